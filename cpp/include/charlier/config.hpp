@@ -1,0 +1,13 @@
+// Names the instruction set that this translation unit is compiled for.
+//
+// Code that touches vector lanes lives in `inline namespace CHARLIER_ISA`. Units built with different flags
+// then hold different symbols, and the linker cannot hand an AVX-512 inline function to baseline code.
+#pragma once
+
+#if defined(__AVX512F__) && defined(__AVX512DQ__)
+#define CHARLIER_ISA avx512
+#elif defined(__AVX2__) && defined(__FMA__)
+#define CHARLIER_ISA avx2
+#else
+#define CHARLIER_ISA baseline
+#endif
