@@ -1,4 +1,4 @@
-"""The coefficients behind charlier/math.hpp.
+"""The coefficients behind charlier/math.hpp, black.hpp and implied_vol.hpp.
 
 An elementary function is its leading Taylor terms, which are exact, plus a fitted remainder. Each weight
 turns the remainder's error into the relative error of the function.
@@ -20,14 +20,14 @@ def mills_ratio(z: Number) -> Number:
     return mp.ncdf(-z) / mp.npdf(z)
 
 
-def mills_fit() -> Fit:
-    """1 / M(z) - z on the whole half line. Every coefficient is positive, so no sum cancels."""
+def mills_fit(degree: int, start: float) -> Fit:
+    """1 / M(z) - z for every z from `start` up. Every coefficient is positive, so no sum cancels."""
     return fit(
         lambda z: 1 / mills_ratio(z) - z,
         (0, 1),
-        (9, 10),
+        (degree, degree + 1),
         weight=lambda z, value: 1 / (z + value),
-        spread=lambda u: 4 * u / (1 - u),
+        spread=lambda u: start + 4 * u / (1 - u),
         at_zero=mp.sqrt(2 / mp.pi),
     )
 
@@ -40,6 +40,18 @@ def erfcx_fit(mills: Fit) -> Fit:
         [c * root**k for k, c in enumerate(mills.denominator)],
         mills.error,
     )
+
+
+def quantile_fit() -> Fit:
+    """d^2 / w in w = -log(4 p (1 - p)), where p = Phi(-d). It climbs from pi / 2 to 2."""
+
+    def w_of(d: Number) -> Number:
+        return -mp.log(4 * mp.ncdf(d) * mp.ncdf(-d))
+
+    def ratio(w: Number) -> Number:
+        return mp.findroot(lambda square: w_of(mp.sqrt(square)) - w, (w, 2 * w), tol=1e-30) / w
+
+    return fit(ratio, (0, 0.99), (3, 3), spread=lambda u: 6 * u / (1 - u), at_zero=mp.pi / 2)
 
 
 def remainders() -> list[str]:
@@ -68,7 +80,7 @@ def remainders() -> list[str]:
 
 def files() -> dict[str, str]:
     """The generated headers, by path in the repository."""
-    mills = mills_fit()
+    mills = mills_fit(9, 0)
     sections = [
         f"inline constexpr double sqrt_two_pi = {float(mp.sqrt(2 * mp.pi))!r};\n"
         f"inline constexpr double inverse_sqrt_two_pi = {float(1 / mp.sqrt(2 * mp.pi))!r};\n",
@@ -79,4 +91,13 @@ def files() -> dict[str, str]:
         cpp_fit("mills", "(1 - Phi(z)) / phi(z) = 1 / (z + P(z) / Q(z)) for z >= 0.", mills),
         cpp_fit("erfcx", "sqrt(pi) erfcx(x) = 1 / (x + P(x) / Q(x)) for x >= 0.", erfcx_fit(mills)),
     ]
-    return {"cpp/include/charlier/generated/approximations.hpp": cpp_header("approximations", sections)}
+    meaning = "(1 - Phi(z)) / phi(z) = 1 / (z + P(z) / Q(z)) for z >= -1/2."
+    black = [
+        cpp_fit("fine_mills", meaning, mills_fit(11, -0.5)),
+        cpp_fit("coarse_mills", meaning, mills_fit(3, -0.5)),
+        cpp_fit("quantile", "d^2 = w P(w) / Q(w), where w = -log(4 Phi(d) Phi(-d)).", quantile_fit()),
+    ]
+    return {
+        "cpp/include/charlier/generated/approximations.hpp": cpp_header("approximations", sections),
+        "cpp/include/charlier/generated/black_approximations.hpp": cpp_header("approximations", black),
+    }
