@@ -1,6 +1,6 @@
 // The inverses of charlier/black.hpp: total vol from the price of the out-of-the-money option.
 //
-// A closed-form guess is within 4%. Householder's fourth-order step on the logarithm of the price, taken once
+// A closed-form guess is within 3%. Householder's fourth-order step on the logarithm of the price, taken once
 // with a coarse Mills ratio and once with the fine one, brings that to rounding. Every lane does the same
 // work.
 #pragma once
@@ -24,16 +24,16 @@ inline constexpr int max_fine_steps = 8;
 inline constexpr double high_price = 0.345;
 // A smaller normalised price is carried as this one and a logarithm, so that nothing underflows.
 inline constexpr double min_target = 1e-200;
-// Each stage runs over this many quotes before the next starts. One stage is a long chain of dependent
-// operations, and the processor can overlap it with its neighbours only while they are close in the code.
-inline constexpr std::size_t block_size = 64;
+// Each stage runs over this many lanes before the next starts. A search is one long chain of dependent
+// operations, and the processor overlaps neighbouring chains only in short loops.
+inline constexpr std::size_t block_lanes = 8;
 
-/// A normalised price, value * exp(-deficit).
+/// A positive number that may be too small for a double: value * exp(-deficit).
 template <math::Real T>
-struct Target {
+struct Scaled {
     T value, deficit;
 
-    CHARLIER_INLINE static Target of(T price, T unit) {
+    CHARLIER_INLINE static Scaled ratio(T price, T unit) {
         const T ratio = price / unit;
         const auto tiny = ratio < min_target && price > 0.0;
         if (!math::any(tiny)) [[likely]] {
@@ -43,36 +43,25 @@ struct Target {
         return {math::select(tiny, min_target, ratio), math::select(tiny, deficit, 0.0)};
     }
 
-    /// log(target / price), for a price whose logarithm has slope `elasticity` in log s and whose vega is
-    /// phi(d).
-    CHARLIER_INLINE T shortfall(T d, T elasticity, T inverse_s) const {
-        const T ratio = (elasticity * inverse_s) * (math::sqrt_two_pi * value);
-        return math::fma(0.5 * d, d, math::log_of_normal(ratio) - deficit);
-    }
+    CHARLIER_INLINE T log() const { return math::log_of_normal(value) - deficit; }
 };
 
-/// Householder's step for log(price), relative to s. The vega's logarithm is -(z^2 + t^2) / 2 plus a
-/// constant, with z = x / s and t = s / 2, so the higher derivatives come from the first.
+/// A probability p, in the two forms that keep its accuracy at the centre and in the tails.
 template <math::Real T>
-CHARLIER_INLINE T householder_step(T shortfall, T slope, T z_squared, T t_squared) {
-    using math::fma;
-    const T second = (z_squared - t_squared) - slope;  // each over the first derivative
-    const T third = fma(second, second - slope, fma(z_squared, -3.0, -t_squared));
-    const T bent = shortfall * second;
-    const T below = fma(slope, slope + bent, (shortfall * shortfall) * (third * (1.0 / 6)));
-    return shortfall * fma(bent, 0.5, slope) / below;
-}
+struct Probability {
+    T centred;       ///< 1 - 2p
+    Scaled<T> tail;  ///< 4p (1 - p)
+};
 
-/// The d with Phi(-d) = p to four digits, from 1 - 2p and from p (1 - p) = product * exp(-deficit).
+/// The d with Phi(-d) = p to four digits, from 1 - 2p and the logarithm of 4p (1 - p).
 template <math::Real T>
-CHARLIER_INLINE T rough_quantile(T one_minus_twice, T product, T deficit) {
-    constexpr double linear_below =
-        0.01;  // where the logarithm has cancelled and the first Taylor term will do
-    const T w = math::abs(deficit - math::log_of_normal(4.0 * product));
+CHARLIER_INLINE T rough_quantile(T centred, T log_tail) {
+    constexpr double linear_below = 0.01;  // where the logarithm cancels and the first Taylor term will do
+    const T w = math::abs(log_tail);
     const T square = w * math::polynomial(w, approximations::quantile_numerator) /
                      math::polynomial(w, approximations::quantile_denominator);
-    return math::select(math::abs(one_minus_twice) < linear_below, one_minus_twice * (math::sqrt_two_pi / 2),
-                        math::copysign(math::sqrt(square), one_minus_twice));
+    return math::select(math::abs(centred) < linear_below, centred * (math::sqrt_two_pi / 2),
+                        math::copysign(math::sqrt(square), centred));
 }
 
 /// The guesses start from d with Phi(-d) = c (c + e^x) / (2c + e^x - 1), for a normalised price c. That is
@@ -83,6 +72,33 @@ CHARLIER_INLINE T stretch(T d, T x) {
     return 1.0 + (std::numbers::pi / 2 - 1) / math::fma(0.13 * d, d, math::fma(x, 0.35, 1.0));
 }
 
+/// The price at a trial total vol s. With z = x / s and t = s / 2, its vega is phi(z - t).
+template <math::Real T>
+struct Trial {
+    T z, t;
+    T slope;         ///< of log(price) in log(s)
+    Scaled<T> miss;  ///< target / price
+
+    Trial() = default;
+    CHARLIER_INLINE Trial(T z_now, T t_now, T inverse_s, T slope_now, const Scaled<T>& target)
+        : z(z_now),
+          t(t_now),
+          slope(slope_now),
+          miss{(math::abs(slope) * inverse_s) * (math::sqrt_two_pi * target.value),
+               math::fma(-0.5 * (z - t), z - t, target.deficit)} {}
+
+    /// Householder's step, relative to s. The higher derivatives of log(price) follow from the first.
+    CHARLIER_INLINE T step(T log_miss) const {
+        using math::fma;
+        const T z_squared = z * z, t_squared = t * t;
+        const T second = (z_squared - t_squared) - slope;  // each over the first derivative
+        const T third = fma(second, second - slope, fma(z_squared, -3.0, -t_squared));
+        const T bent = log_miss * second;
+        const T below = fma(slope, slope + bent, (log_miss * log_miss) * (third * (1.0 / 6)));
+        return log_miss * fma(bent, 0.5, slope) / below;
+    }
+};
+
 /// The search for one Black vol, or one a lane.
 template <math::Real T>
 class LognormalRoot {
@@ -91,22 +107,24 @@ class LognormalRoot {
 
     /// `price` is the out-of-the-money price, `gap` its distance to its upper bound, and `bound` their sum.
     CHARLIER_INLINE LognormalRoot(T forward, T strike, T price, T gap, T bound)
-        : moneyness_(moneyness(forward, strike)), sign_(math::select(price > high_price * bound, -1.0, 1.0)) {
-        target_ = Target<T>::of(math::select(sign_ < 0.0, gap, price), bound);
-    }
+        : moneyness_(moneyness(forward, strike)),
+          sign_(math::select(price > high_price * bound, -1.0, 1.0)),
+          target_(Scaled<T>::ratio(math::select(sign_ < 0.0, gap, price), bound)) {}
 
-    CHARLIER_INLINE T guess() const {
+    CHARLIER_INLINE Probability<T> probability() const {
         constexpr double max_excess =
             1e100;  // The formula has reached its limit, and its products stay finite.
         const T c = math::select(sign_ < 0.0, 1.0 - target_.value, target_.value);
         const T gap = math::select(sign_ < 0.0, target_.value, 1.0 - target_.value);
-        const T m = math::min(moneyness_.excess, max_excess), x = moneyness_.log;
-        const T inverse = 1.0 / math::fma(c, 2.0, m);
+        const T m = math::min(moneyness_.excess, max_excess), inverse = 1.0 / math::fma(c, 2.0, m);
         const T p = c * ((c + m + 1.0) * inverse), complement = gap * ((c + m) * inverse);
-        const T centred = math::fma(m * inverse, gap - c, -2.0 * c * (c * inverse));
-        const T d = rough_quantile(centred, p * complement, math::select(x > 0.0, target_.deficit, 0.0));
-        // s solves d = x / s - s / 2, by the form of the root that does not cancel.
-        const T twice_x = 2.0 * x * stretch(d, x);
+        return {.centred = math::fma(m * inverse, gap - c, -2.0 * c * (c * inverse)),
+                .tail = {4.0 * p * complement, target_.deficit}};
+    }
+
+    /// Solves d = x / s - s / 2 for s, by the form of the root that does not cancel.
+    CHARLIER_INLINE T guess(const Probability<T>& /*unused*/, T d) const {
+        const T x = moneyness_.log, twice_x = 2.0 * x * stretch(d, x);
         const T sum = math::max(math::sqrt(math::fma(d, d, twice_x)), math::abs(d)) + math::abs(d);
         const T s = math::select(d > 0.0, twice_x / sum, sum);
         const auto linear = target_.deficit > 0.0 && x == 0.0;  // The price is s / sqrt(2 pi).
@@ -114,12 +132,11 @@ class LognormalRoot {
     }
 
     template <class Fit>
-    CHARLIER_INLINE T step(T s) const {
-        const T inverse_s = 1.0 / s, z = moneyness_.log * inverse_s, t = 0.5 * s, d = z - t;
-        const MillsPair<T> mills = mills_pair<Fit>(sign_ * d, z + t);
-        const T elasticity = mills.denominator / math::select(sign_ < 0.0, mills.sum * inverse_s, mills.fall);
-        return householder_step(target_.shortfall(d, elasticity, inverse_s), sign_ * elasticity, z * z,
-                                t * t);
+    CHARLIER_INLINE Trial<T> trial(T s) const {
+        const T inverse_s = 1.0 / s, z = moneyness_.log * inverse_s, t = 0.5 * s;
+        const MillsPair<T> mills = mills_pair<Fit>(sign_ * (z - t), z + t);
+        const T slope = mills.denominator / math::select(sign_ < 0.0, mills.sum * -inverse_s, mills.fall);
+        return {z, t, inverse_s, slope, target_};
     }
 
     CHARLIER_INLINE T total_vol(T s) const { return s; }
@@ -127,7 +144,7 @@ class LognormalRoot {
   private:
     Moneyness<T> moneyness_;
     T sign_;  // 1 where the target is the price, -1 where it is the gap
-    Target<T> target_;
+    Scaled<T> target_;
 };
 
 /// The search for one Bachelier vol, or one a lane: the limit of Black's as x and s shrink together.
@@ -139,50 +156,89 @@ class NormalRoot {
     CHARLIER_INLINE NormalRoot(T forward, T strike, T price)
         : unit_(math::max(math::abs(forward - strike), price)),
           distance_(math::abs(forward - strike) / unit_),
-          target_(Target<T>::of(price, unit_)) {}
+          target_(Scaled<T>::ratio(price, unit_)) {}
 
-    CHARLIER_INLINE T guess() const {
-        const T sum = math::fma(target_.value, 2.0, distance_), inverse = 1.0 / sum;
-        const T p = target_.value * inverse;
-        // Keeps the quantile away from zero at the money, where only its slope matters.
-        const T centred = math::max(distance_ * inverse, min_target);
-        const T d = rough_quantile(centred, p * (1.0 - p), target_.deficit);
-        return sum * stretch(d, T{}) * (centred / d);
+    CHARLIER_INLINE Probability<T> probability() const {
+        const T inverse = 1.0 / math::fma(target_.value, 2.0, distance_), p = target_.value * inverse;
+        // The floor keeps the quantile away from zero at the money, where only its slope matters.
+        return {.centred = math::max(distance_ * inverse, min_target),
+                .tail = {4.0 * p * (1.0 - p), target_.deficit}};
+    }
+
+    CHARLIER_INLINE T guess(const Probability<T>& p, T d) const {
+        return math::fma(target_.value, 2.0, distance_) * stretch(d, T{}) * (p.centred / d);
     }
 
     template <class Fit>
-    CHARLIER_INLINE T step(T s) const {
-        const T inverse_s = 1.0 / s, z = distance_ * inverse_s, elasticity = normal_elasticity<Fit>(z);
-        return householder_step(target_.shortfall(z, elasticity, inverse_s), elasticity, z * z, T{});
+    CHARLIER_INLINE Trial<T> trial(T s) const {
+        const T inverse_s = 1.0 / s, z = distance_ * inverse_s;
+        return {z, T{}, inverse_s, normal_elasticity<Fit>(z), target_};
     }
 
     CHARLIER_INLINE T total_vol(T s) const { return s * unit_; }
 
   private:
     T unit_, distance_;
-    Target<T> target_;
+    Scaled<T> target_;
 };
 
-/// Solves `count` roots, at most a block of them. Where `wanted` is false the result means nothing.
-template <template <class> class Root, math::Real T, class Wanted>
-inline void solve(const Root<T>* roots, const Wanted* wanted, T* total_vols, std::size_t count) {
-    for (std::size_t i = 0; i < count; ++i) total_vols[i] = roots[i].guess();
-    for (std::size_t i = 0; i < count; ++i) {
-        const T s = total_vols[i];
-        total_vols[i] = math::fma(s, roots[i].template step<CoarseMills>(s), s);
+/// Up to `block_lanes` searches, run stage by stage.
+template <template <class> class Root, math::Real T>
+class Search {
+  public:
+    using Wanted = decltype(T{} < T{});
+
+    std::size_t size() const { return size_; }
+    bool full() const { return size_ == block_lanes; }
+
+    /// Where `wanted` is false the root is ignored, and the result is `otherwise`.
+    CHARLIER_INLINE void add(const Root<T>& root, Wanted wanted, T otherwise) {
+        roots_[size_] = root;
+        wanted_[size_] = moving_[size_] = wanted;
+        otherwise_[size_++] = otherwise;
     }
-    for (std::size_t i = 0; i < count; ++i) {
-        T s = total_vols[i];
-        Wanted moving = wanted[i];
-        for (int steps = 0; steps < max_fine_steps && math::any(moving); ++steps) {
-            // A lane that has stopped stays put, so that no result depends on its neighbours.
-            const T step = math::select(moving, roots[i].template step<FineMills>(s), 0.0);
-            s = math::fma(s, step, s);
-            moving = math::abs(step) > converged_step;
+
+    void run() {
+        Probability<T> p[block_lanes];
+        for (std::size_t i = 0; i < size_; ++i) p[i] = roots_[i].probability();
+        for (std::size_t i = 0; i < size_; ++i) s_[i] = p[i].tail.log();
+        for (std::size_t i = 0; i < size_; ++i) s_[i] = rough_quantile(p[i].centred, s_[i]);
+        for (std::size_t i = 0; i < size_; ++i) s_[i] = roots_[i].guess(p[i], s_[i]);
+        step<CoarseMills>();
+        for (std::size_t i = 0; i < size_; ++i) moving_[i] = wanted_[i];
+        for (int steps = 0; steps < max_fine_steps && step<FineMills>();) ++steps;
+    }
+
+    CHARLIER_INLINE T total_vol(std::size_t i) const {
+        const T found = math::select(moving_[i], math::not_a_number, roots_[i].total_vol(s_[i]));
+        return math::select(wanted_[i], found, otherwise_[i]);
+    }
+
+  private:
+    /// Says whether any lane is still moving. One that has stopped stays put, so that no result depends on
+    /// its neighbours.
+    template <class Fit>
+    bool step() {
+        const std::size_t size = size_;
+        Trial<T> trials[block_lanes];
+        T log_miss[block_lanes];
+        bool any_moving = false;
+        for (std::size_t i = 0; i < size; ++i) trials[i] = roots_[i].template trial<Fit>(s_[i]);
+        for (std::size_t i = 0; i < size; ++i) log_miss[i] = trials[i].miss.log();
+        for (std::size_t i = 0; i < size; ++i) {
+            const T step = math::select(moving_[i], trials[i].step(log_miss[i]), 0.0);
+            s_[i] = math::fma(s_[i], step, s_[i]);
+            moving_[i] = math::abs(step) > converged_step;
+            any_moving |= math::any(moving_[i]);
         }
-        total_vols[i] = math::select(moving, math::not_a_number, roots[i].total_vol(s));
+        return any_moving;
     }
-}
+
+    Root<T> roots_[block_lanes];
+    T s_[block_lanes], otherwise_[block_lanes];
+    Wanted wanted_[block_lanes], moving_[block_lanes];
+    std::size_t size_ = 0;
+};
 
 }  // namespace black
 
@@ -191,26 +247,21 @@ inline void solve(const Root<T>* roots, const Wanted* wanted, T* total_vols, std
 /// work in place.
 inline void implied_total_vols(double forward, std::span<const double> strikes, const double* otm_prices,
                                double* total_vols) noexcept {
-    constexpr std::size_t lanes = black::block_size / lane_width;
     const Lane f = math::broadcast(forward > 0.0 && forward < math::infinity ? forward : math::not_a_number);
-    for (std::size_t start = 0; start < strikes.size(); start += black::block_size) {
-        black::LognormalRoot<Lane> roots[lanes];
-        Mask wanted[lanes];
-        Lane otherwise[lanes], solved[lanes];
-        std::size_t count = 0;
-        for (std::size_t i = start; i < strikes.size() && count < lanes; i += lane_width, ++count) {
-            const Lane k = math::load_partial(strikes.data() + i, strikes.size() - i, forward);
-            const Lane price = math::load_partial(otm_prices + i, strikes.size() - i, 0.1 * forward);
+    const std::size_t size = strikes.size();
+    for (std::size_t start = 0; start < size; start += black::block_lanes * lane_width) {
+        black::Search<black::LognormalRoot, Lane> search;
+        for (std::size_t i = start; i < size && !search.full(); i += lane_width) {
+            const Lane k = math::load_partial(strikes.data() + i, size - i, forward);
+            const Lane price = math::load_partial(otm_prices + i, size - i, 0.1 * forward);
             const Lane bound = math::min(f, k);
             const Mask valid = f > 0.0 && k >= 0.0 && k < math::infinity;
-            wanted[count] = valid && price > 0.0 && price < bound;
-            otherwise[count] = math::select(valid && price == 0.0, 0.0, math::not_a_number);
-            roots[count] = {f, k, price, bound - price, bound};
+            search.add({f, k, price, bound - price, bound}, valid && price > 0.0 && price < bound,
+                       math::select(valid && price == 0.0, 0.0, math::not_a_number));
         }
-        black::solve(roots, wanted, solved, count);
-        for (std::size_t lane = 0, i = start; lane < count; ++lane, i += lane_width) {
-            math::store_partial(total_vols + i, math::select(wanted[lane], solved[lane], otherwise[lane]),
-                                strikes.size() - i);
+        search.run();
+        for (std::size_t lane = 0, i = start; lane < search.size(); ++lane, i += lane_width) {
+            math::store_partial(total_vols + i, search.total_vol(lane), size - i);
         }
     }
 }
