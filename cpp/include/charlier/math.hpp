@@ -33,6 +33,8 @@ inline constexpr double min_exp_argument = -746.0;
 inline constexpr double max_exp_argument = 710.0;
 // Beyond this the normal density is zero; the cap keeps a square and its rounding error finite.
 inline constexpr double max_gaussian_argument = 38.62;
+// Beyond this exp(x^2) is infinite.
+inline constexpr double max_erfcx_argument = 26.7;
 // Beyond this the Mills ratio is 1 / z to the last bit, and its polynomials are on their way to overflow.
 inline constexpr double asymptotic_argument = 0x1p30;
 // Up to this, a multiple of pi / 2 has 20 bits and its products with the 33-bit pieces of pi / 2 are exact.
@@ -66,10 +68,10 @@ CHARLIER_INLINE T reduced_expm1(T r) {
     return fma(r * r, polynomial(r, approximations::exp_remainder), r);
 }
 
-/// exp(factor x^2) for a factor that is a power of two. Rounding the square would cost x^2 ulp, so it is not.
+/// exp(factor x^2) for a factor of 1, 1/2 or -1/2. Rounding the square would cost x^2 ulp, so it is not.
 template <Real T>
 CHARLIER_INLINE T exp_of_square(T x, double factor) {
-    x = min(abs(x), max_gaussian_argument);
+    x = min(abs(x), factor == 1.0 ? max_erfcx_argument : max_gaussian_argument);
     const T scaled = factor * x, square = scaled * x;
     T k;
     const T r = reduce_exp(square, k) + product_error(scaled, x, square);
