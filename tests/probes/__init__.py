@@ -1,0 +1,23 @@
+"""Small C++ programs through which the tests reach header functions that the Python module does not expose."""
+
+import os
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+HERE = Path(__file__).parent
+INCLUDE = HERE.parents[1] / "cpp" / "include"
+
+
+def build(name, folder, *flags):
+    """Compiles probes/NAME.cpp into `folder` and returns the output's path."""
+    compiler = shlex.split(os.environ.get("CXX", "c++"))
+    if not shutil.which(compiler[0]):
+        pytest.skip("no C++ compiler")
+    output = folder / name
+    source = HERE / f"{name}.cpp"
+    subprocess.run([*compiler, "-std=c++20", f"-I{INCLUDE}", *flags, source, "-o", output], check=True)
+    return output
