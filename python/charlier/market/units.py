@@ -1,0 +1,96 @@
+"""Strikes and premiums in the same currency: parity's slope is the discount factor only if they are."""
+
+import numpy as np
+import pandas as pd
+
+from charlier._errors import InputError
+from charlier.market.hints import Hints
+from charlier.market.ledger import Ledger
+from charlier.market.parity import Line
+
+# OptionMetrics and the OCC write strikes in thousandths.
+_STRIKE_MULTIPLE = 1000.0
+# Discount factors that a rate in this range, give or take the slack, cannot explain are errors of unit.
+_RATES = (-0.05, 0.6)
+_DISCOUNT_SLACK = 0.03
+# Typical strikes further from the spot or forward than this factor are in other units.
+_MAX_STRIKE_TO_SPOT = 30.0
+# Quotes deeper in the money than this share of the forward show whether premiums reach intrinsic value.
+_DEEP_IN_THE_MONEY = 0.03
+
+_PREMIUM_ADVICE = (
+    'Pass premium_scale="underlying" if they are in units of the underlying, as coin options are, or the '
+    "factor that converts them as premium_scale=; if they are vols, name them with columns="
+)
+
+
+def _is_plausible(discount: float, expiry: float) -> bool:
+    least, most = np.exp(-_RATES[1] * expiry), np.exp(-_RATES[0] * expiry)
+    return bool(least - _DISCOUNT_SLACK <= discount <= most + _DISCOUNT_SLACK)
+
+
+def strike_divisor(
+    quotes: pd.DataFrame, lines: dict[int, Line], expiries: list[float], level: float | None, hints: Hints
+) -> float:
+    """1000 if the strikes are in thousandths, else 1. Refuses premiums in another currency."""
+    may_scale = hints.strike_scale is None
+    divisor = 1.0
+    ratio = float(quotes["strike"].median()) / level if level else 1.0
+    if may_scale and 1 / _MAX_STRIKE_TO_SPOT < ratio / _STRIKE_MULTIPLE < _MAX_STRIKE_TO_SPOT < ratio:
+        divisor = _STRIKE_MULTIPLE
+    elif (
+        level and not quotes["strike"].between(level / _MAX_STRIKE_TO_SPOT, level * _MAX_STRIKE_TO_SPOT).any()
+    ):
+        raise InputError(
+            f"the strikes are about {ratio * level:g} but the underlying is at {level:g}; "
+            "correct spot=, or pass the factor that converts the strikes as strike_scale="
+        )
+    sloped = [(line, expiries[index]) for index, line in lines.items() if np.isfinite(line.discount_error)]
+    if not sloped:
+        return divisor
+
+    def agrees(scale: float) -> bool:
+        votes = [_is_plausible(line.discount * scale, expiry) for line, expiry in sloped]
+        return bool(np.average(votes, weights=[line.count for line, _ in sloped]) >= 0.5)
+
+    if agrees(divisor):
+        return divisor
+    # Premiums in units of the underlying make call - put = 1 - strike / forward, whatever the forward.
+    intercept = np.median([line.difference + line.discount * line.strike for line, _ in sloped])
+    if may_scale and level is None and agrees(_STRIKE_MULTIPLE) and abs(intercept - 1) > 0.1:
+        return _STRIKE_MULTIPLE
+    slope = np.median([line.discount for line, _ in sloped]) * divisor
+    if slope < -0.5:
+        raise InputError("the calls rise with the strike and the puts fall; are they swapped? See columns=")
+    raise InputError(
+        f"the premiums are not in the strike's currency: "
+        f"put-call parity gives a discount factor of {slope:.3g}. {_PREMIUM_ADVICE}"
+    )
+
+
+def check_intrinsic(quotes: pd.DataFrame) -> None:
+    """A test of the premiums' currency that needs no pairs: deep quotes are worth their intrinsic value."""
+    intrinsic = quotes["sign"] * (quotes["forward"] - quotes["strike"]) * quotes["discount"]
+    deep = intrinsic > _DEEP_IN_THE_MONEY * quotes["forward"]
+    if deep.any() and (quotes["mid"][deep] / intrinsic[deep]).median() < 0.5:
+        raise InputError(
+            "the premiums are far below intrinsic value, so the spot is wrong (pass spot=) "
+            f"or they are not in the strike's currency. {_PREMIUM_ADVICE}"
+        )
+
+
+def convert_premiums(quotes: pd.DataFrame, spot: float | None, hints: Hints, ledger: Ledger) -> pd.DataFrame:
+    """Apply `premium_scale`."""
+    if hints.premium_scale is None:
+        return quotes
+    scale: float | pd.Series[float]
+    if isinstance(hints.premium_scale, str):
+        # Coin exchanges give each expiry's future as its underlying's price.
+        scale = quotes["forward"].fillna(quotes["spot"] if hints.spot is None else hints.spot)
+        scale = scale if spot is None else scale.fillna(spot)
+        if scale.isna().any():
+            raise InputError("premiums in units of the underlying need its price; pass spot=")
+        ledger.notes.append("the premiums are converted at the underlying's price")
+    else:
+        scale = hints.premium_scale
+    return quotes.assign(**{name: quotes[name] * scale for name in ("bid", "ask", "mid")})
