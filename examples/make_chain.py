@@ -1,6 +1,6 @@
 """Write a made-up option chain in the layout of a CBOE download: `python examples/make_chain.py FILE`.
 
-The quotes are Heston prices with a spread around them, rounded to the cent. `examples/chain.csv` is its output.
+The quotes are Heston prices with a spread, rounded to the cent. `examples/chain.csv` is its output.
 """
 
 import datetime as dt
