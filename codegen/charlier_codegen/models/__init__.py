@@ -1,0 +1,24 @@
+"""The built-in models. Each is declared once, as a user would; its C++, its class and its docs are generated."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from ..declaration import Declaration
+from ..definition import declare
+from . import jumps, local_volatility, mean_reverting, stochastic_volatility
+
+# Beside the arguments of `declare`, an entry has a "summary" and may name a Python "base" class.
+DEFINITIONS: Mapping[str, Mapping[str, Any]] = {
+    **local_volatility.MODELS,
+    **stochastic_volatility.MODELS,
+    **jumps.MODELS,
+    **mean_reverting.MODELS,
+}
+
+
+@cache
+def built_in(name: str) -> Declaration:
+    return declare(
+        name, **{key: part for key, part in DEFINITIONS[name].items() if key not in ("summary", "base")}
+    )
