@@ -4,7 +4,9 @@
 // then hold different symbols, and the linker cannot hand an AVX-512 inline function to baseline code.
 #pragma once
 
-#if defined(__AVX512F__) && defined(__AVX512DQ__)
+#if defined(CHARLIER_ISA)
+// The build has named it, as the Python module does for each of its copies.
+#elif defined(__AVX512F__) && defined(__AVX512DQ__)
 #define CHARLIER_ISA avx512
 #elif defined(__AVX2__) && defined(__FMA__)
 #define CHARLIER_ISA avx2

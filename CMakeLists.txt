@@ -1,0 +1,20 @@
+cmake_minimum_required(VERSION 3.20)
+project(charlier VERSION 0.1.0 LANGUAGES CXX)
+
+if(SKBUILD)
+  set(charlier_python_default ON)
+else()
+  set(charlier_python_default OFF)
+endif()
+option(CHARLIER_PYTHON "Build the Python module" ${charlier_python_default})
+option(CHARLIER_IN_PLACE "Put the Python module beside the Python sources" OFF)
+option(CHARLIER_WERROR "Treat warnings as errors" OFF)
+
+add_library(charlier INTERFACE)
+add_library(charlier::charlier ALIAS charlier)
+target_include_directories(charlier INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
+target_compile_features(charlier INTERFACE cxx_std_20)
+
+if(CHARLIER_PYTHON)
+  add_subdirectory(cpp/bindings)
+endif()

@@ -1,0 +1,44 @@
+set(PYBIND11_FINDPYTHON ON)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  set(default_levels baseline avx2 avx512)
+else()
+  set(default_levels baseline)
+endif()
+set(CHARLIER_LEVELS "${default_levels}" CACHE STRING "Instruction sets to compile the kernels for")
+set(flags_baseline "")
+set(flags_avx2 -mavx2 -mfma)
+set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mfma)
+
+# Contraction is off so that a lane and a scalar round alike, and a price does not depend on its place in a batch.
+add_library(charlier_module_options INTERFACE)
+target_link_libraries(charlier_module_options INTERFACE charlier)
+target_compile_options(charlier_module_options INTERFACE
+  $<$<NOT:$<CONFIG:Debug>>:-O2> -ffp-contract=off -fno-math-errno -Wall -Wextra -Wpedantic -Wshadow -Wno-psabi
+  $<$<BOOL:${CHARLIER_WERROR}>:-Werror>)
+
+file(GLOB module_sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/*.cpp)
+pybind11_add_module(_core NO_EXTRAS ${module_sources})
+target_link_libraries(_core PRIVATE charlier_module_options Threads::Threads)
+
+# The order matters. Inline functions outside the instruction sets' namespaces, such as the standard library's, are
+# compiled with each set's flags, and the linker keeps the first copy: that must be the one for the lowest set.
+foreach(level IN ITEMS baseline avx2 avx512)
+  if(level IN_LIST CHARLIER_LEVELS)
+    add_library(kernels_${level} OBJECT ${kernel_sources})
+    set_target_properties(kernels_${level} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+    target_compile_options(kernels_${level} PRIVATE ${flags_${level}})
+    target_compile_definitions(kernels_${level} PRIVATE CHARLIER_ISA=${level})
+    target_link_libraries(kernels_${level} PRIVATE charlier_module_options)
+    target_link_libraries(_core PRIVATE kernels_${level})
+    target_compile_definitions(_core PRIVATE CHARLIER_HAS_${level})
+  endif()
+endforeach()
+
+if(CHARLIER_IN_PLACE)
+  set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_SOURCE_DIR}/python/charlier)
+endif()
+install(TARGETS _core LIBRARY DESTINATION charlier)

@@ -1,0 +1,173 @@
+// A built engine for Python: arrays go through the batch driver, and one option through a call with no
+// wrapper.
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <cmath>
+#include <vector>
+
+#include "broadcast.hpp"
+#include "kernels.hpp"
+#include "module.hpp"
+#include "spec_handle.hpp"
+#include "workers.hpp"
+
+namespace charlier::bindings {
+
+namespace {
+
+// A series prices fewer options than this in less time than a thread takes to start.
+constexpr std::size_t options_worth_a_thread = 16384;
+
+struct BuiltEngine {
+    SpecHandle model;
+    std::unique_ptr<const Engine> engine;
+};
+
+using EnginePointer = std::shared_ptr<BuiltEngine>;
+
+Curve to_curve(py::handle value) {
+    return PyFloat_Check(value.ptr()) ? Curve(PyFloat_AS_DOUBLE(value.ptr())) : value.cast<Curve>();
+}
+
+std::vector<double> to_vector(const py::tuple& values) {
+    std::vector<double> result;
+    for (const py::handle value : values) result.push_back(value.cast<double>());
+    return result;
+}
+
+/// `options` is the method's number, then the fields of Settings in order.
+EnginePointer build(const SpecHandle& model, const py::tuple& values, double spot, py::handle rate,
+                    py::handle dividend, const py::tuple& options) {
+    const Setup setup(*model.spec, Numbers(values).span(), {spot, to_curve(rate), to_curve(dividend)});
+    const Settings settings{options[1].cast<int>(),           options[2].cast<int>(),
+                            options[3].cast<int>(),           options[4].cast<double>(),
+                            options[5].cast<bool>(),          options[6].cast<double>(),
+                            options[7].cast<std::uint64_t>(), options[8].cast<std::uint64_t>()};
+    const EngineFactory factory = kernels().engines.at(options[0].cast<std::size_t>());
+    if (factory == nullptr) throw InputError("this build does not have that method");
+    return std::make_shared<BuiltEngine>(BuiltEngine{model, factory(setup, settings)});
+}
+
+py::object to_python(const Report& report) {
+    if (report.clean()) return py::none();
+    const auto entry = [](const Finding& f) { return py::make_tuple(f.count, f.strike, f.expiry, f.value); };
+    return py::make_tuple(entry(report.invalid), entry(report.inaccurate), entry(report.out_of_bounds),
+                          entry(report.no_vol));
+}
+
+/// Gives (values, errors, methods, report); the middle two only if `detailed`. Planes come first in the
+/// values.
+py::tuple run(const BuiltEngine& self, int wanted, const py::array& strike, const py::array& expiry,
+              const py::array& kind, std::size_t threads, bool detailed) {
+    const Engine& engine = *self.engine;
+    const auto quantity = static_cast<Quantity>(wanted);
+    const Broadcast<3> grid({{{"strike", strike}, {"expiry", expiry}, {"kind", kind}}}, 1);
+    std::vector<py::ssize_t> shape = grid.shape();
+    if (quantity != Quantity::price && quantity != Quantity::implied_vol) {
+        shape.insert(shape.begin(), static_cast<py::ssize_t>(plane_count(engine, quantity)));
+    }
+    py::array_t<double> values(shape);
+    Results results{.value = values.mutable_data(), .plane = grid.size()};
+    py::object errors = py::none(), methods = py::none();
+    if (detailed) {
+        py::array_t<double> error(grid.shape());
+        py::array_t<std::uint8_t> method(grid.shape());
+        results.error = error.mutable_data();
+        results.method = reinterpret_cast<MethodId*>(method.mutable_data());
+        errors = std::move(error);
+        methods = std::move(method);
+    }
+    const std::size_t least = engine.traits().terms == 0 ? 64 : options_worth_a_thread;
+    std::vector<Report> reports(std::clamp<std::size_t>(grid.size() / least, 1, threads));
+    run_parts(grid.size(), reports.size(),
+              [&](std::size_t part, std::size_t begin, std::size_t end, Interrupt interrupt) {
+                  grid.for_each_row(begin, end, [&](const Broadcast<3>::Row& row) {
+                      const Options options{row.size, row.column<double>(0), row.column<double>(1),
+                                            row.column<Kind>(2)};
+                      const Results into{results.value + row.output,
+                                         detailed ? results.error + row.output : nullptr,
+                                         detailed ? results.method + row.output : nullptr,
+                                         row.output_stride(), results.plane};
+                      reports[part].merge(kernels().run_batch(engine, quantity, options, into, interrupt));
+                      return true;
+                  });
+              });
+    for (std::size_t part = 1; part < reports.size(); ++part) reports[0].merge(reports[part]);
+    return py::make_tuple(values, errors, methods, to_python(reports[0]));
+}
+
+py::tuple forward(const BuiltEngine& self, double expiry) {
+    Estimate result;
+    {
+        const py::gil_scoped_release released;
+        result = self.engine->forward(expiry);
+    }
+    return py::make_tuple(result.value, result.error);
+}
+
+bool read_number(PyObject* object, double& value) {
+    if (PyFloat_Check(object)) {
+        value = PyFloat_AS_DOUBLE(object);
+        return true;
+    }
+    int overflow = 1;
+    if (PyLong_CheckExact(object))
+        value = static_cast<double>(PyLong_AsLongLongAndOverflow(object, &overflow));
+    return overflow == 0;
+}
+
+/// price_one(strike, expiry, kind's number): a float, or None where the general path has something to say.
+/// pybind11's dispatch would take longer than the price does.
+PyObject* price_one(PyObject* capsule, PyObject* const* arguments, Py_ssize_t count) {
+    double strike, expiry, code, price;
+    if (count != 3 || !read_number(arguments[0], strike) || !read_number(arguments[1], expiry) ||
+        !read_number(arguments[2], code)) {
+        Py_RETURN_NONE;
+    }
+    const Engine& engine = *(*static_cast<EnginePointer*>(PyCapsule_GetPointer(capsule, nullptr)))->engine;
+    const auto kind = static_cast<Kind>(static_cast<int>(code));
+    PyThreadState* const state = engine.traits().costly_expiries ? PyEval_SaveThread() : nullptr;
+    bool clean = false;
+    try {
+        clean =
+            kernels()
+                .run_batch(engine, Quantity::price, {1, {&strike}, {&expiry, 0}, {&kind, 0}}, {&price}, {})
+                .clean();
+    } catch (const std::exception&) {  // the general path meets it again, and raises it
+    }
+    if (state != nullptr) PyEval_RestoreThread(state);
+    if (!clean) Py_RETURN_NONE;
+    return PyFloat_FromDouble(price);
+}
+
+py::object bind_price_one(const EnginePointer& self) {
+    static PyMethodDef definition = {"price_one",
+                                     reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(price_one)),
+                                     METH_FASTCALL, nullptr};
+    const py::capsule owner(new EnginePointer(self),
+                            [](void* held) { delete static_cast<EnginePointer*>(held); });
+    return py::reinterpret_steal<py::object>(PyCFunction_New(&definition, owner.ptr()));
+}
+
+}  // namespace
+
+void bind_engines(py::module_& module) {
+    py::class_<Curve>(module, "Curve")
+        .def(py::init([](const py::tuple& expiries, const py::tuple& rates) {
+            return Curve(to_vector(expiries), to_vector(rates));
+        }))
+        .def("zero_rate", &Curve::zero_rate);
+    py::class_<BuiltEngine, EnginePointer>(module, "Engine")
+        .def("run", run)
+        .def("forward", forward)
+        .def("scalar_pricer", bind_price_one)
+        .def("allowed_error", [](const BuiltEngine& self,
+                                 int kind) { return self.engine->allowed_error(static_cast<Kind>(kind)); })
+        .def("support", [](const BuiltEngine& self) {
+            return py::make_tuple(self.engine->setup().lowest(), self.engine->setup().highest());
+        });
+    module.def("build", build);
+}
+
+}  // namespace charlier::bindings

@@ -1,0 +1,26 @@
+// The entry points that are compiled once for each instruction set: every file in kernels/.
+#pragma once
+
+#include <array>
+#include <iterator>
+#include <string_view>
+
+#include "charlier/batch_types.hpp"
+#include "charlier/config.hpp"
+#include "charlier/engine.hpp"
+
+namespace charlier::bindings {
+
+struct Kernels {
+    std::array<EngineFactory, std::size(method_names)> engines;  ///< by MethodId
+    Report (*run_batch)(const Engine&, Quantity, const Options&, const Results&, Interrupt);
+};
+
+/// Those of the instruction set chosen at import.
+const Kernels& kernels();
+
+/// Chooses the best instruction set that the processor has, or the one that CHARLIER_SIMD names, and names
+/// it.
+std::string_view choose_kernels();
+
+}  // namespace charlier::bindings

@@ -1,0 +1,26 @@
+// Gathers one instruction set's entry points. The table is constant, so none of its code runs before it is
+// chosen.
+#include "../kernels.hpp"
+
+namespace charlier::bindings::CHARLIER_ISA {
+
+using Factory = std::unique_ptr<Engine>(const Setup&, const Settings&);
+
+Factory automatic;
+Factory small_time;
+Factory adjoint;
+Report run_batch(const Engine&, Quantity, const Options&, const Results&, Interrupt);
+
+extern constinit const Kernels table = [] {
+    Kernels result{};
+    const auto add = [&](MethodId method, EngineFactory factory) {
+        result.engines[static_cast<std::size_t>(method)] = factory;
+    };
+    add(MethodId::automatic, automatic);
+    add(MethodId::small_time, small_time);
+    add(MethodId::adjoint, adjoint);
+    result.run_batch = run_batch;
+    return result;
+}();
+
+}  // namespace charlier::bindings::CHARLIER_ISA

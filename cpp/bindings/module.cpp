@@ -1,0 +1,17 @@
+#include "module.hpp"
+
+#include "kernels.hpp"
+
+PYBIND11_MODULE(_core, module) {
+    using namespace charlier::bindings;
+    py::register_local_exception_translator([](std::exception_ptr thrown) {
+        try {
+            std::rethrow_exception(thrown);
+        } catch (const charlier::InputError& error) {
+            py::set_error(py::module_::import("charlier._errors").attr("InputError"), error.what());
+        }
+    });
+    module.attr("simd_level") = choose_kernels();
+    bind_specs(module);
+    bind_engines(module);
+}

@@ -1,0 +1,33 @@
+// The default method.
+#pragma once
+
+#include <memory>
+
+#include "charlier/adjoint.hpp"
+#include "charlier/ladder.hpp"
+#include "charlier/small_time.hpp"
+
+namespace charlier {
+inline namespace CHARLIER_ISA {
+
+/// Prices within `tol` times the spot, and implied vols within 100 times `tol`, by the cheapest method that
+/// can.
+struct Auto {
+    static constexpr MethodId id = MethodId::automatic;
+    double tol = 1e-6;
+
+    /// Only the engines that apply to the model are compiled.
+    template <class Model>
+    std::unique_ptr<Engine> build_for(const Setup& setup) const {
+        Factories factories{};
+        const auto slot = [&](MethodId method) -> EngineFactory& {
+            return factories[static_cast<std::size_t>(method)];
+        };
+        if constexpr (Model::supports(MethodId::small_time)) slot(MethodId::small_time) = make_small_time;
+        if constexpr (Model::supports(MethodId::adjoint)) slot(MethodId::adjoint) = make_adjoint;
+        return std::make_unique<Ladder>(setup, Settings{.tolerance = checked_tolerance(tol)}, factories);
+    }
+};
+
+}  // namespace CHARLIER_ISA
+}  // namespace charlier

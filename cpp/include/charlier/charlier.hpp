@@ -1,0 +1,10 @@
+// The whole library. A program that includes only pricer.hpp, one method and one model compiles faster.
+#pragma once
+
+#include "charlier/adjoint.hpp"
+#include "charlier/auto.hpp"
+#include "charlier/black.hpp"
+#include "charlier/generated/models.hpp"
+#include "charlier/implied_vol.hpp"
+#include "charlier/pricer.hpp"
+#include "charlier/small_time.hpp"

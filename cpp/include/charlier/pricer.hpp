@@ -1,0 +1,130 @@
+// A model, a market and a method, ready to price.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <memory>
+#include <span>
+#include <utility>
+
+#include "charlier/batch.hpp"
+#include "charlier/engine.hpp"
+
+namespace charlier {
+
+struct Evaluation {
+    double price, error;
+    MethodId method;
+    bool trusted;  ///< false where Python would warn or raise
+};
+
+/// `parameters` follows the order of the model's members.
+template <std::size_t Parameters>
+struct Greeks {
+    double price, delta, gamma, theta, rho;
+    std::array<double, Parameters> parameters;
+};
+
+inline namespace CHARLIER_ISA {
+
+struct Auto;
+
+/// Building one checks the arguments, throwing `InputError`, and does the work that depends on neither strike
+/// nor expiry. After that an invalid strike or expiry gives NaN. Copies share their engine, and threads may
+/// share one.
+template <class Model, class Method = Auto>
+class Pricer {
+    static_assert(Model::supports(Method::id),
+                  "this method does not apply to this model: see docs/models.md");
+
+  public:
+    Pricer(const Model& model, Market market, const Method& method = {}) {
+        const Setup setup(Model::spec(), model.parameters(), std::move(market));
+        if constexpr (Method::id == MethodId::automatic) {
+            engine_ = method.template build_for<Model>(setup);
+        } else {
+            engine_ = method.build(setup);
+        }
+    }
+
+    double price(double strike, double expiry, Kind kind = Kind::call) const {
+        return evaluate(strike, expiry, kind).price;
+    }
+
+    Evaluation evaluate(double strike, double expiry, Kind kind = Kind::call) const {
+        Evaluation result{};
+        result.trusted = run(Quantity::price, {&strike, 1}, {&expiry, 0}, kind,
+                             {&result.price, &result.error, &result.method})
+                             .clean();
+        return result;
+    }
+
+    /// Many strikes at one expiry. `errors` may be empty. Spans of the wrong size throw.
+    Report price(std::span<const double> strikes, double expiry, std::span<double> prices,
+                 Kind kind = Kind::call, std::span<double> errors = {}) const {
+        return run(Quantity::price, strikes, {&expiry, 0}, kind, into(strikes, prices, errors));
+    }
+
+    /// Each option with its own expiry.
+    Report price(std::span<const double> strikes, std::span<const double> expiries, std::span<double> prices,
+                 Kind kind = Kind::call, std::span<double> errors = {}) const {
+        require_size("expiries", expiries.size(), strikes.size());
+        return run(Quantity::price, strikes, {expiries.data()}, kind, into(strikes, prices, errors));
+    }
+
+    double implied_vol(double strike, double expiry) const {
+        double vol;
+        implied_vol({&strike, 1}, expiry, {&vol, 1});
+        return vol;
+    }
+
+    Report implied_vol(std::span<const double> strikes, double expiry, std::span<double> vols) const {
+        return run(Quantity::implied_vol, strikes, {&expiry, 0}, Kind::call, into(strikes, vols, {}));
+    }
+
+    /// A series, order by order; `out` has one place for each.
+    Report terms(double strike, double expiry, std::span<double> out, Kind kind = Kind::call) const {
+        if (engine_->traits().terms == 0) throw InputError("terms needs a series method");
+        require_size("out", out.size(), plane_count(*engine_, Quantity::terms));
+        return run(Quantity::terms, {&strike, 1}, {&expiry, 0}, kind, {.value = out.data(), .plane = 1});
+    }
+
+    auto greeks(double strike, double expiry, Kind kind = Kind::call) const {
+        constexpr std::size_t count = std::tuple_size_v<decltype(Model{}.parameters())>;
+        double v[market_greeks + count];
+        run(Quantity::greeks, {&strike, 1}, {&expiry, 0}, kind, {.value = v, .plane = 1});
+        Greeks<count> result{v[0], v[1], v[2], v[3], v[4], {}};
+        std::copy_n(v + market_greeks, count, result.parameters.begin());
+        return result;
+    }
+
+    double density(double level, double expiry) const { return price(level, expiry, Kind::density); }
+
+    double forward(double expiry) const {
+        if (expiry == 0.0) return engine_->setup().market().spot;
+        return expiry > 0.0 && std::isfinite(expiry) ? engine_->forward(expiry).value : math::not_a_number;
+    }
+
+  private:
+    static void require_size(const char* name, std::size_t size, std::size_t wanted) {
+        if (size == wanted) return;
+        throw InputError(std::string(name) + " must have " + std::to_string(wanted) + " elements, got " +
+                         std::to_string(size));
+    }
+
+    static Results into(std::span<const double> strikes, std::span<double> values, std::span<double> errors) {
+        require_size("the output", values.size(), strikes.size());
+        if (!errors.empty()) require_size("errors", errors.size(), strikes.size());
+        return {values.data(), errors.empty() ? nullptr : errors.data()};
+    }
+
+    Report run(Quantity quantity, std::span<const double> strikes, Column<const double> expiry, Kind kind,
+               const Results& results) const {
+        return run_batch(*engine_, quantity, {strikes.size(), {strikes.data()}, expiry, {&kind, 0}}, results);
+    }
+
+    std::shared_ptr<const Engine> engine_;
+};
+
+}  // namespace CHARLIER_ISA
+}  // namespace charlier

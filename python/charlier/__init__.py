@@ -1,0 +1,99 @@
+"""European option prices from closed-form series, with an error estimate on every price.
+
+>>> import charlier as ch
+>>> model = ch.Heston(v0=0.04, kappa=1.5, theta=0.04, xi=0.5, rho=-0.7)
+>>> ch.Pricer(model, spot=100, rate=0.03).price([90, 100, 110], 0.25).round(2)
+array([11.62,  4.2 ,  0.46])
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from . import _core, _generated_models
+from ._curve import Curve
+from ._errors import AccuracyWarning, InputError
+from ._generated_models import *  # noqa: F403
+from ._methods import (
+    Adjoint,
+    Auto,
+    Cumulant,
+    Exact,
+    FiniteDifference,
+    Fourier,
+    Hermite,
+    Method,
+    MonteCarlo,
+    SmallTime,
+)
+from ._model import Model, models
+from ._pricer import Evaluation, Greeks, Pricer
+
+__version__ = "0.1.0"
+
+# These need SymPy, SciPy, pandas or Matplotlib, so each is imported on first use: name -> module.
+_LAZY = {
+    "Chain": "market",
+    "define_model": "_user_models",
+    "export_cpp": "_user_models",
+    "iterated": "iterated",
+    "load_model": "_model_files",
+    "model_from_json": "_storage",
+    "read_chain": "market",
+    "symbolic_term": "_symbolic",
+}
+
+if TYPE_CHECKING:
+    from . import iterated
+    from ._model_files import load_model
+    from ._storage import model_from_json
+    from ._symbolic import symbolic_term
+    from ._user_models import define_model, export_cpp
+    from .market import Chain, read_chain
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'charlier' has no attribute {name!r}")
+        module = import_module(f".{_LAZY[name]}", __name__)
+        globals()[name] = module if _LAZY[name] == name else getattr(module, name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LAZY})
+
+
+def simd_level() -> str:
+    """The instruction set in use: "avx512", "avx2" or "baseline". The variable CHARLIER_SIMD forces one."""
+    return _core.simd_level
+
+
+__all__ = [
+    "AccuracyWarning",
+    "Adjoint",
+    "Auto",
+    "Chain",
+    "Cumulant",
+    "Curve",
+    "Evaluation",
+    "Exact",
+    "FiniteDifference",
+    "Fourier",
+    "Greeks",
+    "Hermite",
+    "InputError",
+    "Method",
+    "Model",
+    "MonteCarlo",
+    "Pricer",
+    "SmallTime",
+    "define_model",
+    "export_cpp",
+    "iterated",
+    "load_model",
+    "model_from_json",
+    "models",
+    "read_chain",
+    "simd_level",
+    "symbolic_term",
+]
+__all__ += _generated_models.__all__

@@ -1,0 +1,51 @@
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats: TypeAlias = NDArray[np.float64]
+
+# How many options have a fault, and the strike, expiry and offending value of the first.
+Finding: TypeAlias = tuple[int, float, float, float]
+# Invalid, inaccurate, out of bounds, no vol.
+Report: TypeAlias = tuple[Finding, Finding, Finding, Finding]
+
+simd_level: str
+
+class Spec:
+    def __init__(self, description: Mapping[str, Any], /) -> None: ...
+    @staticmethod
+    def built_in(name: str, /) -> Spec: ...
+    def check(self, values: tuple[float, ...], /) -> None: ...
+    def common(self, name: str, inputs: tuple[float, ...], /) -> list[float]: ...
+
+class Curve:
+    def __init__(self, expiries: tuple[float, ...], zero_rates: tuple[float, ...], /) -> None: ...
+    def zero_rate(self, expiry: float, /) -> float: ...
+
+class Engine:
+    def run(
+        self,
+        quantity: int,
+        strike: _Floats,
+        expiry: _Floats,
+        kind: NDArray[np.uint8],
+        threads: int,
+        detailed: bool,
+        /,
+    ) -> tuple[_Floats, _Floats, NDArray[np.uint8], Report | None]: ...
+    def forward(self, expiry: float, /) -> tuple[float, float]: ...
+    def scalar_pricer(self) -> Callable[[object, object, object], float | None]: ...
+    def allowed_error(self, kind: int, /) -> float: ...
+    def support(self) -> tuple[float, float]: ...
+
+def build(
+    spec: Spec,
+    values: tuple[float, ...],
+    spot: float,
+    rate: float | Curve,
+    dividend: float | Curve,
+    settings: tuple[Any, ...],
+    /,
+) -> Engine: ...

@@ -1,0 +1,40 @@
+"""Specs that are derived at run time: for users' models, and for orders above the compiled ones."""
+
+from functools import lru_cache
+
+from charlier_codegen import portable
+from charlier_codegen.declaration import Declaration
+from charlier_codegen.models import built_in
+from charlier_codegen.symbols import DeclarationError
+
+from . import _core
+from ._disk_cache import cached
+from ._errors import InputError
+from ._model import Model
+
+
+def declaration_of(model: type[Model]) -> Declaration:
+    declaration: Declaration | None = getattr(model, "_declaration", None)
+    return declaration or built_in(next(base for base in model.__mro__ if "_info" in vars(base)).__name__)
+
+
+@lru_cache(maxsize=256)
+def derived_spec(model: type[Model], method: str, order: int) -> _core.Spec:
+    """The model with one method's recipe to `order`; for "auto", with every recipe that Auto may need."""
+    declaration = declaration_of(model)
+    wanted = {method: order}
+    if method == "auto":
+        wanted = {
+            name: low for name, (low, _) in model._info.orders.items() if name not in ("hermite", "cumulant")
+        }
+    try:
+        recipes = [
+            cached(
+                [declaration.definition, *request],
+                lambda request=request: portable.derive(declaration, *request),
+            )  # type: ignore[misc]
+            for request in wanted.items()
+        ]
+    except DeclarationError as error:
+        raise InputError(f"{declaration.name}: {error}") from None
+    return _core.Spec({**portable.model(declaration), "recipes": recipes})

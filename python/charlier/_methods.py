@@ -1,0 +1,201 @@
+"""The pricing methods: small immutable descriptions that a Pricer turns into an engine."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+from ._arguments import as_count, as_float, shown
+from ._errors import InputError
+
+# In the order of charlier::MethodId.
+NAMES = (
+    "auto",
+    "small_time",
+    "adjoint",
+    "hermite",
+    "cumulant",
+    "exact",
+    "fourier",
+    "finite_difference",
+    "monte_carlo",
+)
+
+# No model goes higher; each has its own limit, which the Pricer checks.
+MAX_ORDER = 16
+MAX_STEPS = 1024
+MAX_PATHS = 10**9
+
+_BY_NAME: dict[str, type["Method"]] = {}
+
+
+class Method:
+    """The base of the methods. `name` is what `method=` accepts for the defaults, and what `evaluate` reports."""
+
+    name: ClassVar[str]
+    _settings: tuple[Any, ...]
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            cls.__module__ = "charlier"
+            _BY_NAME[cls.name] = cls
+
+    def _keep(self, **checked: Any) -> None:
+        """Stores the checked fields, and the tuple that the native module reads."""
+        vars(self).update(checked)
+        get = checked.get
+        vars(self)["_settings"] = (
+            NAMES.index(self.name),
+            get("order", 0),
+            get("steps", 1),
+            get("cumulants", 8),
+            get("base_vol") or 0.0,
+            get("smooth", False),
+            get("tol", 1e-6),
+            get("paths", 0),
+            get("seed", 0),
+        )
+
+    def _order(self, order: int, lowest: int = 0, highest: int = MAX_ORDER) -> int:
+        return as_count(order, f"{type(self).__name__}: order", lowest, highest)
+
+    def _tolerance(self, tol: float) -> float:
+        value = as_float(tol, f"{type(self).__name__}: tol")
+        if not 1e-15 <= value < 1:
+            raise InputError(f"{type(self).__name__}: tol must be at least 1e-15 and below 1, got {value}")
+        return value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Auto(Method):
+    """The cheapest method whose own estimate puts the price within `tol * spot`, and a vol within `100 * tol`."""
+
+    name: ClassVar[str] = "auto"
+    tol: float = 1e-6
+
+    def __post_init__(self) -> None:
+        self._keep(tol=self._tolerance(self.tol))
+
+
+@dataclass(frozen=True)
+class SmallTime(Method):
+    """Li's expansion in the square root of the expiry (2014, eq. 40 with J = order)."""
+
+    name: ClassVar[str] = "small_time"
+    order: int = 8
+
+    def __post_init__(self) -> None:
+        self._keep(order=self._order(self.order))
+
+
+@dataclass(frozen=True)
+class Adjoint(Method):
+    """Pagliarani and Pascucci's expansion about Black-Scholes. With one factor, `steps` splits the expiry."""
+
+    name: ClassVar[str] = "adjoint"
+    order: int = 4
+    steps: int = 1
+
+    def __post_init__(self) -> None:
+        self._keep(order=self._order(self.order), steps=as_count(self.steps, "Adjoint: steps", 1, MAX_STEPS))
+
+
+@dataclass(frozen=True)
+class Hermite(Method):
+    """Xiu's series, with B, C and D through index `order`: exact through T^(order + 1/2)."""
+
+    name: ClassVar[str] = "hermite"
+    order: int = 3
+
+    def __post_init__(self) -> None:
+        self._keep(order=self._order(self.order))
+
+
+@dataclass(frozen=True)
+class Cumulant(Method):
+    """Jacquier and Lorig's implied vol σ^(order, cumulants) about `base_vol`, which is chosen for you if None.
+
+    `smooth` fits an arbitrage-free SVI smile to it.
+    """
+
+    name: ClassVar[str] = "cumulant"
+    order: int = 3
+    cumulants: int = 8
+    base_vol: float | None = None
+    smooth: bool = False
+
+    def __post_init__(self) -> None:
+        base_vol = None if self.base_vol is None else as_float(self.base_vol, "Cumulant: base_vol")
+        if base_vol is not None and not 0 < base_vol < math.inf:
+            raise InputError(f"Cumulant: base_vol must be finite and above 0, or None; got {base_vol}")
+        if not isinstance(self.smooth, bool):
+            raise InputError(f"Cumulant: smooth must be True or False, got {shown(self.smooth)}")
+        self._keep(
+            order=self._order(self.order, highest=5),
+            cumulants=as_count(self.cumulants, "Cumulant: cumulants", 2, 12),
+            base_vol=base_vol,
+            smooth=self.smooth,
+        )
+
+
+@dataclass(frozen=True)
+class Exact(Method):
+    """The model's closed form."""
+
+    name: ClassVar[str] = "exact"
+
+    def __post_init__(self) -> None:
+        self._keep()
+
+
+@dataclass(frozen=True)
+class Fourier(Method):
+    """Inversion of the model's transform, to `tol * spot`."""
+
+    name: ClassVar[str] = "fourier"
+    tol: float = 1e-8
+
+    def __post_init__(self) -> None:
+        self._keep(tol=self._tolerance(self.tol))
+
+
+@dataclass(frozen=True)
+class FiniteDifference(Method):
+    """The forward equation on a grid, refined and extrapolated to `tol * spot`."""
+
+    name: ClassVar[str] = "finite_difference"
+    tol: float = 1e-5
+
+    def __post_init__(self) -> None:
+        self._keep(tol=self._tolerance(self.tol))
+
+
+@dataclass(frozen=True)
+class MonteCarlo(Method):
+    """Simulation. The same seed gives the same prices."""
+
+    name: ClassVar[str] = "monte_carlo"
+    paths: int = 100_000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self._keep(
+            paths=as_count(self.paths, "MonteCarlo: paths", 2, MAX_PATHS),
+            seed=as_count(self.seed, "MonteCarlo: seed", 0, 2**64 - 1),
+        )
+
+
+_DEFAULTS = {name: method() for name, method in _BY_NAME.items()}
+
+
+def as_method(method: object) -> Method:
+    """A method object, from one or from its name."""
+    if isinstance(method, Method):
+        return method
+    if isinstance(method, str) and method in _DEFAULTS:
+        return _DEFAULTS[method]
+    raise InputError(
+        f"method must be an object such as SmallTime(order=8), or one of {', '.join(NAMES)}; got {shown(method)}"
+    )

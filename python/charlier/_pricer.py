@@ -1,0 +1,255 @@
+"""A model, a market and a method, ready to price."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from ._arguments import (
+    DENSITY,
+    KIND_NUMBERS,
+    Floats,
+    Kinds,
+    as_count,
+    as_float,
+    as_floats,
+    as_kinds,
+    like_inputs,
+    shown,
+)
+from ._curve import Curve
+from ._errors import InputError
+from ._methods import NAMES, Method, as_method
+from ._model import Model
+from ._reports import SERIES, refuse_invalid, warn, warn_about
+
+MAX_THREADS = 1024
+
+# charlier::Quantity
+_PRICE, _IMPLIED_VOL, _TERMS, _GREEKS, _GRADIENT = range(5)
+_METHOD_NAMES = np.array(NAMES, dtype=object)
+_CALL = as_kinds("call")
+
+
+class Evaluation(NamedTuple):
+    """For each option: its price, the estimated absolute error of that price, and the name of the method used."""
+
+    price: Any
+    error: Any
+    method: Any
+
+
+class Greeks(NamedTuple):
+    """Derivatives of the price. Theta is minus that in the expiry; `parameters` has one for each of the model's."""
+
+    delta: Any
+    gamma: Any
+    theta: Any
+    rho: Any
+    parameters: dict[str, Any]
+
+
+class Pricer:
+    """Does once the work that depends on neither strike nor expiry. It can be shared between threads, and pickled.
+
+    Arguments broadcast as in NumPy: floats give a float, and a pandas Series keeps its index.
+
+    >>> import charlier as ch
+    >>> round(ch.Pricer(ch.CEV(sigma=2.5, beta=0.5), spot=100, rate=0.03).price(100, 1.0), 4)
+    11.3548
+    """
+
+    __slots__ = ("_dividend", "_engine", "_method", "_model", "_price_one", "_rate", "_spot", "_threads")
+    __module__ = "charlier"
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        spot: float,
+        rate: float | Curve = 0.0,
+        dividend: float | Curve = 0.0,
+        method: Method | str = "auto",
+        threads: int = 1,
+    ) -> None:
+        if not isinstance(model, Model):
+            raise InputError(
+                f"model must be a model with its parameters, such as CEV(sigma=2, beta=0.5); got {shown(model)}"
+            )
+        self._model = model
+        self._method = chosen = as_method(method)
+        self._spot = as_float(spot, "spot")
+        self._rate = rate = rate if isinstance(rate, Curve) else as_float(rate, "rate")
+        self._dividend = dividend = (
+            dividend if isinstance(dividend, Curve) else as_float(dividend, "dividend")
+        )
+        self._threads = as_count(threads, "threads", 1, MAX_THREADS)
+        self._engine = _core.build(
+            _spec_for(model, chosen),
+            model._values,
+            self._spot,
+            rate._native if isinstance(rate, Curve) else rate,
+            dividend._native if isinstance(dividend, Curve) else dividend,
+            chosen._settings,
+        )
+        self._price_one: Callable[[object, object, object], float | None] | None = None
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def spot(self) -> float:
+        return self._spot
+
+    @property
+    def rate(self) -> float | Curve:
+        return self._rate
+
+    @property
+    def dividend(self) -> float | Curve:
+        return self._dividend
+
+    @property
+    def method(self) -> Method:
+        return self._method
+
+    @property
+    def threads(self) -> int:
+        return self._threads
+
+    def price(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds = "call") -> Any:
+        """The discounted price."""
+        if type(kind) is str and type(strike) is not np.ndarray:
+            if self._price_one is None:
+                self._price_one = self._engine.scalar_pricer()
+            price = self._price_one(strike, expiry, KIND_NUMBERS.get(kind))
+            if price is not None:
+                return price
+        return like_inputs(self._run(_PRICE, strike, expiry, as_kinds(kind))[0], strike, expiry, kind)
+
+    def evaluate(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds = "call") -> Evaluation:
+        """The price, its estimated error and the method that gave it."""
+        price, error, method = self._run(_PRICE, strike, expiry, as_kinds(kind), detailed=True)
+        names = _METHOD_NAMES[method.ravel()].reshape(method.shape)
+        return Evaluation(*(like_inputs(part, strike, expiry, kind) for part in (price, error, names)))
+
+    def terms(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds = "call") -> Floats:
+        """A series order by order, along the first axis. The terms sum to the price."""
+        if self._method.name not in SERIES:
+            usable = [name for name in self._model.methods if name in SERIES]
+            raise InputError(
+                f"terms needs a series method ({', '.join(usable) or 'none applies'}), not {self._method.name}"
+            )
+        return self._run(_TERMS, strike, expiry, as_kinds(kind))[0]
+
+    def implied_vol(self, strike: ArrayLike, expiry: ArrayLike) -> Any:
+        """The Black vol on the model's own forward, from the out-of-the-money side."""
+        return like_inputs(self._run(_IMPLIED_VOL, strike, expiry, _CALL)[0], strike, expiry)
+
+    def greeks(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds = "call") -> Greeks:
+        """Delta, gamma, theta, rho and the sensitivity to each parameter."""
+        planes = self._run(_GREEKS, strike, expiry, as_kinds(kind))[0]
+        _, delta, gamma, theta, rho, *rest = (
+            like_inputs(np.asarray(plane), strike, expiry, kind) for plane in planes
+        )
+        return Greeks(delta, gamma, theta, rho, dict(zip(self._model._info.bounds, rest, strict=True)))
+
+    def density(self, level: ArrayLike, expiry: ArrayLike) -> Any:
+        """The transition density of the underlying. Mass that has been absorbed at a boundary is not in it."""
+        return like_inputs(self._run(_PRICE, level, expiry, DENSITY, name="level")[0], level, expiry)
+
+    def forward(self, expiry: ArrayLike) -> Any:
+        """The mean of the underlying. A named series gives its own, so that its calls and puts satisfy parity."""
+        times = as_floats(expiry, "expiry")
+        distinct, places = np.unique(times, return_inverse=True)
+        for time in distinct[(distinct < 0) | np.isinf(distinct)]:
+            raise InputError(f"expiry must be finite and at least 0, got {time}")
+        at_once = (self._spot, 0.0)
+        pairs = [
+            self._engine.forward(t) if t > 0 else at_once if t == 0 else (t, 0.0) for t in distinct.tolist()
+        ]
+        means, errors = np.array(pairs).reshape(-1, 2).T
+        for first in np.flatnonzero(~(errors <= self._engine.allowed_error(0)))[:1]:
+            warn(
+                f"{self._method!r}: the forward at expiry {distinct[first]:g} may be off by {errors[first]:.2g}"
+            )
+        return like_inputs(means[places.ravel()].reshape(times.shape), expiry)
+
+    def expect(self, payoff: Callable[[Floats], ArrayLike], expiry: ArrayLike) -> Any:
+        """The discounted price of a European payoff, given as a vectorised function. It may have kinks and jumps."""
+        from ._expectation import expect
+
+        return expect(self, payoff, expiry)
+
+    def _run(
+        self,
+        quantity: int,
+        strike: ArrayLike,
+        expiry: ArrayLike,
+        kinds: NDArray[np.uint8],
+        *,
+        detailed: bool = False,
+        quiet: bool = False,
+        name: str = "strike",
+    ) -> tuple[Floats, Floats, NDArray[np.uint8]]:
+        values, errors, methods, report = self._engine.run(
+            quantity, as_floats(strike, name), as_floats(expiry, "expiry"), kinds, self._threads, detailed
+        )
+        if report is not None and quiet:
+            refuse_invalid(report, name)
+        elif report is not None:
+            warn_about(
+                report, self._method, values.size if quantity <= _IMPLIED_VOL else values[0].size, name
+            )
+        return values, errors, methods
+
+    def _evaluate_quietly(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds) -> tuple[Floats, Floats]:
+        """Prices and their errors, for a caller that judges the errors itself."""
+        return self._run(_PRICE, strike, expiry, as_kinds(kind), detailed=True, quiet=True)[:2]
+
+    def _gradient(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds) -> Floats:
+        """The price, then its derivative in each parameter, along the first axis. Accuracy is not checked."""
+        return self._run(_GRADIENT, strike, expiry, as_kinds(kind), quiet=True)[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        names = ("model", "spot", "rate", "dividend", "method", "threads")
+        return {"format": 1, **{name: getattr(self, name) for name in names}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        from ._storage import check_format
+
+        check_format(state["format"])
+        Pricer.__init__(self, **{name: value for name, value in state.items() if name != "format"})
+
+    def __repr__(self) -> str:
+        market = f"spot={self._spot!r}, rate={self._rate!r}, dividend={self._dividend!r}"
+        return f"Pricer({self._model!r}, {market}, method={self._method!r})"
+
+
+def check_applies(model: Model | type[Model], method: Method) -> None:
+    """Refuses a method that does not apply to the model, or an order past its limit."""
+    info = model._info
+    owner = (model if isinstance(model, type) else type(model)).__name__
+    if method.name != "auto" and method.name not in info.orders:
+        reason = info.refusals.get(method.name, "this build does not have it")
+        raise InputError(
+            f"{method.name} does not apply to {owner}: {reason}. These do: {', '.join(model.methods)}"
+        )
+    order, limit = method._settings[1], info.orders.get(method.name, (0, 0))[1]
+    if order > limit:
+        raise InputError(f"{type(method).__name__}: order must be at most {limit} for {owner}, got {order}")
+
+
+def _spec_for(model: Model, method: Method) -> _core.Spec:
+    """The compiled model if it has what the method needs, and otherwise one derived for the purpose."""
+    order = method._settings[1]
+    compiled = 0 if method.name == "auto" else model._info.orders.get(method.name, (-1, -1))[0]
+    if order <= compiled and model._definition is None:
+        return model._spec
+    check_applies(model, method)
+    from ._derived import derived_spec
+
+    return derived_spec(type(model), method.name, max(order, compiled))
