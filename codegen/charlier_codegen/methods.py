@@ -14,6 +14,8 @@ from .symbols import SPOT
 NAMES = (
     "small_time",
     "adjoint",
+    "exact",
+    "fourier",
 )
 
 

@@ -17,7 +17,7 @@ class BlackScholes(Model):
     dS = (rate - dividend) * S dt + sigma * S dW
 
     Parameters: sigma > 0.
-    Methods: auto, small_time, adjoint.
+    Methods: auto, small_time, adjoint, exact, fourier.
     """
 
     __slots__ = ()
@@ -29,7 +29,7 @@ class BlackScholes(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'small_time': (10, 16), 'adjoint': (10, 16)},
+        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'exact': (0, 0), 'fourier': (0, 0)},
         refusals={},
     )
     sigma: float
@@ -44,7 +44,7 @@ class CEV(Model):
     dS = (rate - dividend) * S dt + sigma * S**beta dW
 
     Parameters: sigma > 0, beta.
-    Methods: auto, small_time, adjoint.
+    Methods: auto, small_time, adjoint, exact.
     """
 
     __slots__ = ()
@@ -56,8 +56,8 @@ class CEV(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'small_time': (10, 16), 'adjoint': (10, 16)},
-        refusals={},
+        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'exact': (0, 0)},
+        refusals={'fourier': 'the model is not affine and declares no cumulant function'},
     )
     sigma: float
     beta: float
@@ -72,7 +72,7 @@ class QuadraticVolatility(Model):
     dX = sigma * (upper - X) * (X - lower) / (upper - lower) dW
 
     Parameters: sigma > 0, lower, upper.
-    Methods: auto, small_time, adjoint.
+    Methods: auto, small_time, adjoint, exact.
     """
 
     __slots__ = ()
@@ -84,8 +84,8 @@ class QuadraticVolatility(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'small_time': (10, 16), 'adjoint': (10, 16)},
-        refusals={},
+        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'exact': (0, 0)},
+        refusals={'fourier': 'the model is not affine and declares no cumulant function'},
     )
     sigma: float
     lower: float
@@ -114,7 +114,7 @@ class QuadraticVariance(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16)},
-        refusals={},
+        refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
     )
     sigma: float
     center: float
@@ -130,7 +130,7 @@ class Heston(Model):
     corr(S, v) = rho
 
     Parameters: v0 >= 0, kappa >= 0, theta >= 0, xi >= 0, rho in [-1, 1].
-    Methods: auto, small_time, adjoint.
+    Methods: auto, small_time, adjoint, fourier.
     """
 
     __slots__ = ()
@@ -142,8 +142,8 @@ class Heston(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'adjoint': (6, 12)},
-        refusals={},
+        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'fourier': (0, 0)},
+        refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
     )
     v0: float
     kappa: float
@@ -175,7 +175,7 @@ class GarchDiffusion(Model):
         traded=True,
         factors=2,
         orders={'small_time': (8, 12), 'adjoint': (6, 12)},
-        refusals={},
+        refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
     )
     v0: float
     kappa: float
@@ -206,7 +206,7 @@ class SABR(Model):
         traded=True,
         factors=2,
         orders={'small_time': (8, 12), 'adjoint': (6, 12)},
-        refusals={},
+        refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
     )
     alpha: float
     beta: float
@@ -224,7 +224,7 @@ class Merton(Model):
     rate intensity
 
     Parameters: sigma > 0, intensity >= 0, jump_mean, jump_std >= 0.
-    Methods: auto.
+    Methods: auto, exact, fourier.
     """
 
     __slots__ = ()
@@ -236,7 +236,7 @@ class Merton(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={},
+        orders={'exact': (0, 0), 'fourier': (0, 0)},
         refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps'},
     )
     sigma: float
@@ -255,7 +255,7 @@ class Kou(Model):
     jumps in log S at rate intensity
 
     Parameters: sigma > 0, intensity >= 0, p_up in [0, 1], eta_up > 1, eta_down > 0.
-    Methods: auto.
+    Methods: auto, fourier.
     """
 
     __slots__ = ()
@@ -267,8 +267,8 @@ class Kou(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={},
-        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps'},
+        orders={'fourier': (0, 0)},
+        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
     )
     sigma: float
     intensity: float
@@ -289,7 +289,7 @@ class Hawkes(Model):
 
     Parameters: sigma > 0, intensity0 >= 0, decay >= 0, base_intensity >= 0, excitation >= 0, jump_mean,
     jump_std >= 0.
-    Methods: auto.
+    Methods: auto, fourier.
     """
 
     __slots__ = ()
@@ -301,8 +301,8 @@ class Hawkes(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={},
-        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps'},
+        orders={'fourier': (0, 0)},
+        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
     )
     sigma: float
     intensity0: float
@@ -323,7 +323,7 @@ class VarianceGamma(VarianceGammaBase):
     sigma**2 * nu * p**2 / 2))
 
     Parameters: sigma > 0, nu > 0, theta.
-    Methods: auto.
+    Methods: auto, fourier.
     """
 
     __slots__ = ()
@@ -335,8 +335,8 @@ class VarianceGamma(VarianceGammaBase):
         defaults={},
         traded=True,
         factors=1,
-        orders={},
-        refusals={'small_time': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'adjoint': 'it expands a stochastic differential equation, and this model has only a cumulant function'},
+        orders={'fourier': (0, 0)},
+        refusals={'small_time': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'adjoint': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
     )
     sigma: float
     nu: float
@@ -354,7 +354,7 @@ class Bates(Model):
 
     Parameters: v0 >= 0, kappa >= 0, theta >= 0, xi >= 0, rho in [-1, 1], intensity >= 0, jump_mean,
     jump_std >= 0.
-    Methods: auto.
+    Methods: auto, fourier.
     """
 
     __slots__ = ()
@@ -366,8 +366,8 @@ class Bates(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={},
-        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps'},
+        orders={'fourier': (0, 0)},
+        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
     )
     v0: float
     kappa: float
@@ -388,7 +388,7 @@ class SquareRoot(Model):
     dV = kappa * (theta - V) dt + sigma * sqrt(V) dW
 
     Parameters: kappa >= 0, theta >= 0, sigma > 0.
-    Methods: auto, small_time.
+    Methods: auto, small_time, exact, fourier.
     """
 
     __slots__ = ()
@@ -400,7 +400,7 @@ class SquareRoot(Model):
         defaults={},
         traded=False,
         factors=1,
-        orders={'small_time': (10, 16)},
+        orders={'small_time': (10, 16), 'exact': (0, 0), 'fourier': (0, 0)},
         refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset"},
     )
     kappa: float
@@ -418,7 +418,7 @@ class DoubleMeanReverting(Model):
     sqrt(y) dW_y
 
     Parameters: kappa >= 0, sigma > 0, level0 >= 0, level_kappa >= 0, level_theta >= 0, level_sigma >= 0.
-    Methods: auto, small_time.
+    Methods: auto, small_time, fourier.
     """
 
     __slots__ = ()
@@ -430,8 +430,8 @@ class DoubleMeanReverting(Model):
         defaults={},
         traded=False,
         factors=2,
-        orders={'small_time': (8, 12)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset"},
+        orders={'small_time': (8, 12), 'fourier': (0, 0)},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
     )
     kappa: float
     sigma: float
@@ -463,7 +463,7 @@ class NonlinearMeanReverting(Model):
         traded=False,
         factors=1,
         orders={'small_time': (10, 16)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset"},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
     )
     a: float
     b: float
@@ -496,7 +496,7 @@ class GarchVix(VixBase):
         traded=False,
         factors=1,
         orders={'small_time': (10, 16)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset"},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
     )
     kappa: float
     theta: float
@@ -530,7 +530,7 @@ class DoubleLognormalVix(VixBase):
         traded=False,
         factors=2,
         orders={'small_time': (8, 12)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset"},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
     )
     kappa: float
     xi: float

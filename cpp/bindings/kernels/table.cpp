@@ -9,6 +9,8 @@ using Factory = std::unique_ptr<Engine>(const Setup&, const Settings&);
 Factory automatic;
 Factory small_time;
 Factory adjoint;
+Factory exact;
+Factory fourier;
 Report run_batch(const Engine&, Quantity, const Options&, const Results&, Interrupt);
 
 extern constinit const Kernels table = [] {
@@ -19,6 +21,8 @@ extern constinit const Kernels table = [] {
     add(MethodId::automatic, automatic);
     add(MethodId::small_time, small_time);
     add(MethodId::adjoint, adjoint);
+    add(MethodId::exact, exact);
+    add(MethodId::fourier, fourier);
     result.run_batch = run_batch;
     return result;
 }();

@@ -4,6 +4,8 @@
 #include <memory>
 
 #include "charlier/adjoint.hpp"
+#include "charlier/exact.hpp"
+#include "charlier/fourier.hpp"
 #include "charlier/ladder.hpp"
 #include "charlier/small_time.hpp"
 
@@ -25,6 +27,8 @@ struct Auto {
         };
         if constexpr (Model::supports(MethodId::small_time)) slot(MethodId::small_time) = make_small_time;
         if constexpr (Model::supports(MethodId::adjoint)) slot(MethodId::adjoint) = make_adjoint;
+        if constexpr (Model::supports(MethodId::exact)) slot(MethodId::exact) = make_exact;
+        if constexpr (Model::supports(MethodId::fourier)) slot(MethodId::fourier) = make_fourier;
         return std::make_unique<Ladder>(setup, Settings{.tolerance = checked_tolerance(tol)}, factories);
     }
 };

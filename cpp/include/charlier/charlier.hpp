@@ -4,6 +4,8 @@
 #include "charlier/adjoint.hpp"
 #include "charlier/auto.hpp"
 #include "charlier/black.hpp"
+#include "charlier/exact.hpp"
+#include "charlier/fourier.hpp"
 #include "charlier/generated/models.hpp"
 #include "charlier/implied_vol.hpp"
 #include "charlier/pricer.hpp"

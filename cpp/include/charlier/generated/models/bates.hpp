@@ -58,6 +58,68 @@ inline constexpr Table common_tables[] = {
     {"strict", common_strict_table},
 };
 
+inline constexpr double fourier_exponent_constants[] = {
+    1.0,0.5,2.0,
+};
+
+inline constexpr Instruction fourier_exponent_code[] = {
+    {Op::multiply,5,11},{Op::multiply,7,7},{Op::multiply,14,17},{Op::add,6,18},{Op::expm1,19},{Op::multiply,3,3},
+    {Op::multiply,14,21},{Op::multiply,1,1},{Op::add,4,13},{Op::subtract,4,13},{Op::multiply,4,15},
+    {Op::multiply,1,26},{Op::subtract,27,3},{Op::multiply,3,28},{Op::multiply,1,2},{Op::multiply,6,12},
+    {Op::multiply,12,12},{Op::multiply,14,32},{Op::multiply,33,17},{Op::add,31,34},{Op::expm1,35},
+    {Op::multiply,12,20},{Op::subtract,36,37},{Op::multiply,16,38},{Op::multiply,12,14},{Op::subtract,40,14},
+    {Op::multiply,12,41},{Op::multiply,4,12},{Op::multiply,3,43},{Op::subtract,44,1},{Op::multiply,12,21},
+    {Op::multiply,46,24},{Op::multiply,47,25},{Op::subtract,48,29},{Op::multiply,12,49},{Op::add,23,50},
+};
+
+inline constexpr std::uint32_t fourier_exponent_outputs[] = {
+    39,42,45,22,51,0,30,
+};
+
+inline constexpr double fourier_gradient_constants[] = {
+    0.0,0.5,
+};
+
+inline constexpr Instruction fourier_gradient_code[] = {
+    {Op::multiply,7,7},{Op::multiply,19,20},{Op::add,6,21},{Op::expm1,22},{Op::multiply,5,11},{Op::exp,22},
+    {Op::multiply,3,3},{Op::multiply,6,12},{Op::multiply,12,12},{Op::multiply,19,28},{Op::multiply,29,20},
+    {Op::add,27,30},{Op::expm1,31},{Op::multiply,12,23},{Op::subtract,32,33},{Op::multiply,11,34},{Op::exp,31},
+    {Op::multiply,12,36},{Op::multiply,12,25},{Op::subtract,37,38},{Op::multiply,24,39},{Op::multiply,7,28},
+    {Op::multiply,36,41},{Op::multiply,7,12},{Op::multiply,25,43},{Op::subtract,42,44},{Op::multiply,24,45},
+    {Op::multiply,5,34},{Op::multiply,4,12},{Op::multiply,3,48},{Op::multiply,12,19},{Op::multiply,2,14},
+    {Op::subtract,51,16},{Op::multiply,1,14},{Op::multiply,3,17},{Op::multiply,12,16},{Op::multiply,4,55},
+    {Op::add,54,56},{Op::multiply,3,55},{Op::multiply,13,19},{Op::multiply,59,26},{Op::add,60,49},
+    {Op::subtract,61,1},{Op::multiply,13,62},{Op::add,29,63},{Op::subtract,64,50},{Op::multiply,0,65},
+    {Op::add,47,66},{Op::multiply,1,13},{Op::multiply,2,68},{Op::add,67,69},
+};
+
+inline constexpr std::uint32_t fourier_gradient_outputs[] = {
+    13,52,53,57,58,35,40,46,18,18,18,70,18,
+};
+
+inline constexpr std::int32_t fourier_exponent_table[] = {
+    15,36,
+};
+
+inline constexpr std::int32_t fourier_gradient_table[] = {
+    7,31,
+};
+
+inline constexpr std::int32_t fourier_traits_table[] = {
+    1,1,
+};
+
+inline constexpr Formula fourier_formulas[] = {
+    {"exponent", 13, 7, fourier_exponent_constants, fourier_exponent_code, fourier_exponent_outputs},
+    {"gradient", 18, 13, fourier_gradient_constants, fourier_gradient_code, fourier_gradient_outputs},
+};
+
+inline constexpr Table fourier_tables[] = {
+    {"exponent", fourier_exponent_table},
+    {"gradient", fourier_gradient_table},
+    {"traits", fourier_traits_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"v0", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -73,6 +135,10 @@ inline constexpr std::string_view conditions[] = {
     "correlations of S, v that are possible together",
 };
 
+inline constexpr Recipe recipes[] = {
+    {MethodId::fourier, 0, fourier_formulas, fourier_tables},
+};
+
 inline constexpr ModelSpec spec = {
     .name = "Bates",
     .parameters = parameters,
@@ -82,7 +148,7 @@ inline constexpr ModelSpec spec = {
     .scale_free = true,
     .flat_rates_exact = true,
     .common = {MethodId::automatic, 0, common_formulas, common_tables},
-    .recipes = {},
+    .recipes = recipes,
 };
 
 }  // namespace generated::bates_formulas
@@ -101,7 +167,8 @@ struct Bates {
 
     static constexpr const ModelSpec& spec() { return generated::bates_formulas::spec; }
     static constexpr bool supports(MethodId method) {
-        return method == MethodId::automatic;
+        return method == MethodId::automatic ||
+               method == MethodId::fourier;
     }
     constexpr std::array<double, 8> parameters() const { return {v0, kappa, theta, xi, rho, intensity, jump_mean, jump_std}; }
 };

@@ -256,6 +256,77 @@ inline constexpr Table adjoint_tables[] = {
     {"edges", {}},
 };
 
+template <class T>
+void exact_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_sigma = in[0];
+    out[0] = in_sigma;
+    out[1] = 0.0;
+    out[2] = 0.0;
+    out[3] = 0.0;
+}
+
+inline constexpr std::int32_t exact_family_table[] = {
+    0,
+};
+
+inline constexpr Formula exact_formulas[] = {
+    {"coefficients", 4, 4, {}, {}, {}, exact_coefficients<double>, exact_coefficients<Jet>},
+};
+
+inline constexpr Table exact_tables[] = {
+    {"family", exact_family_table},
+};
+
+inline constexpr double fourier_exponent_constants[] = {
+    0.5,
+};
+
+inline constexpr Instruction fourier_exponent_code[] = {
+    {Op::multiply,0,0},{Op::multiply,5,5},{Op::multiply,6,8},{Op::multiply,9,7},{Op::multiply,5,6},
+    {Op::multiply,7,11},{Op::subtract,10,12},{Op::multiply,4,13},
+};
+
+inline constexpr std::uint32_t fourier_exponent_outputs[] = {
+    14,
+};
+
+inline constexpr double fourier_gradient_constants[] = {
+    0.0,0.5,
+};
+
+inline constexpr Instruction fourier_gradient_code[] = {
+    {Op::multiply,0,0},{Op::multiply,5,5},{Op::multiply,0,9},{Op::multiply,0,5},{Op::subtract,10,11},
+    {Op::multiply,4,12},{Op::multiply,9,7},{Op::multiply,14,8},{Op::multiply,5,7},{Op::multiply,8,16},
+    {Op::subtract,15,17},
+};
+
+inline constexpr std::uint32_t fourier_gradient_outputs[] = {
+    13,6,6,6,18,6,
+};
+
+inline constexpr std::int32_t fourier_exponent_table[] = {
+    1,8,
+};
+
+inline constexpr std::int32_t fourier_gradient_table[] = {
+    1,11,
+};
+
+inline constexpr std::int32_t fourier_traits_table[] = {
+    1,0,
+};
+
+inline constexpr Formula fourier_formulas[] = {
+    {"exponent", 6, 1, fourier_exponent_constants, fourier_exponent_code, fourier_exponent_outputs},
+    {"gradient", 6, 6, fourier_gradient_constants, fourier_gradient_code, fourier_gradient_outputs},
+};
+
+inline constexpr Table fourier_tables[] = {
+    {"exponent", fourier_exponent_table},
+    {"gradient", fourier_gradient_table},
+    {"traits", fourier_traits_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
 };
@@ -263,6 +334,8 @@ inline constexpr Parameter parameters[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 10, adjoint_formulas, adjoint_tables},
+    {MethodId::exact, 0, exact_formulas, exact_tables},
+    {MethodId::fourier, 0, fourier_formulas, fourier_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -287,7 +360,9 @@ struct BlackScholes {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
-               method == MethodId::adjoint;
+               method == MethodId::adjoint ||
+               method == MethodId::exact ||
+               method == MethodId::fourier;
     }
     constexpr std::array<double, 1> parameters() const { return {sigma}; }
 };

@@ -576,6 +576,26 @@ inline constexpr Table adjoint_tables[] = {
     {"edges", adjoint_edges_table},
 };
 
+template <class T>
+void exact_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_sigma = in[0];
+    const T& in_beta = in[1];
+    out[0] = in_sigma;
+    out[1] = in_beta;
+}
+
+inline constexpr std::int32_t exact_family_table[] = {
+    1,
+};
+
+inline constexpr Formula exact_formulas[] = {
+    {"coefficients", 5, 2, {}, {}, {}, exact_coefficients<double>, exact_coefficients<Jet>},
+};
+
+inline constexpr Table exact_tables[] = {
+    {"family", exact_family_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"beta", -std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity(), true, true},
@@ -584,6 +604,7 @@ inline constexpr Parameter parameters[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 10, adjoint_formulas, adjoint_tables},
+    {MethodId::exact, 0, exact_formulas, exact_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -609,7 +630,8 @@ struct CEV {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
-               method == MethodId::adjoint;
+               method == MethodId::adjoint ||
+               method == MethodId::exact;
     }
     constexpr std::array<double, 2> parameters() const { return {sigma, beta}; }
 };

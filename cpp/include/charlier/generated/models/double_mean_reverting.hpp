@@ -214,6 +214,104 @@ inline constexpr Table small_time_tables[] = {
     {"edges", small_time_edges_table},
 };
 
+inline constexpr Instruction fourier_exponent_code[] = {
+    {Op::multiply,6,12},{Op::add,11,14},{Op::multiply,2,13},{Op::add,15,16},
+};
+
+inline constexpr std::uint32_t fourier_exponent_outputs[] = {
+    17,
+};
+
+inline constexpr double fourier_gradient_constants[] = {
+    0.0,0.5,
+};
+
+inline constexpr Instruction fourier_gradient_code[] = {
+    {Op::multiply,1,1},{Op::multiply,5,5},{Op::multiply,6,15},{Op::add,14,33},{Op::multiply,2,16},{Op::add,34,35},
+    {Op::multiply,6,18},{Op::add,17,37},{Op::multiply,2,19},{Op::add,38,39},{Op::multiply,6,21},{Op::add,20,41},
+    {Op::multiply,2,22},{Op::add,42,43},{Op::multiply,6,24},{Op::add,23,45},{Op::multiply,2,25},{Op::add,46,47},
+    {Op::multiply,6,27},{Op::add,26,49},{Op::multiply,2,28},{Op::add,50,51},{Op::multiply,12,12},
+    {Op::multiply,30,53},{Op::multiply,54,31},{Op::multiply,0,12},{Op::subtract,55,56},{Op::multiply,6,57},
+    {Op::multiply,13,13},{Op::multiply,30,59},{Op::multiply,60,32},{Op::add,56,61},{Op::multiply,3,13},
+    {Op::subtract,62,63},{Op::multiply,2,64},{Op::add,58,65},{Op::multiply,4,63},{Op::add,66,67},
+};
+
+inline constexpr std::uint32_t fourier_gradient_outputs[] = {
+    36,40,13,44,48,52,12,29,29,68,29,
+};
+
+inline constexpr double fourier_flow_constants[] = {
+    0.5,
+};
+
+inline constexpr Instruction fourier_flow_code[] = {
+    {Op::multiply,1,1},{Op::multiply,5,5},{Op::multiply,3,13},{Op::multiply,4,17},{Op::multiply,12,12},
+    {Op::multiply,14,19},{Op::multiply,20,15},{Op::multiply,0,12},{Op::subtract,21,22},{Op::multiply,13,13},
+    {Op::multiply,14,24},{Op::multiply,25,16},{Op::add,22,26},{Op::subtract,27,17},
+};
+
+inline constexpr std::uint32_t fourier_flow_outputs[] = {
+    18,23,28,
+};
+
+inline constexpr double fourier_tangent_constants[] = {
+    0.5,
+};
+
+inline constexpr Instruction fourier_tangent_code[] = {
+    {Op::multiply,1,1},{Op::multiply,5,5},{Op::multiply,3,13},{Op::multiply,4,32},{Op::multiply,12,12},
+    {Op::multiply,29,34},{Op::multiply,35,30},{Op::multiply,0,12},{Op::subtract,36,37},{Op::multiply,13,13},
+    {Op::multiply,29,39},{Op::multiply,40,31},{Op::add,37,41},{Op::subtract,42,32},{Op::multiply,3,16},
+    {Op::multiply,4,44},{Op::multiply,12,30},{Op::subtract,46,0},{Op::multiply,15,47},{Op::subtract,48,12},
+    {Op::multiply,0,15},{Op::add,12,50},{Op::multiply,13,31},{Op::subtract,52,3},{Op::multiply,16,53},
+    {Op::add,51,54},{Op::multiply,3,19},{Op::multiply,4,56},{Op::multiply,18,47},{Op::multiply,1,34},
+    {Op::add,58,59},{Op::multiply,0,18},{Op::multiply,19,53},{Op::add,61,62},{Op::multiply,4,13},
+    {Op::multiply,3,22},{Op::multiply,4,65},{Op::add,64,66},{Op::multiply,21,47},{Op::multiply,0,21},
+    {Op::multiply,22,53},{Op::add,69,70},{Op::subtract,71,13},{Op::multiply,3,25},{Op::multiply,4,73},
+    {Op::add,32,74},{Op::multiply,24,47},{Op::multiply,0,24},{Op::multiply,25,53},{Op::add,77,78},
+    {Op::multiply,3,28},{Op::multiply,4,80},{Op::multiply,27,47},{Op::multiply,0,27},{Op::multiply,28,53},
+    {Op::add,83,84},{Op::multiply,5,39},{Op::add,85,86},
+};
+
+inline constexpr std::uint32_t fourier_tangent_outputs[] = {
+    33,38,43,45,49,55,57,60,63,67,68,72,75,76,79,81,82,87,
+};
+
+inline constexpr std::int32_t fourier_exponent_table[] = {
+    0,0,
+};
+
+inline constexpr std::int32_t fourier_gradient_table[] = {
+    2,2,
+};
+
+inline constexpr std::int32_t fourier_flow_table[] = {
+    2,2,
+};
+
+inline constexpr std::int32_t fourier_tangent_table[] = {
+    2,2,
+};
+
+inline constexpr std::int32_t fourier_traits_table[] = {
+    0,0,
+};
+
+inline constexpr Formula fourier_formulas[] = {
+    {"exponent", 14, 1, {}, fourier_exponent_code, fourier_exponent_outputs},
+    {"gradient", 29, 11, fourier_gradient_constants, fourier_gradient_code, fourier_gradient_outputs},
+    {"flow", 14, 3, fourier_flow_constants, fourier_flow_code, fourier_flow_outputs},
+    {"tangent", 29, 18, fourier_tangent_constants, fourier_tangent_code, fourier_tangent_outputs},
+};
+
+inline constexpr Table fourier_tables[] = {
+    {"exponent", fourier_exponent_table},
+    {"gradient", fourier_gradient_table},
+    {"flow", fourier_flow_table},
+    {"tangent", fourier_tangent_table},
+    {"traits", fourier_traits_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
@@ -225,6 +323,7 @@ inline constexpr Parameter parameters[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 8, small_time_formulas, small_time_tables},
+    {MethodId::fourier, 0, fourier_formulas, fourier_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -254,7 +353,8 @@ struct DoubleMeanReverting {
     static constexpr const ModelSpec& spec() { return generated::double_mean_reverting_formulas::spec; }
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
-               method == MethodId::small_time;
+               method == MethodId::small_time ||
+               method == MethodId::fourier;
     }
     constexpr std::array<double, 6> parameters() const { return {kappa, sigma, level0, level_kappa, level_theta, level_sigma}; }
 };

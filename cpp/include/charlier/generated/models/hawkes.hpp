@@ -50,6 +50,109 @@ inline constexpr Table common_tables[] = {
     {"strict", {}},
 };
 
+inline constexpr Instruction fourier_exponent_code[] = {
+    {Op::multiply,1,13},{Op::add,12,14},
+};
+
+inline constexpr std::uint32_t fourier_exponent_outputs[] = {
+    15,
+};
+
+inline constexpr double fourier_gradient_constants[] = {
+    0.0,1.0,0.5,
+};
+
+inline constexpr Instruction fourier_gradient_code[] = {
+    {Op::multiply,6,6},{Op::multiply,28,29},{Op::add,5,30},{Op::expm1,31},{Op::multiply,0,0},{Op::multiply,5,11},
+    {Op::multiply,11,11},{Op::multiply,28,35},{Op::multiply,36,29},{Op::add,34,37},{Op::exp,38},
+    {Op::multiply,11,32},{Op::multiply,36,33},{Op::multiply,11,28},{Op::multiply,33,42},{Op::multiply,1,15},
+    {Op::add,14,44},{Op::multiply,1,17},{Op::add,16,46},{Op::multiply,1,19},{Op::add,18,48},{Op::multiply,1,21},
+    {Op::add,20,50},{Op::multiply,1,23},{Op::add,22,52},{Op::multiply,1,25},{Op::add,24,54},{Op::multiply,4,13},
+    {Op::subtract,27,56},{Op::divide,39,57},{Op::subtract,58,27},{Op::multiply,2,13},{Op::subtract,59,60},
+    {Op::subtract,61,40},{Op::multiply,1,62},{Op::add,63,41},{Op::multiply,3,13},{Op::multiply,2,65},
+    {Op::add,64,66},{Op::subtract,67,43},
+};
+
+inline constexpr std::uint32_t fourier_gradient_outputs[] = {
+    45,13,47,49,51,53,55,26,26,26,68,26,
+};
+
+inline constexpr double fourier_flow_constants[] = {
+    1.0,0.5,
+};
+
+inline constexpr Instruction fourier_flow_code[] = {
+    {Op::multiply,0,0},{Op::multiply,6,6},{Op::multiply,15,17},{Op::add,5,18},{Op::expm1,19},{Op::multiply,11,11},
+    {Op::multiply,15,21},{Op::multiply,22,16},{Op::multiply,11,15},{Op::multiply,16,24},{Op::multiply,5,11},
+    {Op::multiply,22,17},{Op::add,26,27},{Op::exp,28},{Op::multiply,11,20},{Op::multiply,3,13},{Op::multiply,2,31},
+    {Op::add,23,32},{Op::subtract,33,25},{Op::multiply,4,13},{Op::subtract,14,35},{Op::divide,29,36},
+    {Op::subtract,37,14},{Op::multiply,2,13},{Op::subtract,38,39},{Op::subtract,40,30},
+};
+
+inline constexpr std::uint32_t fourier_flow_outputs[] = {
+    34,41,
+};
+
+inline constexpr double fourier_tangent_constants[] = {
+    1.0,0.5,
+};
+
+inline constexpr Instruction fourier_tangent_code[] = {
+    {Op::multiply,0,0},{Op::multiply,6,6},{Op::multiply,27,29},{Op::add,5,30},{Op::expm1,31},{Op::exp,31},
+    {Op::multiply,11,11},{Op::multiply,27,34},{Op::multiply,35,28},{Op::multiply,11,27},{Op::multiply,28,37},
+    {Op::multiply,5,11},{Op::multiply,35,29},{Op::add,39,40},{Op::exp,41},{Op::multiply,11,32},{Op::multiply,0,34},
+    {Op::multiply,0,11},{Op::multiply,4,42},{Op::multiply,11,42},{Op::multiply,11,33},{Op::multiply,6,34},
+    {Op::multiply,42,49},{Op::multiply,6,11},{Op::multiply,33,51},{Op::multiply,3,13},{Op::multiply,2,53},
+    {Op::add,36,54},{Op::subtract,55,38},{Op::multiply,4,13},{Op::subtract,26,57},{Op::divide,42,58},
+    {Op::subtract,59,26},{Op::multiply,2,13},{Op::subtract,60,61},{Op::subtract,62,43},{Op::multiply,3,15},
+    {Op::multiply,2,64},{Op::add,44,65},{Op::subtract,66,45},{Op::multiply,58,58},{Op::divide,46,68},
+    {Op::subtract,69,2},{Op::multiply,15,70},{Op::multiply,3,17},{Op::multiply,2,72},{Op::add,53,73},
+    {Op::multiply,17,70},{Op::subtract,75,13},{Op::multiply,3,19},{Op::multiply,2,77},{Op::add,61,78},
+    {Op::multiply,19,70},{Op::multiply,3,21},{Op::multiply,2,81},{Op::multiply,21,70},{Op::multiply,13,42},
+    {Op::divide,84,68},{Op::add,83,85},{Op::multiply,3,23},{Op::multiply,2,87},{Op::multiply,23,70},
+    {Op::divide,47,58},{Op::add,89,90},{Op::subtract,91,48},{Op::multiply,3,25},{Op::multiply,2,93},
+    {Op::multiply,25,70},{Op::divide,50,58},{Op::add,95,96},{Op::subtract,97,52},
+};
+
+inline constexpr std::uint32_t fourier_tangent_outputs[] = {
+    56,63,67,71,74,76,79,80,82,86,88,92,94,98,
+};
+
+inline constexpr std::int32_t fourier_exponent_table[] = {
+    0,0,
+};
+
+inline constexpr std::int32_t fourier_gradient_table[] = {
+    5,15,
+};
+
+inline constexpr std::int32_t fourier_flow_table[] = {
+    5,15,
+};
+
+inline constexpr std::int32_t fourier_tangent_table[] = {
+    6,25,
+};
+
+inline constexpr std::int32_t fourier_traits_table[] = {
+    1,1,
+};
+
+inline constexpr Formula fourier_formulas[] = {
+    {"exponent", 14, 1, {}, fourier_exponent_code, fourier_exponent_outputs},
+    {"gradient", 26, 12, fourier_gradient_constants, fourier_gradient_code, fourier_gradient_outputs},
+    {"flow", 14, 2, fourier_flow_constants, fourier_flow_code, fourier_flow_outputs},
+    {"tangent", 26, 14, fourier_tangent_constants, fourier_tangent_code, fourier_tangent_outputs},
+};
+
+inline constexpr Table fourier_tables[] = {
+    {"exponent", fourier_exponent_table},
+    {"gradient", fourier_gradient_table},
+    {"flow", fourier_flow_table},
+    {"tangent", fourier_tangent_table},
+    {"traits", fourier_traits_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"intensity0", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -58,6 +161,10 @@ inline constexpr Parameter parameters[] = {
     {"excitation", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"jump_mean", -std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity(), true, true},
     {"jump_std", 0.0, std::numeric_limits<double>::infinity(), false, true},
+};
+
+inline constexpr Recipe recipes[] = {
+    {MethodId::fourier, 0, fourier_formulas, fourier_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -69,7 +176,7 @@ inline constexpr ModelSpec spec = {
     .scale_free = true,
     .flat_rates_exact = true,
     .common = {MethodId::automatic, 0, common_formulas, common_tables},
-    .recipes = {},
+    .recipes = recipes,
 };
 
 }  // namespace generated::hawkes_formulas
@@ -88,7 +195,8 @@ struct Hawkes {
 
     static constexpr const ModelSpec& spec() { return generated::hawkes_formulas::spec; }
     static constexpr bool supports(MethodId method) {
-        return method == MethodId::automatic;
+        return method == MethodId::automatic ||
+               method == MethodId::fourier;
     }
     constexpr std::array<double, 7> parameters() const { return {sigma, intensity0, decay, base_intensity, excitation, jump_mean, jump_std}; }
 };

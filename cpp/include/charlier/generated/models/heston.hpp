@@ -511,6 +511,61 @@ inline constexpr Table adjoint_tables[] = {
     {"edges", adjoint_edges_table},
 };
 
+inline constexpr double fourier_exponent_constants[] = {
+    0.0,1.0,0.5,2.0,
+};
+
+inline constexpr Instruction fourier_exponent_code[] = {
+    {Op::multiply,3,3},{Op::multiply,12,14},{Op::multiply,1,1},{Op::add,4,11},{Op::subtract,4,11},
+    {Op::multiply,4,13},{Op::multiply,1,19},{Op::subtract,20,3},{Op::multiply,3,21},{Op::multiply,1,2},
+    {Op::multiply,9,12},{Op::subtract,24,12},{Op::multiply,9,25},{Op::multiply,4,9},{Op::multiply,3,27},
+    {Op::subtract,28,1},{Op::multiply,9,14},{Op::multiply,30,17},{Op::multiply,31,18},{Op::subtract,32,22},
+    {Op::multiply,9,33},{Op::add,16,34},
+};
+
+inline constexpr std::uint32_t fourier_exponent_outputs[] = {
+    10,26,29,15,35,0,23,
+};
+
+inline constexpr double fourier_gradient_constants[] = {
+    0.0,0.5,
+};
+
+inline constexpr Instruction fourier_gradient_code[] = {
+    {Op::multiply,3,3},{Op::multiply,9,9},{Op::multiply,16,18},{Op::multiply,4,9},{Op::multiply,3,20},
+    {Op::multiply,9,16},{Op::multiply,2,11},{Op::subtract,23,13},{Op::multiply,1,11},{Op::multiply,3,14},
+    {Op::multiply,9,13},{Op::multiply,4,27},{Op::add,26,28},{Op::multiply,3,27},{Op::multiply,10,16},
+    {Op::multiply,31,17},{Op::add,32,21},{Op::subtract,33,1},{Op::multiply,10,34},{Op::add,19,35},
+    {Op::subtract,36,22},{Op::multiply,0,37},{Op::multiply,1,10},{Op::multiply,2,39},{Op::add,38,40},
+};
+
+inline constexpr std::uint32_t fourier_gradient_outputs[] = {
+    10,24,25,29,30,15,15,15,41,15,
+};
+
+inline constexpr std::int32_t fourier_exponent_table[] = {
+    10,22,
+};
+
+inline constexpr std::int32_t fourier_gradient_table[] = {
+    1,6,
+};
+
+inline constexpr std::int32_t fourier_traits_table[] = {
+    1,0,
+};
+
+inline constexpr Formula fourier_formulas[] = {
+    {"exponent", 10, 7, fourier_exponent_constants, fourier_exponent_code, fourier_exponent_outputs},
+    {"gradient", 15, 10, fourier_gradient_constants, fourier_gradient_code, fourier_gradient_outputs},
+};
+
+inline constexpr Table fourier_tables[] = {
+    {"exponent", fourier_exponent_table},
+    {"gradient", fourier_gradient_table},
+    {"traits", fourier_traits_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"v0", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -526,6 +581,7 @@ inline constexpr std::string_view conditions[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 8, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 6, adjoint_formulas, adjoint_tables},
+    {MethodId::fourier, 0, fourier_formulas, fourier_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -555,7 +611,8 @@ struct Heston {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
-               method == MethodId::adjoint;
+               method == MethodId::adjoint ||
+               method == MethodId::fourier;
     }
     constexpr std::array<double, 5> parameters() const { return {v0, kappa, theta, xi, rho}; }
 };

@@ -59,6 +59,69 @@ inline constexpr Table common_tables[] = {
     {"strict", common_strict_table},
 };
 
+inline constexpr double fourier_exponent_constants[] = {
+    1.0,0.5,
+};
+
+inline constexpr Instruction fourier_exponent_code[] = {
+    {Op::multiply,2,3},{Op::subtract,10,2},{Op::multiply,4,13},{Op::subtract,3,10},{Op::divide,12,15},
+    {Op::add,4,10},{Op::divide,14,17},{Op::add,16,18},{Op::subtract,19,10},{Op::multiply,0,0},{Op::subtract,3,9},
+    {Op::divide,12,22},{Op::add,4,9},{Op::divide,14,24},{Op::add,23,25},{Op::subtract,26,10},{Op::multiply,9,20},
+    {Op::subtract,27,28},{Op::multiply,1,29},{Op::multiply,9,9},{Op::multiply,11,31},{Op::multiply,32,21},
+    {Op::add,30,33},{Op::multiply,9,11},{Op::multiply,21,35},{Op::subtract,34,36},{Op::multiply,8,37},
+};
+
+inline constexpr std::uint32_t fourier_exponent_outputs[] = {
+    38,
+};
+
+inline constexpr double fourier_gradient_constants[] = {
+    1.0,0.0,0.5,
+};
+
+inline constexpr Instruction fourier_gradient_code[] = {
+    {Op::multiply,2,3},{Op::subtract,10,2},{Op::multiply,4,14},{Op::subtract,3,10},{Op::divide,13,16},
+    {Op::add,4,10},{Op::divide,15,18},{Op::add,17,19},{Op::subtract,20,10},{Op::multiply,1,8},{Op::divide,3,16},
+    {Op::divide,4,18},{Op::subtract,23,24},{Op::divide,2,16},{Op::multiply,16,16},{Op::divide,13,27},
+    {Op::subtract,26,28},{Op::divide,14,18},{Op::multiply,18,18},{Op::divide,15,31},{Op::subtract,30,32},
+    {Op::multiply,0,0},{Op::multiply,9,9},{Op::multiply,0,35},{Op::multiply,0,9},{Op::subtract,36,37},
+    {Op::multiply,8,38},{Op::subtract,3,9},{Op::divide,13,40},{Op::add,4,9},{Op::divide,15,42},{Op::add,41,43},
+    {Op::subtract,44,10},{Op::multiply,9,21},{Op::subtract,45,46},{Op::multiply,8,47},{Op::divide,3,40},
+    {Op::multiply,9,25},{Op::subtract,49,50},{Op::divide,4,42},{Op::subtract,51,52},{Op::multiply,22,53},
+    {Op::divide,2,40},{Op::multiply,9,29},{Op::subtract,55,56},{Op::multiply,40,40},{Op::divide,13,58},
+    {Op::subtract,57,59},{Op::multiply,22,60},{Op::divide,14,42},{Op::multiply,9,33},{Op::subtract,62,63},
+    {Op::multiply,42,42},{Op::divide,15,65},{Op::subtract,64,66},{Op::multiply,22,67},{Op::multiply,1,47},
+    {Op::multiply,35,12},{Op::multiply,70,34},{Op::add,69,71},{Op::multiply,9,12},{Op::multiply,34,73},
+    {Op::subtract,72,74},
+};
+
+inline constexpr std::uint32_t fourier_gradient_outputs[] = {
+    39,48,54,61,68,11,11,11,75,11,
+};
+
+inline constexpr std::int32_t fourier_exponent_table[] = {
+    10,27,
+};
+
+inline constexpr std::int32_t fourier_gradient_table[] = {
+    22,63,
+};
+
+inline constexpr std::int32_t fourier_traits_table[] = {
+    1,1,
+};
+
+inline constexpr Formula fourier_formulas[] = {
+    {"exponent", 10, 1, fourier_exponent_constants, fourier_exponent_code, fourier_exponent_outputs},
+    {"gradient", 10, 10, fourier_gradient_constants, fourier_gradient_code, fourier_gradient_outputs},
+};
+
+inline constexpr Table fourier_tables[] = {
+    {"exponent", fourier_exponent_table},
+    {"gradient", fourier_gradient_table},
+    {"traits", fourier_traits_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"intensity", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -72,6 +135,10 @@ inline constexpr std::string_view conditions[] = {
     "eta_up > 1: otherwise the forward is infinite",
 };
 
+inline constexpr Recipe recipes[] = {
+    {MethodId::fourier, 0, fourier_formulas, fourier_tables},
+};
+
 inline constexpr ModelSpec spec = {
     .name = "Kou",
     .parameters = parameters,
@@ -81,7 +148,7 @@ inline constexpr ModelSpec spec = {
     .scale_free = true,
     .flat_rates_exact = true,
     .common = {MethodId::automatic, 0, common_formulas, common_tables},
-    .recipes = {},
+    .recipes = recipes,
 };
 
 }  // namespace generated::kou_formulas
@@ -97,7 +164,8 @@ struct Kou {
 
     static constexpr const ModelSpec& spec() { return generated::kou_formulas::spec; }
     static constexpr bool supports(MethodId method) {
-        return method == MethodId::automatic;
+        return method == MethodId::automatic ||
+               method == MethodId::fourier;
     }
     constexpr std::array<double, 5> parameters() const { return {sigma, intensity, p_up, eta_up, eta_down}; }
 };

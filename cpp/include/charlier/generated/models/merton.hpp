@@ -48,11 +48,96 @@ inline constexpr Table common_tables[] = {
     {"strict", {}},
 };
 
+template <class T>
+void exact_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_sigma = in[0];
+    const T& in_intensity = in[1];
+    const T& in_jump_mean = in[2];
+    const T& in_jump_std = in[3];
+    out[0] = in_sigma;
+    out[1] = in_intensity;
+    out[2] = in_jump_mean;
+    out[3] = in_jump_std;
+}
+
+inline constexpr std::int32_t exact_family_table[] = {
+    0,
+};
+
+inline constexpr Formula exact_formulas[] = {
+    {"coefficients", 7, 4, {}, {}, {}, exact_coefficients<double>, exact_coefficients<Jet>},
+};
+
+inline constexpr Table exact_tables[] = {
+    {"family", exact_family_table},
+};
+
+inline constexpr double fourier_exponent_constants[] = {
+    0.5,
+};
+
+inline constexpr Instruction fourier_exponent_code[] = {
+    {Op::multiply,3,3},{Op::multiply,9,10},{Op::add,2,11},{Op::expm1,12},{Op::multiply,0,0},{Op::multiply,2,8},
+    {Op::multiply,8,8},{Op::multiply,9,16},{Op::multiply,17,10},{Op::add,15,18},{Op::expm1,19},{Op::multiply,8,13},
+    {Op::subtract,20,21},{Op::multiply,1,22},{Op::multiply,17,14},{Op::add,23,24},{Op::multiply,8,9},
+    {Op::multiply,14,26},{Op::subtract,25,27},{Op::multiply,7,28},
+};
+
+inline constexpr std::uint32_t fourier_exponent_outputs[] = {
+    29,
+};
+
+inline constexpr double fourier_gradient_constants[] = {
+    0.0,0.5,
+};
+
+inline constexpr Instruction fourier_gradient_code[] = {
+    {Op::multiply,3,3},{Op::multiply,10,11},{Op::add,2,12},{Op::expm1,13},{Op::multiply,1,7},{Op::exp,13},
+    {Op::multiply,0,0},{Op::multiply,8,8},{Op::multiply,0,18},{Op::multiply,0,8},{Op::subtract,19,20},
+    {Op::multiply,7,21},{Op::multiply,2,8},{Op::multiply,18,10},{Op::multiply,24,11},{Op::add,23,25},{Op::expm1,26},
+    {Op::multiply,8,14},{Op::subtract,27,28},{Op::multiply,7,29},{Op::exp,26},{Op::multiply,8,31},
+    {Op::multiply,8,16},{Op::subtract,32,33},{Op::multiply,15,34},{Op::multiply,3,18},{Op::multiply,31,36},
+    {Op::multiply,3,8},{Op::multiply,16,38},{Op::subtract,37,39},{Op::multiply,15,40},{Op::multiply,1,29},
+    {Op::multiply,24,17},{Op::add,42,43},{Op::multiply,8,10},{Op::multiply,17,45},{Op::subtract,44,46},
+};
+
+inline constexpr std::uint32_t fourier_gradient_outputs[] = {
+    22,30,35,41,9,9,9,47,9,
+};
+
+inline constexpr std::int32_t fourier_exponent_table[] = {
+    5,20,
+};
+
+inline constexpr std::int32_t fourier_gradient_table[] = {
+    7,37,
+};
+
+inline constexpr std::int32_t fourier_traits_table[] = {
+    1,1,
+};
+
+inline constexpr Formula fourier_formulas[] = {
+    {"exponent", 9, 1, fourier_exponent_constants, fourier_exponent_code, fourier_exponent_outputs},
+    {"gradient", 9, 9, fourier_gradient_constants, fourier_gradient_code, fourier_gradient_outputs},
+};
+
+inline constexpr Table fourier_tables[] = {
+    {"exponent", fourier_exponent_table},
+    {"gradient", fourier_gradient_table},
+    {"traits", fourier_traits_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"intensity", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"jump_mean", -std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity(), true, true},
     {"jump_std", 0.0, std::numeric_limits<double>::infinity(), false, true},
+};
+
+inline constexpr Recipe recipes[] = {
+    {MethodId::exact, 0, exact_formulas, exact_tables},
+    {MethodId::fourier, 0, fourier_formulas, fourier_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -64,7 +149,7 @@ inline constexpr ModelSpec spec = {
     .scale_free = true,
     .flat_rates_exact = true,
     .common = {MethodId::automatic, 0, common_formulas, common_tables},
-    .recipes = {},
+    .recipes = recipes,
 };
 
 }  // namespace generated::merton_formulas
@@ -79,7 +164,9 @@ struct Merton {
 
     static constexpr const ModelSpec& spec() { return generated::merton_formulas::spec; }
     static constexpr bool supports(MethodId method) {
-        return method == MethodId::automatic;
+        return method == MethodId::automatic ||
+               method == MethodId::exact ||
+               method == MethodId::fourier;
     }
     constexpr std::array<double, 4> parameters() const { return {sigma, intensity, jump_mean, jump_std}; }
 };

@@ -176,6 +176,97 @@ inline constexpr Table small_time_tables[] = {
     {"edges", small_time_edges_table},
 };
 
+template <class T>
+void exact_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_kappa = in[0];
+    const T& in_theta = in[1];
+    const T& in_sigma = in[2];
+    const T x0 = in_kappa * in_theta;
+    out[0] = in_kappa;
+    out[1] = x0;
+    out[2] = in_sigma;
+}
+
+inline constexpr std::int32_t exact_family_table[] = {
+    3,
+};
+
+inline constexpr Formula exact_formulas[] = {
+    {"coefficients", 6, 3, {}, {}, {}, exact_coefficients<double>, exact_coefficients<Jet>},
+};
+
+inline constexpr Table exact_tables[] = {
+    {"family", exact_family_table},
+};
+
+inline constexpr double fourier_exponent_constants[] = {
+    1.0,0.5,2.0,-0.5,
+};
+
+inline constexpr Instruction fourier_exponent_code[] = {
+    {Op::multiply,2,2},{Op::negate,0},{Op::multiply,6,13},{Op::exprel,14},{Op::exp,14},{Op::multiply,0,10},
+    {Op::multiply,1,17},{Op::multiply,3,7},{Op::multiply,7,9},{Op::multiply,6,20},{Op::multiply,21,12},
+    {Op::multiply,22,15},{Op::subtract,8,23},{Op::multiply,19,16},{Op::divide,25,24},{Op::multiply,7,11},
+    {Op::multiply,6,27},{Op::multiply,12,28},{Op::multiply,15,29},{Op::log1p,30},{Op::multiply,18,31},
+    {Op::divide,32,12},{Op::subtract,26,33},
+};
+
+inline constexpr std::uint32_t fourier_exponent_outputs[] = {
+    34,
+};
+
+inline constexpr double fourier_gradient_constants[] = {
+    0.0,1.0,2.0,-0.5,0.5,-2.0,4.0,
+};
+
+inline constexpr Instruction fourier_gradient_code[] = {
+    {Op::multiply,1,10},{Op::multiply,2,2},{Op::negate,0},{Op::multiply,6,17},{Op::exprel,18},{Op::exp,18},
+    {Op::multiply,6,6},{Op::exprel2,18,18},{Op::multiply,3,12},{Op::multiply,0,13},{Op::multiply,0,14},
+    {Op::multiply,1,25},{Op::multiply,2,16},{Op::multiply,3,6},{Op::multiply,2,28},{Op::multiply,0,10},
+    {Op::multiply,1,30},{Op::multiply,7,11},{Op::multiply,6,32},{Op::multiply,16,33},{Op::multiply,34,19},
+    {Op::log1p,35},{Op::multiply,15,36},{Op::divide,37,16},{Op::negate,38},{Op::multiply,3,7},{Op::multiply,6,40},
+    {Op::multiply,7,12},{Op::multiply,6,42},{Op::multiply,16,43},{Op::multiply,19,44},{Op::subtract,9,45},
+    {Op::multiply,41,20},{Op::divide,47,46},{Op::subtract,39,48},{Op::multiply,0,7},{Op::multiply,1,50},
+    {Op::multiply,51,21},{Op::multiply,52,22},{Op::divide,53,46},{Op::subtract,49,54},{Op::multiply,7,7},
+    {Op::multiply,23,56},{Op::multiply,21,57},{Op::multiply,16,58},{Op::multiply,46,46},{Op::multiply,20,59},
+    {Op::multiply,22,61},{Op::divide,62,60},{Op::subtract,55,63},{Op::multiply,36,24},{Op::divide,65,16},
+    {Op::multiply,36,26},{Op::divide,67,27},{Op::multiply,56,29},{Op::multiply,20,69},{Op::multiply,19,70},
+    {Op::divide,71,60},{Op::add,68,72},{Op::multiply,7,10},{Op::multiply,0,74},{Op::multiply,6,75},
+    {Op::multiply,1,76},{Op::multiply,2,46},{Op::multiply,19,77},{Op::divide,79,78},{Op::add,73,80},
+    {Op::multiply,7,20},{Op::divide,82,46},{Op::multiply,16,42},{Op::multiply,19,84},{Op::multiply,0,42},
+    {Op::multiply,6,86},{Op::multiply,16,87},{Op::multiply,22,88},{Op::subtract,85,89},{Op::multiply,40,90},
+    {Op::multiply,20,91},{Op::divide,92,60},{Op::multiply,0,40},{Op::multiply,20,94},{Op::divide,95,46},
+    {Op::subtract,93,96},{Op::multiply,16,46},{Op::subtract,89,85},{Op::multiply,31,99},{Op::divide,100,98},
+    {Op::subtract,97,101},
+};
+
+inline constexpr std::uint32_t fourier_gradient_outputs[] = {
+    64,66,81,83,8,8,102,8,
+};
+
+inline constexpr std::int32_t fourier_exponent_table[] = {
+    7,23,
+};
+
+inline constexpr std::int32_t fourier_gradient_table[] = {
+    17,88,
+};
+
+inline constexpr std::int32_t fourier_traits_table[] = {
+    0,0,
+};
+
+inline constexpr Formula fourier_formulas[] = {
+    {"exponent", 8, 1, fourier_exponent_constants, fourier_exponent_code, fourier_exponent_outputs},
+    {"gradient", 8, 8, fourier_gradient_constants, fourier_gradient_code, fourier_gradient_outputs},
+};
+
+inline constexpr Table fourier_tables[] = {
+    {"exponent", fourier_exponent_table},
+    {"gradient", fourier_gradient_table},
+    {"traits", fourier_traits_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"theta", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -184,6 +275,8 @@ inline constexpr Parameter parameters[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
+    {MethodId::exact, 0, exact_formulas, exact_tables},
+    {MethodId::fourier, 0, fourier_formulas, fourier_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -209,7 +302,9 @@ struct SquareRoot {
     static constexpr const ModelSpec& spec() { return generated::square_root_formulas::spec; }
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
-               method == MethodId::small_time;
+               method == MethodId::small_time ||
+               method == MethodId::exact ||
+               method == MethodId::fourier;
     }
     constexpr std::array<double, 3> parameters() const { return {kappa, theta, sigma}; }
 };

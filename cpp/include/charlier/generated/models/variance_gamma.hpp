@@ -62,6 +62,66 @@ inline constexpr Table common_tables[] = {
     {"strict", common_strict_table},
 };
 
+inline constexpr double fourier_exponent_constants[] = {
+    0.5,
+};
+
+inline constexpr Instruction fourier_exponent_code[] = {
+    {Op::multiply,1,2},{Op::negate,9},{Op::multiply,1,8},{Op::multiply,0,0},{Op::multiply,11,12},
+    {Op::subtract,10,13},{Op::log1p,14},{Op::multiply,7,15},{Op::multiply,2,7},{Op::multiply,1,17},{Op::negate,18},
+    {Op::multiply,7,7},{Op::multiply,11,20},{Op::multiply,12,21},{Op::subtract,19,22},{Op::log1p,23},
+    {Op::subtract,16,24},{Op::multiply,6,25},{Op::divide,26,1},
+};
+
+inline constexpr std::uint32_t fourier_exponent_outputs[] = {
+    27,
+};
+
+inline constexpr double fourier_gradient_constants[] = {
+    1.0,0.0,0.5,
+};
+
+inline constexpr Instruction fourier_gradient_code[] = {
+    {Op::multiply,0,1},{Op::multiply,1,10},{Op::multiply,0,0},{Op::multiply,1,2},{Op::subtract,8,14},
+    {Op::multiply,12,13},{Op::subtract,15,16},{Op::negate,2},{Op::multiply,10,13},{Op::subtract,18,19},
+    {Op::multiply,1,1},{Op::negate,14},{Op::subtract,22,16},{Op::log1p,23},{Op::multiply,7,7},{Op::multiply,11,25},
+    {Op::multiply,2,7},{Op::multiply,1,27},{Op::subtract,8,28},{Op::multiply,25,12},{Op::multiply,30,13},
+    {Op::subtract,29,31},{Op::divide,26,32},{Op::multiply,1,7},{Op::multiply,0,34},{Op::divide,35,17},
+    {Op::subtract,33,36},{Op::multiply,6,37},{Op::divide,38,1},{Op::multiply,7,20},{Op::divide,40,17},
+    {Op::negate,27},{Op::multiply,25,10},{Op::multiply,13,43},{Op::subtract,42,44},{Op::divide,45,32},
+    {Op::subtract,41,46},{Op::multiply,6,47},{Op::divide,48,1},{Op::multiply,7,24},{Op::negate,28},
+    {Op::subtract,51,31},{Op::log1p,52},{Op::subtract,50,53},{Op::multiply,6,54},{Op::divide,55,21},
+    {Op::subtract,49,56},{Op::divide,34,32},{Op::divide,34,17},{Op::subtract,58,59},{Op::multiply,6,60},
+    {Op::divide,61,1},{Op::divide,54,1},
+};
+
+inline constexpr std::uint32_t fourier_gradient_outputs[] = {
+    39,57,62,9,9,9,63,9,
+};
+
+inline constexpr std::int32_t fourier_exponent_table[] = {
+    7,19,
+};
+
+inline constexpr std::int32_t fourier_gradient_table[] = {
+    14,53,
+};
+
+inline constexpr std::int32_t fourier_traits_table[] = {
+    1,1,
+};
+
+inline constexpr Formula fourier_formulas[] = {
+    {"exponent", 8, 1, fourier_exponent_constants, fourier_exponent_code, fourier_exponent_outputs},
+    {"gradient", 8, 8, fourier_gradient_constants, fourier_gradient_code, fourier_gradient_outputs},
+};
+
+inline constexpr Table fourier_tables[] = {
+    {"exponent", fourier_exponent_table},
+    {"gradient", fourier_gradient_table},
+    {"traits", fourier_traits_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"nu", 0.0, std::numeric_limits<double>::infinity(), true, true},
@@ -70,6 +130,10 @@ inline constexpr Parameter parameters[] = {
 
 inline constexpr std::string_view conditions[] = {
     "theta * nu + sigma**2 * nu / 2 < 1: otherwise the forward is infinite",
+};
+
+inline constexpr Recipe recipes[] = {
+    {MethodId::fourier, 0, fourier_formulas, fourier_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -81,7 +145,7 @@ inline constexpr ModelSpec spec = {
     .scale_free = true,
     .flat_rates_exact = true,
     .common = {MethodId::automatic, 0, common_formulas, common_tables},
-    .recipes = {},
+    .recipes = recipes,
 };
 
 }  // namespace generated::variance_gamma_formulas
@@ -95,7 +159,8 @@ struct VarianceGamma {
 
     static constexpr const ModelSpec& spec() { return generated::variance_gamma_formulas::spec; }
     static constexpr bool supports(MethodId method) {
-        return method == MethodId::automatic;
+        return method == MethodId::automatic ||
+               method == MethodId::fourier;
     }
     constexpr std::array<double, 3> parameters() const { return {sigma, nu, theta}; }
 };

@@ -1,0 +1,127 @@
+// Prices by inverting the characteristic function, for affine models and declared cumulant functions.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <memory>
+#include <vector>
+
+#include "charlier/engine.hpp"
+#include "charlier/expiry_cache.hpp"
+#include "charlier/flat_rates.hpp"
+#include "charlier/fourier/inversion.hpp"
+
+namespace charlier {
+inline namespace CHARLIER_ISA {
+
+class FourierEngine final : public Engine {
+  public:
+    FourierEngine(const Setup& setup, const Settings& settings)
+        : Engine(setup, {.method = MethodId::fourier,
+                         .tolerance = checked_tolerance(settings.tolerance),
+                         .costly_expiries = true}),
+          recipe_(setup.spec().recipe(MethodId::fourier)) {}
+
+    void evaluate(const Run& run, double* price, double* error) const override {
+        invert(run, 0, traits().tolerance, {price, 0, error});
+    }
+
+    Estimate forward(double expiry) const override {
+        if (setup().spec().traded()) return Engine::forward(expiry);
+        return fourier::Inversion(setup(), recipe_, expiry, 0, min_tolerance).mean();
+    }
+
+    void greeks(const Run& run, const GreekOutputs& out) const override {
+        const std::size_t n = run.size(), parameters = setup().parameters().size();
+        const bool market =
+            out.delta != nullptr || out.gamma != nullptr || out.theta != nullptr || out.rho != nullptr;
+        const std::size_t count = parameters + (market ? fourier::market_sensitivities : std::size_t{0});
+        std::vector<double> values((count + 2) * n);
+        const auto plane = [&](std::size_t j) { return &values[(j + 1) * n]; };
+        const double* const price = values.data();
+        invert(run, count, market ? std::min(traits().tolerance, greek_tolerance) : traits().tolerance,
+               {values.data(), n, plane(count)});
+        for (std::size_t j = 0; out.parameters != nullptr && j < parameters; ++j) {
+            std::copy_n(plane(j), n, out.parameters + j * out.stride);
+        }
+        if (out.price != nullptr) std::copy_n(price, n, out.price);
+        if (!market) return;
+        const double short_rate = setup().market().rate.forward_rate(run.expiry);
+        for (std::size_t i = 0; i < n; ++i) {
+            if (out.delta != nullptr) out.delta[i] = plane(parameters + fourier::by_spot)[i];
+            if (out.gamma != nullptr) out.gamma[i] = plane(parameters + fourier::by_spot_twice)[i];
+            if (out.rho != nullptr)
+                out.rho[i] = plane(parameters + fourier::by_rate)[i] - run.expiry * price[i];
+            if (out.theta != nullptr)
+                out.theta[i] = short_rate * price[i] - plane(parameters + fourier::by_expiry)[i];
+        }
+    }
+
+  private:
+    // Derivatives in the spot and the expiry magnify what a loose rule leaves out, so they get a tight one.
+    static constexpr double greek_tolerance = 1e-10;
+    // From this tolerance down, a price below `small_price` of the spot is also held to a relative error.
+    static constexpr double tail_tolerance = 1e-8, small_price = 1e-5;
+
+    void invert(const Run& run, std::size_t sensitivities, double tolerance,
+                const fourier::Planes& out) const {
+        fourier::Inversion inversion(setup(), recipe_, run.expiry, sensitivities, tolerance);
+        if (is_asset(run.kind) && !inversion.logarithmic())
+            return assets_of_level(run, sensitivities, tolerance, out);
+        if (sensitivities > setup().parameters().size() || !inversion.by_trapezoid(run, out)) {
+            const auto solve = [&] { return inversion.central_contour(run.kind); };
+            if (inversion.costly() && sensitivities == 0) {
+                // The call and the put of each pair in `Kind` share a contour.
+                inversion.by_contour(
+                    *contours_[static_cast<std::size_t>(run.kind) / 2].get(run.expiry, solve), run, out);
+            } else {
+                inversion.by_contour(solve(), run, out);
+            }
+        }
+        const double relative = tolerance <= tail_tolerance ? tolerance / small_price : math::infinity;
+        inversion.refine(run, out, allowed_error(run.kind), relative);
+    }
+
+    /// An asset option on a level is the strike's worth of digitals, plus a call or less a put.
+    void assets_of_level(const Run& run, std::size_t sensitivities, double tolerance,
+                         const fourier::Planes& out) const {
+        const std::size_t n = run.size();
+        const bool put = is_put(run.kind);
+        std::vector<double> digital((sensitivities + 2) * n);
+        double* const error = &digital[(sensitivities + 1) * n];
+        invert({run.expiry, put ? Kind::put : Kind::call, run.strikes}, sensitivities, tolerance, out);
+        invert({run.expiry, put ? Kind::digital_put : Kind::digital_call, run.strikes}, sensitivities,
+               tolerance, {digital.data(), n, error});
+        for (std::size_t i = 0; i < n; ++i) {
+            for (std::size_t j = 0; j <= sensitivities; ++j) {
+                double& value = out.values[j * out.stride + i];
+                value = run.strikes[i] * digital[j * n + i] + (put ? -value : value);
+            }
+            out.error[i] += std::abs(run.strikes[i]) * error[i];
+        }
+    }
+
+    const Recipe& recipe_;
+    ExpiryCache<fourier::Contour> contours_[4];
+};
+
+inline std::unique_ptr<Engine> make_fourier(const Setup& setup, const Settings& settings) {
+    const EngineFactory build = [](const Setup& given, const Settings& same) -> std::unique_ptr<Engine> {
+        return std::make_unique<FourierEngine>(given, same);
+    };
+    return setup.spec().flat_rates_exact ? build(setup, settings) : with_flat_rates(build, setup, settings);
+}
+
+/// Prices within `tol` times the spot, by Fourier inversion.
+struct Fourier {
+    static constexpr MethodId id = MethodId::fourier;
+    double tol = 1e-8;
+
+    std::unique_ptr<Engine> build(const Setup& setup) const {
+        return make_fourier(setup, {.tolerance = tol});
+    }
+};
+
+}  // namespace CHARLIER_ISA
+}  // namespace charlier
