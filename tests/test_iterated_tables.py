@@ -2,10 +2,10 @@
 
 import subprocess
 
-import probes
 import pytest
 import sympy
 
+import probes
 from charlier import iterated
 
 x1, x2 = sympy.symbols("x1 x2")

@@ -6,9 +6,10 @@ import math
 
 import mpmath
 import numpy as np
-import probes
 import pytest
 from numpy._core._multiarray_umath import __cpu_features__ as cpu
+
+import probes
 
 mp = mpmath.MPContext()
 mp.prec = 110

@@ -7,13 +7,18 @@
 
 #include "charlier/batch_types.hpp"
 #include "charlier/config.hpp"
+#include "charlier/contract.hpp"
 #include "charlier/engine.hpp"
 
 namespace charlier::bindings {
 
+/// The functions of charlier/volatility.hpp.
+enum class Conversion { black_price, implied_vol, bachelier_price, implied_normal_vol };
+
 struct Kernels {
     std::array<EngineFactory, std::size(method_names)> engines;  ///< by MethodId
     Report (*run_batch)(const Engine&, Quantity, const Options&, const Results&, Interrupt);
+    Faults (*convert)(Conversion, const OneOrMany<double>&, const Contracts&, std::span<double>);
 };
 
 /// Those of the instruction set chosen at import.

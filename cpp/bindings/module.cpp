@@ -14,4 +14,5 @@ PYBIND11_MODULE(_core, module) {
     module.attr("simd_level") = choose_kernels();
     bind_specs(module);
     bind_engines(module);
+    bind_volatility(module);
 }

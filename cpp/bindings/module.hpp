@@ -31,5 +31,6 @@ class Numbers {
 
 void bind_specs(py::module_& module);
 void bind_engines(py::module_& module);
+void bind_volatility(py::module_& module);
 
 }  // namespace charlier::bindings

@@ -13,6 +13,7 @@ from . import _core, _generated_models
 from ._curve import Curve
 from ._errors import AccuracyWarning, InputError
 from ._generated_models import *  # noqa: F403
+from ._headers import get_cmake_dir, get_include
 from ._methods import (
     Adjoint,
     Auto,
@@ -27,6 +28,7 @@ from ._methods import (
 )
 from ._model import Model, models
 from ._pricer import Evaluation, Greeks, Pricer
+from .volatility import bachelier_price, black_price, implied_normal_vol, implied_vol
 
 __version__ = "0.1.0"
 
@@ -86,8 +88,14 @@ __all__ = [
     "MonteCarlo",
     "Pricer",
     "SmallTime",
+    "bachelier_price",
+    "black_price",
     "define_model",
     "export_cpp",
+    "get_cmake_dir",
+    "get_include",
+    "implied_normal_vol",
+    "implied_vol",
     "iterated",
     "load_model",
     "model_from_json",

@@ -49,3 +49,10 @@ def build(
     settings: tuple[Any, ...],
     /,
 ) -> Engine: ...
+
+# The arrays are the vol or price, forward, strike, expiry, discount and kind. The pairs count the invalid
+# options and those with no vol, and give the flat index of the first.
+def convert(
+    conversion: int, /, *arrays: NDArray[Any]
+) -> tuple[_Floats, tuple[int, int], tuple[int, int]]: ...
+def convert_one(conversion: int, /, *values: float) -> float: ...

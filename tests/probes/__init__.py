@@ -1,4 +1,4 @@
-"""Small C++ programs through which the tests reach header functions that the Python module does not expose."""
+"""Small C++ programs that let the tests reach header functions which the module does not expose."""
 
 import os
 import shlex

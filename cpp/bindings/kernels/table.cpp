@@ -12,6 +12,7 @@ Factory adjoint;
 Factory exact;
 Factory fourier;
 Report run_batch(const Engine&, Quantity, const Options&, const Results&, Interrupt);
+Faults convert(Conversion, const OneOrMany<double>&, const Contracts&, std::span<double>);
 
 extern constinit const Kernels table = [] {
     Kernels result{};
@@ -24,6 +25,7 @@ extern constinit const Kernels table = [] {
     add(MethodId::exact, exact);
     add(MethodId::fourier, fourier);
     result.run_batch = run_batch;
+    result.convert = convert;
     return result;
 }();
 

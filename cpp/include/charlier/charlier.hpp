@@ -10,3 +10,4 @@
 #include "charlier/implied_vol.hpp"
 #include "charlier/pricer.hpp"
 #include "charlier/small_time.hpp"
+#include "charlier/volatility.hpp"

@@ -1,0 +1,15 @@
+#include "charlier/volatility.hpp"
+
+#include "../kernels.hpp"
+
+namespace charlier::bindings::CHARLIER_ISA {
+
+Faults convert(Conversion conversion, const OneOrMany<double>& given, const Contracts& contracts,
+               std::span<double> out) {
+    if (conversion == Conversion::black_price) return black_price(given, contracts, out);
+    if (conversion == Conversion::implied_vol) return implied_vol(given, contracts, out);
+    if (conversion == Conversion::bachelier_price) return bachelier_price(given, contracts, out);
+    return implied_normal_vol(given, contracts, out);
+}
+
+}  // namespace charlier::bindings::CHARLIER_ISA

@@ -1,0 +1,197 @@
+"""Black and Bachelier prices, and the vols that prices imply."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._arguments import KIND_NUMBERS, KINDS, Kinds, as_floats, as_kinds, like_inputs, shown
+from ._errors import AccuracyWarning, InputError
+
+__all__ = ["bachelier_price", "black_price", "implied_normal_vol", "implied_vol"]
+
+OnError: TypeAlias = Literal["warn", "raise", "nan"]
+
+
+@dataclass(frozen=True)
+class _Conversion:
+    number: int  # of the native module's Conversion
+    given: Literal["vol", "price"]
+    lognormal: bool
+
+
+_BLACK_PRICE = _Conversion(0, "vol", lognormal=True)
+_IMPLIED_VOL = _Conversion(1, "price", lognormal=True)
+_BACHELIER_PRICE = _Conversion(2, "vol", lognormal=False)
+_IMPLIED_NORMAL_VOL = _Conversion(3, "price", lognormal=False)
+
+_CONTRACT = ("forward", "strike", "expiry", "discount")
+# The types that skip NumPy when every argument is one of them.
+_PLAIN = frozenset({float, int, np.float64})
+
+
+def black_price(
+    vol: ArrayLike,
+    *,
+    forward: ArrayLike,
+    strike: ArrayLike,
+    expiry: ArrayLike,
+    discount: ArrayLike = 1.0,
+    kind: Kinds = "call",
+) -> Any:
+    """Black's discounted price of any of the six payoffs. The arguments broadcast.
+
+    >>> round(black_price(0.2, forward=100, strike=105, expiry=0.5), 6)
+    3.617974
+    """
+    return _convert(_BLACK_PRICE, (vol, forward, strike, expiry, discount), kind)
+
+
+def implied_vol(
+    price: ArrayLike,
+    *,
+    forward: ArrayLike,
+    strike: ArrayLike,
+    expiry: ArrayLike,
+    discount: ArrayLike = 1.0,
+    kind: Kinds = "call",
+    on_error: OnError = "warn",
+) -> Any:
+    """The Black vol of a call's or a put's discounted price. The arguments broadcast.
+
+    A price within rounding of its intrinsic value gives 0. A price with no vol gives NaN and one
+    `AccuracyWarning` ("warn"), an `InputError` ("raise") or NaN alone ("nan"), as `on_error` says.
+
+    >>> implied_vol([2.0, 3.6], forward=100, strike=[110, 105], expiry=0.5).round(4)
+    array([0.1909, 0.1993])
+    """
+    return _convert(_IMPLIED_VOL, (price, forward, strike, expiry, discount), kind, on_error)
+
+
+def bachelier_price(
+    vol: ArrayLike,
+    *,
+    forward: ArrayLike,
+    strike: ArrayLike,
+    expiry: ArrayLike,
+    discount: ArrayLike = 1.0,
+    kind: Kinds = "call",
+) -> Any:
+    """`black_price` for a normal vol, which is in units of price. The forward and strike may be negative.
+
+    >>> round(bachelier_price(0.01, forward=-0.002, strike=-0.002, expiry=1), 8)
+    0.00398942
+    """
+    return _convert(_BACHELIER_PRICE, (vol, forward, strike, expiry, discount), kind)
+
+
+def implied_normal_vol(
+    price: ArrayLike,
+    *,
+    forward: ArrayLike,
+    strike: ArrayLike,
+    expiry: ArrayLike,
+    discount: ArrayLike = 1.0,
+    kind: Kinds = "call",
+    on_error: OnError = "warn",
+) -> Any:
+    """`implied_vol` for a normal vol, which is in units of price. The forward and strike may be negative.
+
+    >>> round(implied_normal_vol(0.00398942, forward=-0.002, strike=-0.002, expiry=1), 6)
+    0.01
+    """
+    return _convert(_IMPLIED_NORMAL_VOL, (price, forward, strike, expiry, discount), kind, on_error)
+
+
+def _convert(conversion: _Conversion, numbers: tuple[Any, ...], kind: Kinds, on_error: str = "raise") -> Any:
+    if not isinstance(on_error, str) or on_error not in ("warn", "raise", "nan"):
+        raise InputError(f"on_error must be one of warn, raise, nan; got {shown(on_error)}")
+    if type(kind) is str and kind in KIND_NUMBERS and _PLAIN.issuperset(map(type, numbers)):
+        try:
+            value = _core.convert_one(conversion.number, *numbers, KIND_NUMBERS[kind])
+        except TypeError:  # an integer too large for a float
+            value = math.nan
+        if value == value:
+            return value
+
+    names = (conversion.given, *_CONTRACT)
+    arrays = [*map(as_floats, numbers, names), as_kinds(kind)]
+    values, (invalid, first_invalid), (no_vol, first_no_vol) = _core.convert(conversion.number, *arrays)
+    result = like_inputs(values, *numbers, kind)
+    if invalid:
+        option = _Option.at(first_invalid, values.shape, arrays)
+        raise InputError(_range_fault(conversion, option) + option.place)
+    if no_vol and on_error != "nan":
+        option = _Option.at(first_no_vol, values.shape, arrays)
+        message = f"no implied vol{option.place}: the {option.kind} price {_bound_fault(conversion, option)}"
+        if no_vol > 1:
+            message += f" ({no_vol} of {values.size} prices have none)"
+        if on_error == "raise":
+            raise InputError(message)
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return result
+
+
+@dataclass(frozen=True)
+class _Option:
+    """One option of a batch, for a message."""
+
+    place: str
+    kind: str
+    given: float
+    forward: float
+    strike: float
+    expiry: float
+    discount: float
+
+    @classmethod
+    def at(cls, flat: int, shape: tuple[int, ...], arrays: list[Any]) -> "_Option":
+        index = tuple(map(int, np.unravel_index(flat, shape)))
+        *numbers, kind = (np.broadcast_to(array, shape)[index].item() for array in arrays)
+        place = f" at index {index[0] if len(index) == 1 else index}" if index else ""
+        return cls(place, KINDS[kind], *numbers)
+
+
+def _range_fault(conversion: _Conversion, option: _Option) -> str:
+    """Which argument of an invalid option is out of range."""
+    lognormal, pricing = conversion.lognormal, conversion.given == "vol"
+    rules = [
+        ("forward", option.forward, lognormal and option.forward <= 0, " and positive" * lognormal),
+        ("strike", option.strike, lognormal and option.strike < 0, " and at least 0" * lognormal),
+        ("expiry", option.expiry, option.expiry < 0, " and at least 0"),
+        ("discount", option.discount, option.discount <= 0, " and positive"),
+        *([("vol", option.given, option.given < 0, " and at least 0")] if pricing else []),
+    ]
+    for name, value, too_low, limit in rules:
+        if too_low or math.isinf(value):
+            return f"{name} must be finite{limit}, got {value}"
+    return f"kind must be call or put for an implied vol, got {option.kind!r}"
+
+
+def _bound_fault(conversion: _Conversion, option: _Option) -> str:
+    """The price of an option with no vol, and the bound that it breaks."""
+    call, price = option.kind == "call", option.given
+    gain = option.forward - option.strike if call else option.strike - option.forward
+    lower = option.discount * max(gain, 0.0)
+    formula = f", discount * ({'forward - strike' if call else 'strike - forward'})" if gain > 0 else ""
+    if price < lower:
+        return _compare(price, "is below its lower bound", lower) + formula
+    if option.expiry == 0:
+        return _compare(price, "at zero expiry is above its payoff", lower) + formula
+    upper = option.discount * (option.forward if call else option.strike)
+    if conversion.lognormal and price >= upper:
+        return (
+            _compare(price, "is not below its upper bound", upper)
+            + f", discount * {'forward' if call else 'strike'}"
+        )
+    return f"{price} needs a vol beyond the range of floating point"
+
+
+def _compare(price: float, relation: str, bound: float) -> str:
+    """Both numbers, to as many digits as tell them apart."""
+    digits = next((n for n in range(6, 18) if f"{price:.{n}g}" != f"{bound:.{n}g}"), 6)
+    return f"{price:.{digits}g} {relation} {bound:.{digits}g}"
