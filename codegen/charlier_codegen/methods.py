@@ -16,6 +16,7 @@ NAMES = (
     "adjoint",
     "exact",
     "fourier",
+    "finite_difference",
 )
 
 

@@ -17,7 +17,7 @@ class BlackScholes(Model):
     dS = (rate - dividend) * S dt + sigma * S dW
 
     Parameters: sigma > 0.
-    Methods: auto, small_time, adjoint, exact, fourier.
+    Methods: auto, small_time, adjoint, exact, fourier, finite_difference.
     """
 
     __slots__ = ()
@@ -29,7 +29,7 @@ class BlackScholes(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'exact': (0, 0), 'fourier': (0, 0)},
+        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'exact': (0, 0), 'fourier': (0, 0), 'finite_difference': (0, 0)},
         refusals={},
     )
     sigma: float
@@ -44,7 +44,7 @@ class CEV(Model):
     dS = (rate - dividend) * S dt + sigma * S**beta dW
 
     Parameters: sigma > 0, beta.
-    Methods: auto, small_time, adjoint, exact.
+    Methods: auto, small_time, adjoint, exact, finite_difference.
     """
 
     __slots__ = ()
@@ -56,7 +56,7 @@ class CEV(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'exact': (0, 0)},
+        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'exact': (0, 0), 'finite_difference': (0, 0)},
         refusals={'fourier': 'the model is not affine and declares no cumulant function'},
     )
     sigma: float
@@ -72,7 +72,7 @@ class QuadraticVolatility(Model):
     dX = sigma * (upper - X) * (X - lower) / (upper - lower) dW
 
     Parameters: sigma > 0, lower, upper.
-    Methods: auto, small_time, adjoint, exact.
+    Methods: auto, small_time, adjoint, exact, finite_difference.
     """
 
     __slots__ = ()
@@ -84,7 +84,7 @@ class QuadraticVolatility(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'exact': (0, 0)},
+        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'exact': (0, 0), 'finite_difference': (0, 0)},
         refusals={'fourier': 'the model is not affine and declares no cumulant function'},
     )
     sigma: float
@@ -101,7 +101,7 @@ class QuadraticVariance(Model):
     dS = (rate - dividend) * S dt + sigma * sqrt(1 + (S - center)**2) * S dW
 
     Parameters: sigma > 0, center.
-    Methods: auto, small_time, adjoint.
+    Methods: auto, small_time, adjoint, finite_difference.
     """
 
     __slots__ = ()
@@ -113,7 +113,7 @@ class QuadraticVariance(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'small_time': (10, 16), 'adjoint': (10, 16)},
+        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'finite_difference': (0, 0)},
         refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
     )
     sigma: float
@@ -130,7 +130,7 @@ class Heston(Model):
     corr(S, v) = rho
 
     Parameters: v0 >= 0, kappa >= 0, theta >= 0, xi >= 0, rho in [-1, 1].
-    Methods: auto, small_time, adjoint, fourier.
+    Methods: auto, small_time, adjoint, fourier, finite_difference.
     """
 
     __slots__ = ()
@@ -142,7 +142,7 @@ class Heston(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'fourier': (0, 0)},
+        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'fourier': (0, 0), 'finite_difference': (0, 0)},
         refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
     )
     v0: float
@@ -162,7 +162,7 @@ class GarchDiffusion(Model):
     = rho
 
     Parameters: v0 >= 0, kappa >= 0, theta >= 0, xi >= 0, rho in [-1, 1].
-    Methods: auto, small_time, adjoint.
+    Methods: auto, small_time, adjoint, finite_difference.
     """
 
     __slots__ = ()
@@ -174,7 +174,7 @@ class GarchDiffusion(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'adjoint': (6, 12)},
+        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0)},
         refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
     )
     v0: float
@@ -193,7 +193,7 @@ class SABR(Model):
     dS = (rate - dividend) * S dt + a * S**beta dW_S; da = nu * a dW_a; corr(S, a) = rho
 
     Parameters: alpha > 0, beta in [0, 1], nu >= 0, rho in [-1, 1].
-    Methods: auto, small_time, adjoint.
+    Methods: auto, small_time, adjoint, finite_difference.
     """
 
     __slots__ = ()
@@ -205,7 +205,7 @@ class SABR(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'adjoint': (6, 12)},
+        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0)},
         refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
     )
     alpha: float
@@ -237,7 +237,7 @@ class Merton(Model):
         traded=True,
         factors=1,
         orders={'exact': (0, 0), 'fourier': (0, 0)},
-        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps'},
+        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'finite_difference': 'it jumps'},
     )
     sigma: float
     intensity: float
@@ -268,7 +268,7 @@ class Kou(Model):
         traded=True,
         factors=1,
         orders={'fourier': (0, 0)},
-        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
+        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps'},
     )
     sigma: float
     intensity: float
@@ -302,7 +302,7 @@ class Hawkes(Model):
         traded=True,
         factors=2,
         orders={'fourier': (0, 0)},
-        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
+        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps'},
     )
     sigma: float
     intensity0: float
@@ -336,7 +336,7 @@ class VarianceGamma(VarianceGammaBase):
         traded=True,
         factors=1,
         orders={'fourier': (0, 0)},
-        refusals={'small_time': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'adjoint': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
+        refusals={'small_time': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'adjoint': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it has no equation, only a cumulant function'},
     )
     sigma: float
     nu: float
@@ -367,7 +367,7 @@ class Bates(Model):
         traded=True,
         factors=2,
         orders={'fourier': (0, 0)},
-        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
+        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps'},
     )
     v0: float
     kappa: float
@@ -388,7 +388,7 @@ class SquareRoot(Model):
     dV = kappa * (theta - V) dt + sigma * sqrt(V) dW
 
     Parameters: kappa >= 0, theta >= 0, sigma > 0.
-    Methods: auto, small_time, exact, fourier.
+    Methods: auto, small_time, exact, fourier, finite_difference.
     """
 
     __slots__ = ()
@@ -400,7 +400,7 @@ class SquareRoot(Model):
         defaults={},
         traded=False,
         factors=1,
-        orders={'small_time': (10, 16), 'exact': (0, 0), 'fourier': (0, 0)},
+        orders={'small_time': (10, 16), 'exact': (0, 0), 'fourier': (0, 0), 'finite_difference': (0, 0)},
         refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset"},
     )
     kappa: float
@@ -418,7 +418,7 @@ class DoubleMeanReverting(Model):
     sqrt(y) dW_y
 
     Parameters: kappa >= 0, sigma > 0, level0 >= 0, level_kappa >= 0, level_theta >= 0, level_sigma >= 0.
-    Methods: auto, small_time, fourier.
+    Methods: auto, small_time, fourier, finite_difference.
     """
 
     __slots__ = ()
@@ -430,7 +430,7 @@ class DoubleMeanReverting(Model):
         defaults={},
         traded=False,
         factors=2,
-        orders={'small_time': (8, 12), 'fourier': (0, 0)},
+        orders={'small_time': (8, 12), 'fourier': (0, 0), 'finite_difference': (0, 0)},
         refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
     )
     kappa: float
@@ -450,7 +450,7 @@ class NonlinearMeanReverting(Model):
     dV = (a / V + b + c * V + d * V**2) dt + sigma * V**gamma dW
 
     Parameters: a, b, c, d, sigma > 0, gamma >= 0.
-    Methods: auto, small_time.
+    Methods: auto, small_time, finite_difference.
     """
 
     __slots__ = ()
@@ -462,7 +462,7 @@ class NonlinearMeanReverting(Model):
         defaults={},
         traded=False,
         factors=1,
-        orders={'small_time': (10, 16)},
+        orders={'small_time': (10, 16), 'finite_difference': (0, 0)},
         refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
     )
     a: float
@@ -483,7 +483,7 @@ class GarchVix(VixBase):
     exprel(-kappa * window)) * theta)
 
     Parameters: kappa >= 0, theta >= 0, xi >= 0, window > 0.
-    Methods: auto, small_time.
+    Methods: auto, small_time, finite_difference.
     """
 
     __slots__ = ()
@@ -495,7 +495,7 @@ class GarchVix(VixBase):
         defaults={'window': 0.0821917808219178},
         traded=False,
         factors=1,
-        orders={'small_time': (10, 16)},
+        orders={'small_time': (10, 16), 'finite_difference': (0, 0)},
         refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
     )
     kappa: float
@@ -517,7 +517,7 @@ class DoubleLognormalVix(VixBase):
 
     Parameters: kappa >= 0, xi >= 0, level0 >= 0, level_kappa >= 0, level_theta >= 0, level_xi >= 0, rho in
     [-1, 1], window > 0.
-    Methods: auto, small_time.
+    Methods: auto, small_time, finite_difference.
     """
 
     __slots__ = ()
@@ -529,7 +529,7 @@ class DoubleLognormalVix(VixBase):
         defaults={'window': 0.0821917808219178},
         traded=False,
         factors=2,
-        orders={'small_time': (8, 12)},
+        orders={'small_time': (8, 12), 'finite_difference': (0, 0)},
         refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
     )
     kappa: float

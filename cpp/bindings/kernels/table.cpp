@@ -11,6 +11,7 @@ Factory small_time;
 Factory adjoint;
 Factory exact;
 Factory fourier;
+Factory finite_difference;
 Report run_batch(const Engine&, Quantity, const Options&, const Results&, Interrupt);
 Faults convert(Conversion, const OneOrMany<double>&, const Contracts&, std::span<double>);
 
@@ -24,6 +25,7 @@ extern constinit const Kernels table = [] {
     add(MethodId::adjoint, adjoint);
     add(MethodId::exact, exact);
     add(MethodId::fourier, fourier);
+    add(MethodId::finite_difference, finite_difference);
     result.run_batch = run_batch;
     result.convert = convert;
     return result;

@@ -5,6 +5,7 @@
 
 #include "charlier/adjoint.hpp"
 #include "charlier/exact.hpp"
+#include "charlier/finite_difference.hpp"
 #include "charlier/fourier.hpp"
 #include "charlier/ladder.hpp"
 #include "charlier/small_time.hpp"
@@ -29,6 +30,9 @@ struct Auto {
         if constexpr (Model::supports(MethodId::adjoint)) slot(MethodId::adjoint) = make_adjoint;
         if constexpr (Model::supports(MethodId::exact)) slot(MethodId::exact) = make_exact;
         if constexpr (Model::supports(MethodId::fourier)) slot(MethodId::fourier) = make_fourier;
+        if constexpr (Model::supports(MethodId::finite_difference)) {
+            slot(MethodId::finite_difference) = make_finite_difference;
+        }
         return std::make_unique<Ladder>(setup, Settings{.tolerance = checked_tolerance(tol)}, factories);
     }
 };

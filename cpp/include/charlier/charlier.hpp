@@ -5,6 +5,7 @@
 #include "charlier/auto.hpp"
 #include "charlier/black.hpp"
 #include "charlier/exact.hpp"
+#include "charlier/finite_difference.hpp"
 #include "charlier/fourier.hpp"
 #include "charlier/generated/models.hpp"
 #include "charlier/implied_vol.hpp"

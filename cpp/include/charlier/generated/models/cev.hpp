@@ -596,6 +596,74 @@ inline constexpr Table exact_tables[] = {
     {"family", exact_family_table},
 };
 
+inline constexpr double finite_difference_generator_constants[] = {
+    0.0,2.0,
+};
+
+inline constexpr Instruction finite_difference_generator_code[] = {
+    {Op::multiply,1,8},{Op::pow,6,9},{Op::multiply,0,0},{Op::multiply,10,11},
+};
+
+inline constexpr std::uint32_t finite_difference_generator_outputs[] = {
+    7,12,
+};
+
+inline constexpr std::uint32_t finite_difference_underlying_outputs[] = {
+    5,
+};
+
+inline constexpr double finite_difference_landmarks_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),
+};
+
+inline constexpr std::uint32_t finite_difference_landmarks_outputs[] = {
+    5,6,
+};
+
+inline constexpr std::int32_t finite_difference_traded_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_rates_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_second_is_free_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_blended_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_plain_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_smooth_table[] = {
+    1,
+};
+
+inline constexpr Formula finite_difference_formulas[] = {
+    {"generator", 7, 2, finite_difference_generator_constants, finite_difference_generator_code, finite_difference_generator_outputs},
+    {"underlying", 6, 1, {}, {}, finite_difference_underlying_outputs},
+    {"landmarks", 5, 2, finite_difference_landmarks_constants, {}, finite_difference_landmarks_outputs},
+};
+
+inline constexpr Table finite_difference_tables[] = {
+    {"traded", finite_difference_traded_table},
+    {"reads_time", finite_difference_reads_time_table},
+    {"reads_rates", finite_difference_reads_rates_table},
+    {"second_is_free", finite_difference_second_is_free_table},
+    {"blended", finite_difference_blended_table},
+    {"plain", finite_difference_plain_table},
+    {"smooth", finite_difference_smooth_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"beta", -std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity(), true, true},
@@ -605,6 +673,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 10, adjoint_formulas, adjoint_tables},
     {MethodId::exact, 0, exact_formulas, exact_tables},
+    {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -631,7 +700,8 @@ struct CEV {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
                method == MethodId::adjoint ||
-               method == MethodId::exact;
+               method == MethodId::exact ||
+               method == MethodId::finite_difference;
     }
     constexpr std::array<double, 2> parameters() const { return {sigma, beta}; }
 };

@@ -1562,6 +1562,82 @@ inline constexpr Table small_time_tables[] = {
     {"edges", small_time_edges_table},
 };
 
+inline constexpr Instruction finite_difference_generator_code[] = {
+    {Op::subtract,13,12},{Op::multiply,0,14},{Op::multiply,1,1},{Op::multiply,12,12},{Op::multiply,16,17},
+    {Op::subtract,4,13},{Op::multiply,3,19},{Op::multiply,5,5},{Op::multiply,13,13},{Op::multiply,21,22},
+    {Op::multiply,5,6},{Op::multiply,1,24},{Op::multiply,12,25},{Op::multiply,13,26},
+};
+
+inline constexpr std::uint32_t finite_difference_generator_outputs[] = {
+    15,18,20,23,27,
+};
+
+inline constexpr double finite_difference_underlying_constants[] = {
+    1.0,
+};
+
+inline constexpr Instruction finite_difference_underlying_code[] = {
+    {Op::negate,0},{Op::multiply,7,14},{Op::exprel,15},{Op::subtract,13,16},{Op::multiply,0,7},{Op::negate,3},
+    {Op::multiply,7,19},{Op::exprel2,15,20},{Op::multiply,18,21},{Op::subtract,17,22},{Op::multiply,4,23},
+    {Op::multiply,11,16},{Op::add,24,25},{Op::multiply,12,18},{Op::multiply,21,27},{Op::add,26,28},{Op::sqrt,29},
+};
+
+inline constexpr std::uint32_t finite_difference_underlying_outputs[] = {
+    30,
+};
+
+inline constexpr double finite_difference_landmarks_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),
+};
+
+inline constexpr std::uint32_t finite_difference_landmarks_outputs[] = {
+    11,12,11,12,
+};
+
+inline constexpr std::int32_t finite_difference_traded_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_rates_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_second_is_free_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_blended_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_plain_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_smooth_table[] = {
+    1,
+};
+
+inline constexpr Formula finite_difference_formulas[] = {
+    {"generator", 14, 5, {}, finite_difference_generator_code, finite_difference_generator_outputs},
+    {"underlying", 13, 1, finite_difference_underlying_constants, finite_difference_underlying_code, finite_difference_underlying_outputs},
+    {"landmarks", 11, 4, finite_difference_landmarks_constants, {}, finite_difference_landmarks_outputs},
+};
+
+inline constexpr Table finite_difference_tables[] = {
+    {"traded", finite_difference_traded_table},
+    {"reads_time", finite_difference_reads_time_table},
+    {"reads_rates", finite_difference_reads_rates_table},
+    {"second_is_free", finite_difference_second_is_free_table},
+    {"blended", finite_difference_blended_table},
+    {"plain", finite_difference_plain_table},
+    {"smooth", finite_difference_smooth_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"xi", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -1579,6 +1655,7 @@ inline constexpr std::string_view conditions[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 8, small_time_formulas, small_time_tables},
+    {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -1612,7 +1689,8 @@ struct DoubleLognormalVix {
     static constexpr const ModelSpec& spec() { return generated::double_lognormal_vix_formulas::spec; }
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
-               method == MethodId::small_time;
+               method == MethodId::small_time ||
+               method == MethodId::finite_difference;
     }
     constexpr std::array<double, 8> parameters() const { return {kappa, xi, level0, level_kappa, level_theta, level_xi, rho, window}; }
 };

@@ -312,6 +312,75 @@ inline constexpr Table fourier_tables[] = {
     {"traits", fourier_traits_table},
 };
 
+inline constexpr double finite_difference_generator_constants[] = {
+    0.0,
+};
+
+inline constexpr Instruction finite_difference_generator_code[] = {
+    {Op::subtract,11,10},{Op::multiply,0,13},{Op::multiply,1,1},{Op::multiply,10,15},{Op::subtract,4,11},
+    {Op::multiply,3,17},{Op::multiply,5,5},{Op::multiply,11,19},
+};
+
+inline constexpr std::uint32_t finite_difference_generator_outputs[] = {
+    14,16,18,20,12,
+};
+
+inline constexpr std::uint32_t finite_difference_underlying_outputs[] = {
+    9,
+};
+
+inline constexpr double finite_difference_landmarks_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),
+};
+
+inline constexpr std::uint32_t finite_difference_landmarks_outputs[] = {
+    9,10,9,10,
+};
+
+inline constexpr std::int32_t finite_difference_traded_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_rates_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_second_is_free_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_blended_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_plain_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_smooth_table[] = {
+    1,
+};
+
+inline constexpr Formula finite_difference_formulas[] = {
+    {"generator", 12, 5, finite_difference_generator_constants, finite_difference_generator_code, finite_difference_generator_outputs},
+    {"underlying", 11, 1, {}, {}, finite_difference_underlying_outputs},
+    {"landmarks", 9, 4, finite_difference_landmarks_constants, {}, finite_difference_landmarks_outputs},
+};
+
+inline constexpr Table finite_difference_tables[] = {
+    {"traded", finite_difference_traded_table},
+    {"reads_time", finite_difference_reads_time_table},
+    {"reads_rates", finite_difference_reads_rates_table},
+    {"second_is_free", finite_difference_second_is_free_table},
+    {"blended", finite_difference_blended_table},
+    {"plain", finite_difference_plain_table},
+    {"smooth", finite_difference_smooth_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
@@ -324,6 +393,7 @@ inline constexpr Parameter parameters[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 8, small_time_formulas, small_time_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
+    {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -354,7 +424,8 @@ struct DoubleMeanReverting {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
-               method == MethodId::fourier;
+               method == MethodId::fourier ||
+               method == MethodId::finite_difference;
     }
     constexpr std::array<double, 6> parameters() const { return {kappa, sigma, level0, level_kappa, level_theta, level_sigma}; }
 };

@@ -664,6 +664,76 @@ inline constexpr Table adjoint_tables[] = {
     {"edges", adjoint_edges_table},
 };
 
+inline constexpr double finite_difference_generator_constants[] = {
+    0.0,
+};
+
+inline constexpr Instruction finite_difference_generator_code[] = {
+    {Op::multiply,9,9},{Op::multiply,10,12},{Op::subtract,2,10},{Op::multiply,1,14},{Op::multiply,3,3},
+    {Op::multiply,10,10},{Op::multiply,16,17},{Op::multiply,3,4},{Op::multiply,9,19},{Op::sqrt,10},
+    {Op::multiply,10,21},{Op::multiply,20,22},
+};
+
+inline constexpr std::uint32_t finite_difference_generator_outputs[] = {
+    11,13,15,18,23,
+};
+
+inline constexpr std::uint32_t finite_difference_underlying_outputs[] = {
+    8,
+};
+
+inline constexpr double finite_difference_landmarks_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),
+};
+
+inline constexpr std::uint32_t finite_difference_landmarks_outputs[] = {
+    8,9,8,9,
+};
+
+inline constexpr std::int32_t finite_difference_traded_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_rates_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_second_is_free_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_blended_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_plain_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_smooth_table[] = {
+    1,
+};
+
+inline constexpr Formula finite_difference_formulas[] = {
+    {"generator", 11, 5, finite_difference_generator_constants, finite_difference_generator_code, finite_difference_generator_outputs},
+    {"underlying", 10, 1, {}, {}, finite_difference_underlying_outputs},
+    {"landmarks", 8, 4, finite_difference_landmarks_constants, {}, finite_difference_landmarks_outputs},
+};
+
+inline constexpr Table finite_difference_tables[] = {
+    {"traded", finite_difference_traded_table},
+    {"reads_time", finite_difference_reads_time_table},
+    {"reads_rates", finite_difference_reads_rates_table},
+    {"second_is_free", finite_difference_second_is_free_table},
+    {"blended", finite_difference_blended_table},
+    {"plain", finite_difference_plain_table},
+    {"smooth", finite_difference_smooth_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"v0", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -679,6 +749,7 @@ inline constexpr std::string_view conditions[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 8, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 6, adjoint_formulas, adjoint_tables},
+    {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -708,7 +779,8 @@ struct GarchDiffusion {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
-               method == MethodId::adjoint;
+               method == MethodId::adjoint ||
+               method == MethodId::finite_difference;
     }
     constexpr std::array<double, 5> parameters() const { return {v0, kappa, theta, xi, rho}; }
 };

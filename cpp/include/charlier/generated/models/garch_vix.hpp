@@ -573,6 +573,79 @@ inline constexpr Table small_time_tables[] = {
     {"edges", small_time_edges_table},
 };
 
+inline constexpr Instruction finite_difference_generator_code[] = {
+    {Op::subtract,1,8},{Op::multiply,0,9},{Op::multiply,2,2},{Op::multiply,8,8},{Op::multiply,11,12},
+};
+
+inline constexpr std::uint32_t finite_difference_generator_outputs[] = {
+    10,13,
+};
+
+inline constexpr double finite_difference_underlying_constants[] = {
+    1.0,
+};
+
+inline constexpr Instruction finite_difference_underlying_code[] = {
+    {Op::negate,0},{Op::multiply,3,9},{Op::exprel,10},{Op::subtract,8,11},{Op::multiply,1,12},{Op::multiply,7,11},
+    {Op::add,13,14},{Op::sqrt,15},
+};
+
+inline constexpr std::uint32_t finite_difference_underlying_outputs[] = {
+    16,
+};
+
+inline constexpr double finite_difference_landmarks_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),
+};
+
+inline constexpr std::uint32_t finite_difference_landmarks_outputs[] = {
+    7,8,
+};
+
+inline constexpr std::int32_t finite_difference_traded_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_rates_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_second_is_free_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_blended_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_plain_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_smooth_table[] = {
+    1,
+};
+
+inline constexpr Formula finite_difference_formulas[] = {
+    {"generator", 9, 2, {}, finite_difference_generator_code, finite_difference_generator_outputs},
+    {"underlying", 8, 1, finite_difference_underlying_constants, finite_difference_underlying_code, finite_difference_underlying_outputs},
+    {"landmarks", 7, 2, finite_difference_landmarks_constants, {}, finite_difference_landmarks_outputs},
+};
+
+inline constexpr Table finite_difference_tables[] = {
+    {"traded", finite_difference_traded_table},
+    {"reads_time", finite_difference_reads_time_table},
+    {"reads_rates", finite_difference_reads_rates_table},
+    {"second_is_free", finite_difference_second_is_free_table},
+    {"blended", finite_difference_blended_table},
+    {"plain", finite_difference_plain_table},
+    {"smooth", finite_difference_smooth_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"theta", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -582,6 +655,7 @@ inline constexpr Parameter parameters[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
+    {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -609,7 +683,8 @@ struct GarchVix {
     static constexpr const ModelSpec& spec() { return generated::garch_vix_formulas::spec; }
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
-               method == MethodId::small_time;
+               method == MethodId::small_time ||
+               method == MethodId::finite_difference;
     }
     constexpr std::array<double, 4> parameters() const { return {kappa, theta, xi, window}; }
 };

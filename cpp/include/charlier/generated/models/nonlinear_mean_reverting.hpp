@@ -402,6 +402,75 @@ inline constexpr Table small_time_tables[] = {
     {"edges", small_time_edges_table},
 };
 
+inline constexpr double finite_difference_generator_constants[] = {
+    2.0,
+};
+
+inline constexpr Instruction finite_difference_generator_code[] = {
+    {Op::divide,0,10},{Op::add,1,12},{Op::multiply,2,10},{Op::add,13,14},{Op::multiply,10,10},{Op::multiply,3,16},
+    {Op::add,15,17},{Op::multiply,5,11},{Op::pow,10,19},{Op::multiply,4,4},{Op::multiply,20,21},
+};
+
+inline constexpr std::uint32_t finite_difference_generator_outputs[] = {
+    18,22,
+};
+
+inline constexpr std::uint32_t finite_difference_underlying_outputs[] = {
+    9,
+};
+
+inline constexpr double finite_difference_landmarks_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),
+};
+
+inline constexpr std::uint32_t finite_difference_landmarks_outputs[] = {
+    9,10,
+};
+
+inline constexpr std::int32_t finite_difference_traded_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_rates_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_second_is_free_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_blended_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_plain_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_smooth_table[] = {
+    1,
+};
+
+inline constexpr Formula finite_difference_formulas[] = {
+    {"generator", 11, 2, finite_difference_generator_constants, finite_difference_generator_code, finite_difference_generator_outputs},
+    {"underlying", 10, 1, {}, {}, finite_difference_underlying_outputs},
+    {"landmarks", 9, 2, finite_difference_landmarks_constants, {}, finite_difference_landmarks_outputs},
+};
+
+inline constexpr Table finite_difference_tables[] = {
+    {"traded", finite_difference_traded_table},
+    {"reads_time", finite_difference_reads_time_table},
+    {"reads_rates", finite_difference_reads_rates_table},
+    {"second_is_free", finite_difference_second_is_free_table},
+    {"blended", finite_difference_blended_table},
+    {"plain", finite_difference_plain_table},
+    {"smooth", finite_difference_smooth_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"a", -std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity(), true, true},
     {"b", -std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity(), true, true},
@@ -413,6 +482,7 @@ inline constexpr Parameter parameters[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
+    {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -441,7 +511,8 @@ struct NonlinearMeanReverting {
     static constexpr const ModelSpec& spec() { return generated::nonlinear_mean_reverting_formulas::spec; }
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
-               method == MethodId::small_time;
+               method == MethodId::small_time ||
+               method == MethodId::finite_difference;
     }
     constexpr std::array<double, 6> parameters() const { return {a, b, c, d, sigma, gamma}; }
 };

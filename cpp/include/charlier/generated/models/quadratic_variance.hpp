@@ -615,6 +615,75 @@ inline constexpr Table adjoint_tables[] = {
     {"edges", adjoint_edges_table},
 };
 
+inline constexpr double finite_difference_generator_constants[] = {
+    0.0,1.0,
+};
+
+inline constexpr Instruction finite_difference_generator_code[] = {
+    {Op::multiply,6,6},{Op::multiply,0,0},{Op::multiply,9,10},{Op::subtract,6,1},{Op::multiply,12,12},
+    {Op::add,8,13},{Op::multiply,11,14},
+};
+
+inline constexpr std::uint32_t finite_difference_generator_outputs[] = {
+    7,15,
+};
+
+inline constexpr std::uint32_t finite_difference_underlying_outputs[] = {
+    5,
+};
+
+inline constexpr double finite_difference_landmarks_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),
+};
+
+inline constexpr std::uint32_t finite_difference_landmarks_outputs[] = {
+    5,6,
+};
+
+inline constexpr std::int32_t finite_difference_traded_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_rates_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_second_is_free_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_blended_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_plain_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_smooth_table[] = {
+    1,
+};
+
+inline constexpr Formula finite_difference_formulas[] = {
+    {"generator", 7, 2, finite_difference_generator_constants, finite_difference_generator_code, finite_difference_generator_outputs},
+    {"underlying", 6, 1, {}, {}, finite_difference_underlying_outputs},
+    {"landmarks", 5, 2, finite_difference_landmarks_constants, {}, finite_difference_landmarks_outputs},
+};
+
+inline constexpr Table finite_difference_tables[] = {
+    {"traded", finite_difference_traded_table},
+    {"reads_time", finite_difference_reads_time_table},
+    {"reads_rates", finite_difference_reads_rates_table},
+    {"second_is_free", finite_difference_second_is_free_table},
+    {"blended", finite_difference_blended_table},
+    {"plain", finite_difference_plain_table},
+    {"smooth", finite_difference_smooth_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"center", -std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity(), true, true},
@@ -623,6 +692,7 @@ inline constexpr Parameter parameters[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 10, adjoint_formulas, adjoint_tables},
+    {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -648,7 +718,8 @@ struct QuadraticVariance {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
-               method == MethodId::adjoint;
+               method == MethodId::adjoint ||
+               method == MethodId::finite_difference;
     }
     constexpr std::array<double, 2> parameters() const { return {sigma, center}; }
 };

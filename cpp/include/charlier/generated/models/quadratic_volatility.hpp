@@ -730,6 +730,71 @@ inline constexpr Table exact_tables[] = {
     {"family", exact_family_table},
 };
 
+inline constexpr double finite_difference_generator_constants[] = {
+    0.0,
+};
+
+inline constexpr Instruction finite_difference_generator_code[] = {
+    {Op::multiply,0,0},{Op::subtract,7,1},{Op::multiply,10,10},{Op::multiply,9,11},{Op::subtract,2,7},
+    {Op::multiply,13,13},{Op::multiply,12,14},{Op::subtract,2,1},{Op::multiply,16,16},{Op::divide,15,17},
+};
+
+inline constexpr std::uint32_t finite_difference_generator_outputs[] = {
+    8,18,
+};
+
+inline constexpr std::uint32_t finite_difference_underlying_outputs[] = {
+    6,
+};
+
+inline constexpr std::uint32_t finite_difference_landmarks_outputs[] = {
+    1,2,
+};
+
+inline constexpr std::int32_t finite_difference_traded_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_rates_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_second_is_free_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_blended_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_plain_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_smooth_table[] = {
+    1,
+};
+
+inline constexpr Formula finite_difference_formulas[] = {
+    {"generator", 8, 2, finite_difference_generator_constants, finite_difference_generator_code, finite_difference_generator_outputs},
+    {"underlying", 7, 1, {}, {}, finite_difference_underlying_outputs},
+    {"landmarks", 6, 2, {}, {}, finite_difference_landmarks_outputs},
+};
+
+inline constexpr Table finite_difference_tables[] = {
+    {"traded", finite_difference_traded_table},
+    {"reads_time", finite_difference_reads_time_table},
+    {"reads_rates", finite_difference_reads_rates_table},
+    {"second_is_free", finite_difference_second_is_free_table},
+    {"blended", finite_difference_blended_table},
+    {"plain", finite_difference_plain_table},
+    {"smooth", finite_difference_smooth_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"lower", -std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity(), true, true},
@@ -744,6 +809,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 10, adjoint_formulas, adjoint_tables},
     {MethodId::exact, 0, exact_formulas, exact_tables},
+    {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -771,7 +837,8 @@ struct QuadraticVolatility {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
                method == MethodId::adjoint ||
-               method == MethodId::exact;
+               method == MethodId::exact ||
+               method == MethodId::finite_difference;
     }
     constexpr std::array<double, 3> parameters() const { return {sigma, lower, upper}; }
 };

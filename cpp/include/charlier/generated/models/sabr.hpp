@@ -1194,6 +1194,75 @@ inline constexpr Table adjoint_tables[] = {
     {"edges", adjoint_edges_table},
 };
 
+inline constexpr double finite_difference_generator_constants[] = {
+    0.0,2.0,
+};
+
+inline constexpr Instruction finite_difference_generator_code[] = {
+    {Op::multiply,1,11},{Op::pow,8,12},{Op::multiply,9,9},{Op::multiply,13,14},{Op::multiply,2,2},
+    {Op::multiply,14,16},{Op::multiply,2,3},{Op::pow,8,1},{Op::multiply,18,19},{Op::multiply,14,20},
+};
+
+inline constexpr std::uint32_t finite_difference_generator_outputs[] = {
+    10,15,10,17,21,
+};
+
+inline constexpr std::uint32_t finite_difference_underlying_outputs[] = {
+    7,
+};
+
+inline constexpr double finite_difference_landmarks_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),
+};
+
+inline constexpr std::uint32_t finite_difference_landmarks_outputs[] = {
+    7,8,7,8,
+};
+
+inline constexpr std::int32_t finite_difference_traded_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_rates_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_second_is_free_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_blended_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_plain_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_smooth_table[] = {
+    1,
+};
+
+inline constexpr Formula finite_difference_formulas[] = {
+    {"generator", 10, 5, finite_difference_generator_constants, finite_difference_generator_code, finite_difference_generator_outputs},
+    {"underlying", 9, 1, {}, {}, finite_difference_underlying_outputs},
+    {"landmarks", 7, 4, finite_difference_landmarks_constants, {}, finite_difference_landmarks_outputs},
+};
+
+inline constexpr Table finite_difference_tables[] = {
+    {"traded", finite_difference_traded_table},
+    {"reads_time", finite_difference_reads_time_table},
+    {"reads_rates", finite_difference_reads_rates_table},
+    {"second_is_free", finite_difference_second_is_free_table},
+    {"blended", finite_difference_blended_table},
+    {"plain", finite_difference_plain_table},
+    {"smooth", finite_difference_smooth_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"alpha", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"beta", 0.0, 1.0, false, false},
@@ -1208,6 +1277,7 @@ inline constexpr std::string_view conditions[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 8, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 6, adjoint_formulas, adjoint_tables},
+    {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -1235,7 +1305,8 @@ struct SABR {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
-               method == MethodId::adjoint;
+               method == MethodId::adjoint ||
+               method == MethodId::finite_difference;
     }
     constexpr std::array<double, 4> parameters() const { return {alpha, beta, nu, rho}; }
 };

@@ -267,6 +267,70 @@ inline constexpr Table fourier_tables[] = {
     {"traits", fourier_traits_table},
 };
 
+inline constexpr Instruction finite_difference_generator_code[] = {
+    {Op::subtract,1,7},{Op::multiply,0,8},{Op::multiply,2,2},{Op::multiply,7,10},
+};
+
+inline constexpr std::uint32_t finite_difference_generator_outputs[] = {
+    9,11,
+};
+
+inline constexpr std::uint32_t finite_difference_underlying_outputs[] = {
+    6,
+};
+
+inline constexpr double finite_difference_landmarks_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),
+};
+
+inline constexpr std::uint32_t finite_difference_landmarks_outputs[] = {
+    6,7,
+};
+
+inline constexpr std::int32_t finite_difference_traded_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_reads_rates_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_second_is_free_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_blended_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t finite_difference_plain_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t finite_difference_smooth_table[] = {
+    1,
+};
+
+inline constexpr Formula finite_difference_formulas[] = {
+    {"generator", 8, 2, {}, finite_difference_generator_code, finite_difference_generator_outputs},
+    {"underlying", 7, 1, {}, {}, finite_difference_underlying_outputs},
+    {"landmarks", 6, 2, finite_difference_landmarks_constants, {}, finite_difference_landmarks_outputs},
+};
+
+inline constexpr Table finite_difference_tables[] = {
+    {"traded", finite_difference_traded_table},
+    {"reads_time", finite_difference_reads_time_table},
+    {"reads_rates", finite_difference_reads_rates_table},
+    {"second_is_free", finite_difference_second_is_free_table},
+    {"blended", finite_difference_blended_table},
+    {"plain", finite_difference_plain_table},
+    {"smooth", finite_difference_smooth_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"theta", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -277,6 +341,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
     {MethodId::exact, 0, exact_formulas, exact_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
+    {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -304,7 +369,8 @@ struct SquareRoot {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
                method == MethodId::exact ||
-               method == MethodId::fourier;
+               method == MethodId::fourier ||
+               method == MethodId::finite_difference;
     }
     constexpr std::array<double, 3> parameters() const { return {kappa, theta, sigma}; }
 };
