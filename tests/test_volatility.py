@@ -45,8 +45,10 @@ def hard_quotes(price_of):
         [rng.uniform(-37.5, 37.5, 600), rng.normal(size=600), rng.normal(size=300) ** 9 / 1e4]
     )
     log_moneyness = np.clip(deviations * vol, -3, 3)
-    corners = np.array(list(itertools.product([1e-3, 0.081, 0.082, 0.9, 1.0, 5], [-3, -1e-15, 0, 1e-9, 0.037,
-    3]))) vol, strike = np.r_[vol, corners[:, 0]], 100 * np.exp(np.r_[log_moneyness, corners[:, 1]])
+    corners = np.array(
+        list(itertools.product([1e-3, 0.081, 0.082, 0.9, 1.0, 5], [-3, -1e-15, 0, 1e-9, 0.037, 3]))
+    )
+    vol, strike = np.r_[vol, corners[:, 0]], 100 * np.exp(np.r_[log_moneyness, corners[:, 1]])
     if price_of is ch.bachelier_price:  # the same numbers of standard deviations from the money
         vol, strike = 100 * vol, 100 + 100 * np.log(strike / 100)
     kind = np.where(strike < 100, "put", "call")
