@@ -6,6 +6,7 @@ from pathlib import Path
 # Each module's `files()` maps paths in the repository to their text.
 SOURCES = (
     "approximations",
+    "cumulant",
     "hermite_polynomials",
     "iterated_tables",
     "catalogue",

@@ -17,6 +17,7 @@ NAMES = (
     "exact",
     "fourier",
     "finite_difference",
+    "cumulant",
 )
 
 

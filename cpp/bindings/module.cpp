@@ -15,4 +15,5 @@ PYBIND11_MODULE(_core, module) {
     bind_specs(module);
     bind_engines(module);
     bind_volatility(module);
+    bind_smiles(module);
 }

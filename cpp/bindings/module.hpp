@@ -32,5 +32,6 @@ class Numbers {
 void bind_specs(py::module_& module);
 void bind_engines(py::module_& module);
 void bind_volatility(py::module_& module);
+void bind_smiles(py::module_& module);
 
 }  // namespace charlier::bindings

@@ -35,9 +35,13 @@ __version__ = "0.1.0"
 # These need SymPy, SciPy, pandas or Matplotlib, so each is imported on first use: name -> module.
 _LAZY = {
     "Chain": "market",
+    "SVI": "smile",
+    "Smile": "smile",
     "define_model": "_user_models",
     "export_cpp": "_user_models",
+    "fit_smile": "smile",
     "iterated": "iterated",
+    "levy_diagnostic": "smile",
     "load_model": "_model_files",
     "model_from_json": "_storage",
     "read_chain": "market",
@@ -51,6 +55,7 @@ if TYPE_CHECKING:
     from ._symbolic import symbolic_term
     from ._user_models import define_model, export_cpp
     from .market import Chain, read_chain
+    from .smile import SVI, Smile, fit_smile, levy_diagnostic
 else:
 
     def __getattr__(name: str) -> object:
@@ -70,6 +75,7 @@ def simd_level() -> str:
 
 
 __all__ = [
+    "SVI",
     "AccuracyWarning",
     "Adjoint",
     "Auto",
@@ -88,15 +94,18 @@ __all__ = [
     "MonteCarlo",
     "Pricer",
     "SmallTime",
+    "Smile",
     "bachelier_price",
     "black_price",
     "define_model",
     "export_cpp",
+    "fit_smile",
     "get_cmake_dir",
     "get_include",
     "implied_normal_vol",
     "implied_vol",
     "iterated",
+    "levy_diagnostic",
     "load_model",
     "model_from_json",
     "models",

@@ -13,6 +13,14 @@ Report: TypeAlias = tuple[Finding, Finding, Finding, Finding]
 
 simd_level: str
 
+def fit_series(
+    triangle: _Floats, scale: float, reach: float, cumulants: int, /
+) -> tuple[float, list[float], list[float]] | None: ...
+def fit_svi(
+    strikes: _Floats, vols: _Floats, weights: _Floats, scale: float, /
+) -> tuple[float, float, float, float, float]: ...
+def svi_is_arbitrage_free(a: float, b: float, rho: float, m: float, sigma: float, /) -> bool: ...
+
 class Spec:
     def __init__(self, description: Mapping[str, Any], /) -> None: ...
     @staticmethod

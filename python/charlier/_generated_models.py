@@ -17,7 +17,7 @@ class BlackScholes(Model):
     dS = (rate - dividend) * S dt + sigma * S dW
 
     Parameters: sigma > 0.
-    Methods: auto, small_time, adjoint, exact, fourier, finite_difference.
+    Methods: auto, small_time, adjoint, exact, fourier, finite_difference, cumulant.
     """
 
     __slots__ = ()
@@ -29,7 +29,7 @@ class BlackScholes(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'exact': (0, 0), 'fourier': (0, 0), 'finite_difference': (0, 0)},
+        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'exact': (0, 0), 'fourier': (0, 0), 'finite_difference': (0, 0), 'cumulant': (5, 5)},
         refusals={},
     )
     sigma: float
@@ -57,7 +57,7 @@ class CEV(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16), 'exact': (0, 0), 'finite_difference': (0, 0)},
-        refusals={'fourier': 'the model is not affine and declares no cumulant function'},
+        refusals={'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     sigma: float
     beta: float
@@ -85,7 +85,7 @@ class QuadraticVolatility(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16), 'exact': (0, 0), 'finite_difference': (0, 0)},
-        refusals={'fourier': 'the model is not affine and declares no cumulant function'},
+        refusals={'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     sigma: float
     lower: float
@@ -114,7 +114,7 @@ class QuadraticVariance(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16), 'finite_difference': (0, 0)},
-        refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
+        refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     sigma: float
     center: float
@@ -130,7 +130,7 @@ class Heston(Model):
     corr(S, v) = rho
 
     Parameters: v0 >= 0, kappa >= 0, theta >= 0, xi >= 0, rho in [-1, 1].
-    Methods: auto, small_time, adjoint, fourier, finite_difference.
+    Methods: auto, small_time, adjoint, fourier, finite_difference, cumulant.
     """
 
     __slots__ = ()
@@ -142,7 +142,7 @@ class Heston(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'fourier': (0, 0), 'finite_difference': (0, 0)},
+        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'fourier': (0, 0), 'finite_difference': (0, 0), 'cumulant': (5, 5)},
         refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
     )
     v0: float
@@ -175,7 +175,7 @@ class GarchDiffusion(Model):
         traded=True,
         factors=2,
         orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0)},
-        refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
+        refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     v0: float
     kappa: float
@@ -206,7 +206,7 @@ class SABR(Model):
         traded=True,
         factors=2,
         orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0)},
-        refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
+        refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     alpha: float
     beta: float
@@ -224,7 +224,7 @@ class Merton(Model):
     rate intensity
 
     Parameters: sigma > 0, intensity >= 0, jump_mean, jump_std >= 0.
-    Methods: auto, exact, fourier.
+    Methods: auto, exact, fourier, cumulant.
     """
 
     __slots__ = ()
@@ -236,7 +236,7 @@ class Merton(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'exact': (0, 0), 'fourier': (0, 0)},
+        orders={'exact': (0, 0), 'fourier': (0, 0), 'cumulant': (5, 5)},
         refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'finite_difference': 'it jumps'},
     )
     sigma: float
@@ -255,7 +255,7 @@ class Kou(Model):
     jumps in log S at rate intensity
 
     Parameters: sigma > 0, intensity >= 0, p_up in [0, 1], eta_up > 1, eta_down > 0.
-    Methods: auto, fourier.
+    Methods: auto, fourier, cumulant.
     """
 
     __slots__ = ()
@@ -267,7 +267,7 @@ class Kou(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'fourier': (0, 0)},
+        orders={'fourier': (0, 0), 'cumulant': (5, 5)},
         refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps'},
     )
     sigma: float
@@ -289,7 +289,7 @@ class Hawkes(Model):
 
     Parameters: sigma > 0, intensity0 >= 0, decay >= 0, base_intensity >= 0, excitation >= 0, jump_mean,
     jump_std >= 0.
-    Methods: auto, fourier.
+    Methods: auto, fourier, cumulant.
     """
 
     __slots__ = ()
@@ -301,7 +301,7 @@ class Hawkes(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'fourier': (0, 0)},
+        orders={'fourier': (0, 0), 'cumulant': (5, 5)},
         refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps'},
     )
     sigma: float
@@ -323,7 +323,7 @@ class VarianceGamma(VarianceGammaBase):
     sigma**2 * nu * p**2 / 2))
 
     Parameters: sigma > 0, nu > 0, theta.
-    Methods: auto, fourier.
+    Methods: auto, fourier, cumulant.
     """
 
     __slots__ = ()
@@ -335,7 +335,7 @@ class VarianceGamma(VarianceGammaBase):
         defaults={},
         traded=True,
         factors=1,
-        orders={'fourier': (0, 0)},
+        orders={'fourier': (0, 0), 'cumulant': (5, 5)},
         refusals={'small_time': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'adjoint': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it has no equation, only a cumulant function'},
     )
     sigma: float
@@ -354,7 +354,7 @@ class Bates(Model):
 
     Parameters: v0 >= 0, kappa >= 0, theta >= 0, xi >= 0, rho in [-1, 1], intensity >= 0, jump_mean,
     jump_std >= 0.
-    Methods: auto, fourier.
+    Methods: auto, fourier, cumulant.
     """
 
     __slots__ = ()
@@ -366,7 +366,7 @@ class Bates(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'fourier': (0, 0)},
+        orders={'fourier': (0, 0), 'cumulant': (5, 5)},
         refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps'},
     )
     v0: float
@@ -401,7 +401,7 @@ class SquareRoot(Model):
         traded=False,
         factors=1,
         orders={'small_time': (10, 16), 'exact': (0, 0), 'fourier': (0, 0), 'finite_difference': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset"},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'cumulant': "it needs a traded price, and this model's underlying is not one"},
     )
     kappa: float
     theta: float
@@ -431,7 +431,7 @@ class DoubleMeanReverting(Model):
         traded=False,
         factors=2,
         orders={'small_time': (8, 12), 'fourier': (0, 0), 'finite_difference': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
     )
     kappa: float
     sigma: float
@@ -463,7 +463,7 @@ class NonlinearMeanReverting(Model):
         traded=False,
         factors=1,
         orders={'small_time': (10, 16), 'finite_difference': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
     )
     a: float
     b: float
@@ -496,7 +496,7 @@ class GarchVix(VixBase):
         traded=False,
         factors=1,
         orders={'small_time': (10, 16), 'finite_difference': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
     )
     kappa: float
     theta: float
@@ -530,7 +530,7 @@ class DoubleLognormalVix(VixBase):
         traded=False,
         factors=2,
         orders={'small_time': (8, 12), 'finite_difference': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function'},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
     )
     kappa: float
     xi: float

@@ -12,6 +12,7 @@ Factory adjoint;
 Factory exact;
 Factory fourier;
 Factory finite_difference;
+Factory cumulant;
 Report run_batch(const Engine&, Quantity, const Options&, const Results&, Interrupt);
 Faults convert(Conversion, const OneOrMany<double>&, const Contracts&, std::span<double>);
 
@@ -26,6 +27,7 @@ extern constinit const Kernels table = [] {
     add(MethodId::exact, exact);
     add(MethodId::fourier, fourier);
     add(MethodId::finite_difference, finite_difference);
+    add(MethodId::cumulant, cumulant);
     result.run_batch = run_batch;
     result.convert = convert;
     return result;

@@ -4,6 +4,7 @@
 #include "charlier/adjoint.hpp"
 #include "charlier/auto.hpp"
 #include "charlier/black.hpp"
+#include "charlier/cumulant.hpp"
 #include "charlier/exact.hpp"
 #include "charlier/finite_difference.hpp"
 #include "charlier/fourier.hpp"

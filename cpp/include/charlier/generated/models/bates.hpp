@@ -120,6 +120,51 @@ inline constexpr Table fourier_tables[] = {
     {"traits", fourier_traits_table},
 };
 
+inline constexpr double cumulant_square_root_constants[] = {
+    0.0,-1.0,1.0,0.5,0.3333333333333333,0.25,0.2,0.16666666666666666,0.14285714285714285,0.125,0.1111111111111111,
+    0.1,0.09090909090909091,0.08333333333333333,0.07692307692307693,0.07142857142857142,0.6666666666666666,0.4,
+    0.2857142857142857,0.2222222222222222,0.18181818181818182,0.15384615384615385,-0.5,
+};
+
+inline constexpr Instruction cumulant_square_root_code[] = {
+    {Op::multiply,7,7},{Op::multiply,14,34},{Op::add,6,35},{Op::exp,36},{Op::subtract,13,37},{Op::exp,11},
+    {Op::multiply,6,39},{Op::multiply,6,14},{Op::multiply,40,41},{Op::multiply,35,39},{Op::add,42,43},
+    {Op::multiply,6,15},{Op::multiply,44,45},{Op::multiply,35,27},{Op::multiply,40,47},{Op::add,46,48},
+    {Op::multiply,6,16},{Op::multiply,49,50},{Op::multiply,14,35},{Op::multiply,44,52},{Op::add,51,53},
+    {Op::multiply,6,17},{Op::multiply,54,55},{Op::multiply,35,28},{Op::multiply,49,57},{Op::add,56,58},
+    {Op::multiply,6,18},{Op::multiply,59,60},{Op::multiply,35,15},{Op::multiply,54,62},{Op::add,61,63},
+    {Op::multiply,6,19},{Op::multiply,64,65},{Op::multiply,35,29},{Op::multiply,59,67},{Op::add,66,68},
+    {Op::multiply,6,20},{Op::multiply,69,70},{Op::multiply,35,16},{Op::multiply,64,72},{Op::add,71,73},
+    {Op::multiply,6,21},{Op::multiply,74,75},{Op::multiply,35,30},{Op::multiply,69,77},{Op::add,76,78},
+    {Op::multiply,6,22},{Op::multiply,79,80},{Op::multiply,35,17},{Op::multiply,74,82},{Op::add,81,83},
+    {Op::multiply,6,23},{Op::multiply,84,85},{Op::multiply,35,31},{Op::multiply,79,87},{Op::add,86,88},
+    {Op::multiply,6,24},{Op::multiply,89,90},{Op::multiply,35,18},{Op::multiply,84,92},{Op::add,91,93},
+    {Op::multiply,6,25},{Op::multiply,94,95},{Op::multiply,35,32},{Op::multiply,89,97},{Op::add,96,98},
+    {Op::multiply,6,26},{Op::multiply,99,100},{Op::multiply,35,19},{Op::multiply,94,102},{Op::add,101,103},
+    {Op::add,12,39},{Op::add,38,40},{Op::multiply,5,105},{Op::multiply,5,106},{Op::multiply,5,44},
+    {Op::multiply,5,49},{Op::multiply,5,54},{Op::multiply,5,59},{Op::multiply,5,64},{Op::multiply,5,69},
+    {Op::multiply,5,74},{Op::multiply,5,79},{Op::multiply,5,84},{Op::multiply,5,89},{Op::multiply,5,94},
+    {Op::multiply,5,99},{Op::multiply,5,104},{Op::multiply,1,2},{Op::negate,1},{Op::multiply,3,4},
+    {Op::multiply,3,3},{Op::multiply,14,125},
+};
+
+inline constexpr std::uint32_t cumulant_square_root_outputs[] = {
+    107,108,109,110,111,112,113,114,115,116,117,118,119,120,121,0,122,123,124,126,11,33,14,11,11,11,11,11,11,11,11,
+    11,11,11,11,
+};
+
+inline constexpr std::int32_t cumulant_sizes_table[] = {
+    3,
+};
+
+inline constexpr Formula cumulant_formulas[] = {
+    {"square_root", 11, 35, cumulant_square_root_constants, cumulant_square_root_code, cumulant_square_root_outputs},
+};
+
+inline constexpr Table cumulant_tables[] = {
+    {"sizes", cumulant_sizes_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"v0", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -137,6 +182,7 @@ inline constexpr std::string_view conditions[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
+    {MethodId::cumulant, 5, cumulant_formulas, cumulant_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -168,7 +214,8 @@ struct Bates {
     static constexpr const ModelSpec& spec() { return generated::bates_formulas::spec; }
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
-               method == MethodId::fourier;
+               method == MethodId::fourier ||
+               method == MethodId::cumulant;
     }
     constexpr std::array<double, 8> parameters() const { return {v0, kappa, theta, xi, rho, intensity, jump_mean, jump_std}; }
 };

@@ -395,6 +395,22 @@ inline constexpr Table finite_difference_tables[] = {
     {"smooth", finite_difference_smooth_table},
 };
 
+inline constexpr double cumulant_square_root_constants[] = {
+    0.0,0.5,-0.5,
+};
+
+inline constexpr Instruction cumulant_square_root_code[] = {
+    {Op::multiply,0,0},{Op::multiply,5,7},{Op::multiply,7,6},
+};
+
+inline constexpr std::uint32_t cumulant_square_root_outputs[] = {
+    4,9,8,4,4,4,4,4,4,4,4,4,4,4,4,
+};
+
+inline constexpr Formula cumulant_formulas[] = {
+    {"square_root", 4, 15, cumulant_square_root_constants, cumulant_square_root_code, cumulant_square_root_outputs},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
 };
@@ -405,6 +421,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::exact, 0, exact_formulas, exact_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
+    {MethodId::cumulant, 5, cumulant_formulas, {}},
 };
 
 inline constexpr ModelSpec spec = {
@@ -432,7 +449,8 @@ struct BlackScholes {
                method == MethodId::adjoint ||
                method == MethodId::exact ||
                method == MethodId::fourier ||
-               method == MethodId::finite_difference;
+               method == MethodId::finite_difference ||
+               method == MethodId::cumulant;
     }
     constexpr std::array<double, 1> parameters() const { return {sigma}; }
 };

@@ -153,6 +153,135 @@ inline constexpr Table fourier_tables[] = {
     {"traits", fourier_traits_table},
 };
 
+inline constexpr double cumulant_rates_constants[] = {
+    0.0,1.0,0.5,0.3333333333333333,-1.0,0.25,0.2,0.16666666666666666,0.14285714285714285,0.125,0.1111111111111111,
+    0.1,0.09090909090909091,0.08333333333333333,0.07692307692307693,0.07142857142857142,-0.5,0.6666666666666666,0.4,
+    0.2857142857142857,0.2222222222222222,0.18181818181818182,0.15384615384615385,
+};
+
+inline constexpr Instruction cumulant_rates_code[] = {
+    {Op::multiply,0,0},{Op::multiply,28,49},{Op::multiply,49,42},{Op::multiply,2,3},{Op::multiply,12,52},
+    {Op::multiply,21,52},{Op::multiply,22,52},{Op::multiply,23,52},{Op::multiply,24,52},{Op::multiply,25,52},
+    {Op::multiply,13,52},{Op::multiply,14,52},{Op::multiply,15,52},{Op::multiply,16,52},{Op::multiply,17,52},
+    {Op::multiply,18,52},{Op::multiply,19,52},{Op::multiply,20,52},{Op::add,51,53},{Op::add,50,59},{Op::negate,4},
+    {Op::multiply,12,69},{Op::multiply,21,69},{Op::multiply,22,69},{Op::multiply,23,69},{Op::multiply,24,69},
+    {Op::multiply,25,69},{Op::multiply,13,69},{Op::multiply,14,69},{Op::multiply,15,69},{Op::multiply,16,69},
+    {Op::multiply,17,69},{Op::multiply,18,69},{Op::multiply,19,69},{Op::multiply,20,69},{Op::negate,70},
+    {Op::multiply,84,84},{Op::negate,76},{Op::add,85,86},{Op::multiply,84,87},{Op::multiply,84,86},{Op::add,88,89},
+    {Op::negate,77},{Op::add,90,91},{Op::multiply,84,92},{Op::multiply,86,87},{Op::add,93,94},{Op::multiply,84,91},
+    {Op::add,95,96},{Op::negate,78},{Op::add,97,98},{Op::multiply,84,99},{Op::multiply,86,92},{Op::add,100,101},
+    {Op::multiply,87,91},{Op::add,102,103},{Op::multiply,84,98},{Op::add,104,105},{Op::negate,79},{Op::add,106,107},
+    {Op::multiply,84,108},{Op::multiply,86,99},{Op::add,109,110},{Op::multiply,91,92},{Op::add,111,112},
+    {Op::multiply,87,98},{Op::add,113,114},{Op::multiply,84,107},{Op::add,115,116},{Op::negate,80},
+    {Op::add,117,118},{Op::multiply,84,119},{Op::multiply,86,108},{Op::add,120,121},{Op::multiply,91,99},
+    {Op::add,122,123},{Op::multiply,92,98},{Op::add,124,125},{Op::multiply,87,107},{Op::add,126,127},
+    {Op::multiply,84,118},{Op::add,128,129},{Op::negate,81},{Op::add,130,131},{Op::multiply,84,132},
+    {Op::multiply,86,119},{Op::add,133,134},{Op::multiply,91,108},{Op::add,135,136},{Op::multiply,98,99},
+    {Op::add,137,138},{Op::multiply,92,107},{Op::add,139,140},{Op::multiply,87,118},{Op::add,141,142},
+    {Op::multiply,84,131},{Op::add,143,144},{Op::negate,82},{Op::add,145,146},{Op::multiply,84,147},
+    {Op::multiply,86,132},{Op::add,148,149},{Op::multiply,91,119},{Op::add,150,151},{Op::multiply,98,108},
+    {Op::add,152,153},{Op::multiply,99,107},{Op::add,154,155},{Op::multiply,92,118},{Op::add,156,157},
+    {Op::multiply,87,131},{Op::add,158,159},{Op::multiply,84,146},{Op::add,160,161},{Op::negate,83},
+    {Op::add,162,163},{Op::multiply,84,164},{Op::negate,71},{Op::add,165,166},{Op::multiply,86,147},
+    {Op::add,167,168},{Op::multiply,91,132},{Op::add,169,170},{Op::multiply,98,119},{Op::add,171,172},
+    {Op::multiply,107,108},{Op::add,173,174},{Op::multiply,99,118},{Op::add,175,176},{Op::multiply,92,131},
+    {Op::add,177,178},{Op::multiply,87,146},{Op::add,179,180},{Op::multiply,84,163},{Op::add,181,182},
+    {Op::multiply,84,183},{Op::multiply,84,166},{Op::add,184,185},{Op::negate,72},{Op::add,186,187},
+    {Op::multiply,86,164},{Op::add,188,189},{Op::multiply,91,147},{Op::add,190,191},{Op::multiply,98,132},
+    {Op::add,192,193},{Op::multiply,107,119},{Op::add,194,195},{Op::multiply,108,118},{Op::add,196,197},
+    {Op::multiply,99,131},{Op::add,198,199},{Op::multiply,92,146},{Op::add,200,201},{Op::multiply,87,163},
+    {Op::add,202,203},{Op::multiply,84,204},{Op::multiply,87,166},{Op::add,205,206},{Op::multiply,84,187},
+    {Op::add,207,208},{Op::negate,73},{Op::add,209,210},{Op::multiply,86,183},{Op::add,211,212},
+    {Op::multiply,91,164},{Op::add,213,214},{Op::multiply,98,147},{Op::add,215,216},{Op::multiply,107,132},
+    {Op::add,217,218},{Op::multiply,118,119},{Op::add,219,220},{Op::multiply,108,131},{Op::add,221,222},
+    {Op::multiply,99,146},{Op::add,223,224},{Op::multiply,92,163},{Op::add,225,226},{Op::multiply,84,227},
+    {Op::multiply,92,166},{Op::add,228,229},{Op::multiply,87,187},{Op::add,230,231},{Op::multiply,84,210},
+    {Op::add,232,233},{Op::negate,74},{Op::add,234,235},{Op::multiply,86,204},{Op::add,236,237},
+    {Op::multiply,91,183},{Op::add,238,239},{Op::multiply,98,164},{Op::add,240,241},{Op::multiply,107,147},
+    {Op::add,242,243},{Op::multiply,118,132},{Op::add,244,245},{Op::multiply,119,131},{Op::add,246,247},
+    {Op::multiply,108,146},{Op::add,248,249},{Op::multiply,99,163},{Op::add,250,251},{Op::multiply,84,252},
+    {Op::multiply,99,166},{Op::add,253,254},{Op::multiply,92,187},{Op::add,255,256},{Op::multiply,87,210},
+    {Op::add,257,258},{Op::multiply,84,235},{Op::add,259,260},{Op::negate,75},{Op::add,261,262},
+    {Op::multiply,86,227},{Op::add,263,264},{Op::multiply,91,204},{Op::add,265,266},{Op::multiply,98,183},
+    {Op::add,267,268},{Op::multiply,107,164},{Op::add,269,270},{Op::multiply,118,147},{Op::add,271,272},
+    {Op::multiply,131,132},{Op::add,273,274},{Op::multiply,119,146},{Op::add,275,276},{Op::multiply,108,163},
+    {Op::add,277,278},{Op::multiply,6,6},{Op::multiply,28,280},{Op::exp,26},{Op::multiply,5,282},
+    {Op::multiply,5,28},{Op::multiply,283,284},{Op::multiply,281,282},{Op::add,285,286},{Op::multiply,5,29},
+    {Op::multiply,287,288},{Op::multiply,281,43},{Op::multiply,283,290},{Op::add,289,291},{Op::multiply,5,31},
+    {Op::multiply,292,293},{Op::multiply,28,281},{Op::multiply,287,295},{Op::add,294,296},{Op::multiply,5,32},
+    {Op::multiply,297,298},{Op::multiply,281,44},{Op::multiply,292,300},{Op::add,299,301},{Op::multiply,5,33},
+    {Op::multiply,302,303},{Op::multiply,29,281},{Op::multiply,297,305},{Op::add,304,306},{Op::multiply,5,34},
+    {Op::multiply,307,308},{Op::multiply,281,45},{Op::multiply,302,310},{Op::add,309,311},{Op::multiply,5,35},
+    {Op::multiply,312,313},{Op::multiply,31,281},{Op::multiply,307,315},{Op::add,314,316},{Op::multiply,5,36},
+    {Op::multiply,317,318},{Op::multiply,281,46},{Op::multiply,312,320},{Op::add,319,321},{Op::multiply,5,37},
+    {Op::multiply,322,323},{Op::multiply,32,281},{Op::multiply,317,325},{Op::add,324,326},{Op::multiply,5,38},
+    {Op::multiply,327,328},{Op::multiply,281,47},{Op::multiply,322,330},{Op::add,329,331},{Op::multiply,5,39},
+    {Op::multiply,332,333},{Op::multiply,33,281},{Op::multiply,327,335},{Op::add,334,336},{Op::multiply,5,40},
+    {Op::multiply,337,338},{Op::multiply,281,48},{Op::multiply,332,340},{Op::add,339,341},{Op::multiply,5,41},
+    {Op::multiply,342,343},{Op::multiply,34,281},{Op::multiply,337,345},{Op::add,344,346},{Op::multiply,84,282},
+    {Op::add,283,348},{Op::multiply,84,283},{Op::add,287,350},{Op::multiply,84,287},{Op::add,292,352},
+    {Op::multiply,84,292},{Op::add,297,354},{Op::multiply,84,297},{Op::add,302,356},{Op::multiply,84,302},
+    {Op::add,307,358},{Op::multiply,84,307},{Op::add,312,360},{Op::multiply,84,312},{Op::add,317,362},
+    {Op::multiply,84,317},{Op::add,322,364},{Op::multiply,84,322},{Op::add,327,366},{Op::multiply,84,327},
+    {Op::add,332,368},{Op::multiply,84,332},{Op::add,337,370},{Op::multiply,84,337},{Op::add,342,372},
+    {Op::multiply,84,342},{Op::add,347,374},{Op::multiply,87,282},{Op::add,351,376},{Op::multiply,87,283},
+    {Op::add,353,378},{Op::multiply,87,287},{Op::add,355,380},{Op::multiply,87,292},{Op::add,357,382},
+    {Op::multiply,87,297},{Op::add,359,384},{Op::multiply,87,302},{Op::add,361,386},{Op::multiply,87,307},
+    {Op::add,363,388},{Op::multiply,87,312},{Op::add,365,390},{Op::multiply,87,317},{Op::add,367,392},
+    {Op::multiply,87,322},{Op::add,369,394},{Op::multiply,87,327},{Op::add,371,396},{Op::multiply,87,332},
+    {Op::add,373,398},{Op::multiply,87,337},{Op::add,375,400},{Op::multiply,92,282},{Op::add,379,402},
+    {Op::multiply,92,283},{Op::add,381,404},{Op::multiply,92,287},{Op::add,383,406},{Op::multiply,92,292},
+    {Op::add,385,408},{Op::multiply,92,297},{Op::add,387,410},{Op::multiply,92,302},{Op::add,389,412},
+    {Op::multiply,92,307},{Op::add,391,414},{Op::multiply,92,312},{Op::add,393,416},{Op::multiply,92,317},
+    {Op::add,395,418},{Op::multiply,92,322},{Op::add,397,420},{Op::multiply,92,327},{Op::add,399,422},
+    {Op::multiply,92,332},{Op::add,401,424},{Op::multiply,99,282},{Op::add,405,426},{Op::multiply,99,283},
+    {Op::add,407,428},{Op::multiply,99,287},{Op::add,409,430},{Op::multiply,99,292},{Op::add,411,432},
+    {Op::multiply,99,297},{Op::add,413,434},{Op::multiply,99,302},{Op::add,415,436},{Op::multiply,99,307},
+    {Op::add,417,438},{Op::multiply,99,312},{Op::add,419,440},{Op::multiply,99,317},{Op::add,421,442},
+    {Op::multiply,99,322},{Op::add,423,444},{Op::multiply,99,327},{Op::add,425,446},{Op::multiply,108,282},
+    {Op::add,429,448},{Op::multiply,108,283},{Op::add,431,450},{Op::multiply,108,287},{Op::add,433,452},
+    {Op::multiply,108,292},{Op::add,435,454},{Op::multiply,108,297},{Op::add,437,456},{Op::multiply,108,302},
+    {Op::add,439,458},{Op::multiply,108,307},{Op::add,441,460},{Op::multiply,108,312},{Op::add,443,462},
+    {Op::multiply,108,317},{Op::add,445,464},{Op::multiply,108,322},{Op::add,447,466},{Op::multiply,119,282},
+    {Op::add,451,468},{Op::multiply,119,283},{Op::add,453,470},{Op::multiply,119,287},{Op::add,455,472},
+    {Op::multiply,119,292},{Op::add,457,474},{Op::multiply,119,297},{Op::add,459,476},{Op::multiply,119,302},
+    {Op::add,461,478},{Op::multiply,119,307},{Op::add,463,480},{Op::multiply,119,312},{Op::add,465,482},
+    {Op::multiply,119,317},{Op::add,467,484},{Op::multiply,132,282},{Op::add,471,486},{Op::multiply,132,283},
+    {Op::add,473,488},{Op::multiply,132,287},{Op::add,475,490},{Op::multiply,132,292},{Op::add,477,492},
+    {Op::multiply,132,297},{Op::add,479,494},{Op::multiply,132,302},{Op::add,481,496},{Op::multiply,132,307},
+    {Op::add,483,498},{Op::multiply,132,312},{Op::add,485,500},{Op::multiply,147,282},{Op::add,489,502},
+    {Op::multiply,147,283},{Op::add,491,504},{Op::multiply,147,287},{Op::add,493,506},{Op::multiply,147,292},
+    {Op::add,495,508},{Op::multiply,147,297},{Op::add,497,510},{Op::multiply,147,302},{Op::add,499,512},
+    {Op::multiply,147,307},{Op::add,501,514},{Op::multiply,164,282},{Op::add,505,516},{Op::multiply,164,283},
+    {Op::add,507,518},{Op::multiply,164,287},{Op::add,509,520},{Op::multiply,164,292},{Op::add,511,522},
+    {Op::multiply,164,297},{Op::add,513,524},{Op::multiply,164,302},{Op::add,515,526},{Op::multiply,183,282},
+    {Op::add,519,528},{Op::multiply,183,283},{Op::add,521,530},{Op::multiply,183,287},{Op::add,523,532},
+    {Op::multiply,183,292},{Op::add,525,534},{Op::multiply,183,297},{Op::add,527,536},{Op::multiply,204,282},
+    {Op::add,531,538},{Op::multiply,204,283},{Op::add,533,540},{Op::multiply,204,287},{Op::add,535,542},
+    {Op::multiply,204,292},{Op::add,537,544},{Op::multiply,227,282},{Op::add,541,546},{Op::multiply,227,283},
+    {Op::add,543,548},{Op::multiply,227,287},{Op::add,545,550},{Op::multiply,252,282},{Op::add,549,552},
+    {Op::multiply,252,283},{Op::add,551,554},{Op::multiply,279,282},{Op::add,555,556},{Op::add,30,282},
+    {Op::add,5,281},{Op::exp,559},{Op::subtract,27,560},{Op::add,349,561},{Op::negate,2},{Op::multiply,12,563},
+    {Op::multiply,21,563},{Op::multiply,22,563},{Op::multiply,23,563},{Op::multiply,24,563},{Op::multiply,25,563},
+    {Op::multiply,13,563},{Op::multiply,14,563},{Op::multiply,15,563},{Op::multiply,16,563},{Op::multiply,17,563},
+    {Op::multiply,18,563},{Op::multiply,19,563},{Op::multiply,20,563},{Op::add,562,564},{Op::add,529,565},
+    {Op::add,539,566},{Op::add,547,567},{Op::add,553,568},{Op::add,557,569},{Op::add,377,570},{Op::add,403,571},
+    {Op::add,427,572},{Op::add,449,573},{Op::add,469,574},{Op::add,487,575},{Op::add,503,576},{Op::add,517,577},
+};
+
+inline constexpr std::uint32_t cumulant_rates_outputs[] = {
+    26,67,68,60,61,62,63,64,65,66,54,55,56,57,58,558,578,584,585,586,587,588,589,590,591,579,580,581,582,583,
+};
+
+inline constexpr std::uint32_t cumulant_start_outputs[] = {
+    1,
+};
+
+inline constexpr Formula cumulant_formulas[] = {
+    {"rates", 26, 30, cumulant_rates_constants, cumulant_rates_code, cumulant_rates_outputs},
+    {"start", 10, 1, {}, {}, cumulant_start_outputs},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"intensity0", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -165,6 +294,7 @@ inline constexpr Parameter parameters[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
+    {MethodId::cumulant, 5, cumulant_formulas, {}},
 };
 
 inline constexpr ModelSpec spec = {
@@ -196,7 +326,8 @@ struct Hawkes {
     static constexpr const ModelSpec& spec() { return generated::hawkes_formulas::spec; }
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
-               method == MethodId::fourier;
+               method == MethodId::fourier ||
+               method == MethodId::cumulant;
     }
     constexpr std::array<double, 7> parameters() const { return {sigma, intensity0, decay, base_intensity, excitation, jump_mean, jump_std}; }
 };

@@ -635,6 +635,30 @@ inline constexpr Table finite_difference_tables[] = {
     {"smooth", finite_difference_smooth_table},
 };
 
+inline constexpr double cumulant_square_root_constants[] = {
+    0.0,0.5,-0.5,
+};
+
+inline constexpr Instruction cumulant_square_root_code[] = {
+    {Op::multiply,1,2},{Op::negate,1},{Op::multiply,3,4},{Op::multiply,3,3},{Op::multiply,9,14},
+};
+
+inline constexpr std::uint32_t cumulant_square_root_outputs[] = {
+    8,8,8,8,8,8,8,8,8,8,8,8,8,8,8,0,11,12,13,15,8,10,9,8,8,8,8,8,8,8,8,8,8,8,8,
+};
+
+inline constexpr std::int32_t cumulant_sizes_table[] = {
+    3,
+};
+
+inline constexpr Formula cumulant_formulas[] = {
+    {"square_root", 8, 35, cumulant_square_root_constants, cumulant_square_root_code, cumulant_square_root_outputs},
+};
+
+inline constexpr Table cumulant_tables[] = {
+    {"sizes", cumulant_sizes_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"v0", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -652,6 +676,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::adjoint, 6, adjoint_formulas, adjoint_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
+    {MethodId::cumulant, 5, cumulant_formulas, cumulant_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -683,7 +708,8 @@ struct Heston {
                method == MethodId::small_time ||
                method == MethodId::adjoint ||
                method == MethodId::fourier ||
-               method == MethodId::finite_difference;
+               method == MethodId::finite_difference ||
+               method == MethodId::cumulant;
     }
     constexpr std::array<double, 5> parameters() const { return {v0, kappa, theta, xi, rho}; }
 };

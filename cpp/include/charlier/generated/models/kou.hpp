@@ -122,6 +122,42 @@ inline constexpr Table fourier_tables[] = {
     {"traits", fourier_traits_table},
 };
 
+inline constexpr double cumulant_square_root_constants[] = {
+    -1.0,1.0,0.5,-0.5,
+};
+
+inline constexpr Instruction cumulant_square_root_code[] = {
+    {Op::multiply,2,3},{Op::subtract,3,9},{Op::divide,12,13},{Op::subtract,9,14},{Op::add,4,9},{Op::subtract,9,2},
+    {Op::multiply,4,17},{Op::divide,18,16},{Op::subtract,15,19},{Op::divide,9,3},{Op::negate,21},{Op::negate,22},
+    {Op::multiply,21,23},{Op::multiply,23,24},{Op::multiply,23,25},{Op::multiply,23,26},{Op::multiply,23,27},
+    {Op::multiply,23,28},{Op::multiply,23,29},{Op::multiply,23,30},{Op::multiply,23,31},{Op::multiply,23,32},
+    {Op::multiply,23,33},{Op::multiply,23,34},{Op::multiply,23,35},{Op::multiply,23,36},{Op::multiply,12,21},
+    {Op::multiply,12,24},{Op::multiply,12,25},{Op::multiply,12,26},{Op::multiply,12,27},{Op::multiply,12,28},
+    {Op::multiply,12,29},{Op::multiply,12,30},{Op::multiply,12,31},{Op::multiply,12,32},{Op::multiply,12,33},
+    {Op::multiply,12,34},{Op::multiply,12,35},{Op::multiply,12,36},{Op::multiply,12,37},{Op::add,8,38},
+    {Op::add,20,39},{Op::divide,9,4},{Op::negate,55},{Op::multiply,55,56},{Op::multiply,56,57},{Op::multiply,56,58},
+    {Op::multiply,56,59},{Op::multiply,56,60},{Op::multiply,56,61},{Op::multiply,56,62},{Op::multiply,56,63},
+    {Op::multiply,56,64},{Op::multiply,56,65},{Op::multiply,56,66},{Op::multiply,56,67},{Op::multiply,56,68},
+    {Op::multiply,56,69},{Op::multiply,18,55},{Op::multiply,18,57},{Op::multiply,18,58},{Op::multiply,18,59},
+    {Op::multiply,18,60},{Op::multiply,18,61},{Op::multiply,18,62},{Op::multiply,18,63},{Op::multiply,18,64},
+    {Op::multiply,18,65},{Op::multiply,18,66},{Op::multiply,18,67},{Op::multiply,18,68},{Op::multiply,18,69},
+    {Op::multiply,18,70},{Op::add,53,71},{Op::add,54,72},{Op::add,40,73},{Op::add,41,74},{Op::add,42,75},
+    {Op::add,43,76},{Op::add,44,77},{Op::add,45,78},{Op::add,46,79},{Op::add,47,80},{Op::add,48,81},{Op::add,49,82},
+    {Op::add,50,83},{Op::add,51,84},{Op::add,52,85},{Op::multiply,1,86},{Op::multiply,1,87},{Op::multiply,1,88},
+    {Op::multiply,1,89},{Op::multiply,1,90},{Op::multiply,1,91},{Op::multiply,1,92},{Op::multiply,1,93},
+    {Op::multiply,1,94},{Op::multiply,1,95},{Op::multiply,1,96},{Op::multiply,1,97},{Op::multiply,1,98},
+    {Op::multiply,1,99},{Op::multiply,1,100},{Op::multiply,0,0},{Op::multiply,10,116},{Op::add,103,117},
+    {Op::multiply,116,11},{Op::add,102,119},
+};
+
+inline constexpr std::uint32_t cumulant_square_root_outputs[] = {
+    101,120,118,104,105,106,107,108,109,110,111,112,113,114,115,
+};
+
+inline constexpr Formula cumulant_formulas[] = {
+    {"square_root", 8, 15, cumulant_square_root_constants, cumulant_square_root_code, cumulant_square_root_outputs},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"intensity", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -137,6 +173,7 @@ inline constexpr std::string_view conditions[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
+    {MethodId::cumulant, 5, cumulant_formulas, {}},
 };
 
 inline constexpr ModelSpec spec = {
@@ -165,7 +202,8 @@ struct Kou {
     static constexpr const ModelSpec& spec() { return generated::kou_formulas::spec; }
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
-               method == MethodId::fourier;
+               method == MethodId::fourier ||
+               method == MethodId::cumulant;
     }
     constexpr std::array<double, 5> parameters() const { return {sigma, intensity, p_up, eta_up, eta_down}; }
 };

@@ -128,6 +128,42 @@ inline constexpr Table fourier_tables[] = {
     {"traits", fourier_traits_table},
 };
 
+inline constexpr double cumulant_square_root_constants[] = {
+    0.0,-1.0,1.0,0.5,0.3333333333333333,0.25,0.2,0.16666666666666666,0.14285714285714285,0.125,0.1111111111111111,
+    0.1,0.09090909090909091,0.08333333333333333,0.07692307692307693,0.07142857142857142,0.6666666666666666,0.4,
+    0.2857142857142857,0.2222222222222222,0.18181818181818182,0.15384615384615385,-0.5,
+};
+
+inline constexpr Instruction cumulant_square_root_code[] = {
+    {Op::multiply,3,3},{Op::multiply,10,30},{Op::add,2,31},{Op::exp,32},{Op::subtract,9,33},{Op::exp,7},
+    {Op::multiply,2,35},{Op::multiply,2,10},{Op::multiply,36,37},{Op::multiply,31,35},{Op::add,38,39},
+    {Op::multiply,2,11},{Op::multiply,40,41},{Op::multiply,31,23},{Op::multiply,36,43},{Op::add,42,44},
+    {Op::multiply,2,12},{Op::multiply,45,46},{Op::multiply,10,31},{Op::multiply,40,48},{Op::add,47,49},
+    {Op::multiply,2,13},{Op::multiply,50,51},{Op::multiply,31,24},{Op::multiply,45,53},{Op::add,52,54},
+    {Op::multiply,2,14},{Op::multiply,55,56},{Op::multiply,31,11},{Op::multiply,50,58},{Op::add,57,59},
+    {Op::multiply,2,15},{Op::multiply,60,61},{Op::multiply,31,25},{Op::multiply,55,63},{Op::add,62,64},
+    {Op::multiply,2,16},{Op::multiply,65,66},{Op::multiply,31,12},{Op::multiply,60,68},{Op::add,67,69},
+    {Op::multiply,2,17},{Op::multiply,70,71},{Op::multiply,31,26},{Op::multiply,65,73},{Op::add,72,74},
+    {Op::multiply,2,18},{Op::multiply,75,76},{Op::multiply,31,13},{Op::multiply,70,78},{Op::add,77,79},
+    {Op::multiply,2,19},{Op::multiply,80,81},{Op::multiply,31,27},{Op::multiply,75,83},{Op::add,82,84},
+    {Op::multiply,2,20},{Op::multiply,85,86},{Op::multiply,31,14},{Op::multiply,80,88},{Op::add,87,89},
+    {Op::multiply,2,21},{Op::multiply,90,91},{Op::multiply,31,28},{Op::multiply,85,93},{Op::add,92,94},
+    {Op::multiply,2,22},{Op::multiply,95,96},{Op::multiply,31,15},{Op::multiply,90,98},{Op::add,97,99},
+    {Op::add,8,35},{Op::add,34,36},{Op::multiply,1,101},{Op::multiply,1,102},{Op::multiply,1,40},
+    {Op::multiply,1,45},{Op::multiply,1,50},{Op::multiply,1,55},{Op::multiply,1,60},{Op::multiply,1,65},
+    {Op::multiply,1,70},{Op::multiply,1,75},{Op::multiply,1,80},{Op::multiply,1,85},{Op::multiply,1,90},
+    {Op::multiply,1,95},{Op::multiply,1,100},{Op::multiply,0,0},{Op::multiply,10,118},{Op::add,105,119},
+    {Op::multiply,118,29},{Op::add,104,121},
+};
+
+inline constexpr std::uint32_t cumulant_square_root_outputs[] = {
+    103,122,120,106,107,108,109,110,111,112,113,114,115,116,117,
+};
+
+inline constexpr Formula cumulant_formulas[] = {
+    {"square_root", 7, 15, cumulant_square_root_constants, cumulant_square_root_code, cumulant_square_root_outputs},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"intensity", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -138,6 +174,7 @@ inline constexpr Parameter parameters[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::exact, 0, exact_formulas, exact_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
+    {MethodId::cumulant, 5, cumulant_formulas, {}},
 };
 
 inline constexpr ModelSpec spec = {
@@ -166,7 +203,8 @@ struct Merton {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::exact ||
-               method == MethodId::fourier;
+               method == MethodId::fourier ||
+               method == MethodId::cumulant;
     }
     constexpr std::array<double, 4> parameters() const { return {sigma, intensity, jump_mean, jump_std}; }
 };

@@ -122,6 +122,81 @@ inline constexpr Table fourier_tables[] = {
     {"traits", fourier_traits_table},
 };
 
+inline constexpr double cumulant_cumulants_constants[] = {
+    1.0,0.5,0.3333333333333333,0.2,0.14285714285714285,0.09090909090909091,-0.5,-0.25,-0.16666666666666669,-0.125,
+    0.11111111111111112,-0.09999999999999999,-0.08333333333333334,0.07692307692307691,-0.07142857142857142,
+};
+
+inline constexpr Instruction cumulant_cumulants_code[] = {
+    {Op::divide,6,1},{Op::negate,2},{Op::multiply,1,23},{Op::multiply,1,13},{Op::multiply,0,0},{Op::multiply,25,26},
+    {Op::log,7},{Op::multiply,24,24},{Op::multiply,24,27},{Op::add,30,30},{Op::multiply,27,27},{Op::multiply,13,29},
+    {Op::add,27,33},{Op::multiply,13,31},{Op::multiply,13,32},{Op::multiply,24,29},{Op::multiply,27,29},
+    {Op::multiply,24,31},{Op::add,38,39},{Op::multiply,27,31},{Op::multiply,24,32},{Op::add,41,42},
+    {Op::multiply,27,32},{Op::multiply,9,37},{Op::add,35,45},{Op::multiply,9,40},{Op::add,36,47},
+    {Op::multiply,9,43},{Op::multiply,9,44},{Op::multiply,24,37},{Op::multiply,27,37},{Op::multiply,24,40},
+    {Op::add,52,53},{Op::multiply,27,40},{Op::multiply,24,43},{Op::add,55,56},{Op::multiply,27,43},
+    {Op::multiply,24,44},{Op::add,58,59},{Op::multiply,27,44},{Op::multiply,51,14},{Op::add,48,62},
+    {Op::multiply,54,14},{Op::add,49,64},{Op::multiply,57,14},{Op::add,50,66},{Op::multiply,60,14},
+    {Op::multiply,61,14},{Op::multiply,24,51},{Op::multiply,27,51},{Op::multiply,24,54},{Op::add,71,72},
+    {Op::multiply,27,54},{Op::multiply,24,57},{Op::add,74,75},{Op::multiply,27,57},{Op::multiply,24,60},
+    {Op::add,77,78},{Op::multiply,27,60},{Op::multiply,24,61},{Op::add,80,81},{Op::multiply,27,61},
+    {Op::multiply,10,70},{Op::add,65,84},{Op::multiply,10,73},{Op::add,67,86},{Op::multiply,10,76},{Op::add,68,88},
+    {Op::multiply,10,79},{Op::add,69,90},{Op::multiply,10,82},{Op::multiply,10,83},{Op::multiply,24,70},
+    {Op::multiply,27,70},{Op::multiply,24,73},{Op::add,95,96},{Op::multiply,27,73},{Op::multiply,24,76},
+    {Op::add,98,99},{Op::multiply,27,76},{Op::multiply,24,79},{Op::add,101,102},{Op::multiply,27,79},
+    {Op::multiply,24,82},{Op::add,104,105},{Op::multiply,27,82},{Op::multiply,24,83},{Op::add,107,108},
+    {Op::multiply,27,83},{Op::multiply,94,15},{Op::add,87,111},{Op::multiply,97,15},{Op::add,89,113},
+    {Op::multiply,100,15},{Op::add,91,115},{Op::multiply,103,15},{Op::add,92,117},{Op::multiply,106,15},
+    {Op::add,93,119},{Op::multiply,109,15},{Op::multiply,110,15},{Op::multiply,24,94},{Op::multiply,27,94},
+    {Op::multiply,24,97},{Op::add,124,125},{Op::multiply,27,97},{Op::multiply,24,100},{Op::add,127,128},
+    {Op::multiply,27,100},{Op::multiply,24,103},{Op::add,130,131},{Op::multiply,27,103},{Op::multiply,24,106},
+    {Op::add,133,134},{Op::multiply,27,106},{Op::multiply,24,109},{Op::add,136,137},{Op::multiply,27,109},
+    {Op::multiply,24,110},{Op::add,139,140},{Op::multiply,27,110},{Op::multiply,11,123},{Op::add,114,143},
+    {Op::multiply,11,126},{Op::add,116,145},{Op::multiply,11,129},{Op::add,118,147},{Op::multiply,11,132},
+    {Op::add,120,149},{Op::multiply,11,135},{Op::add,121,151},{Op::multiply,11,138},{Op::add,122,153},
+    {Op::multiply,11,141},{Op::multiply,11,142},{Op::multiply,24,123},{Op::multiply,27,123},{Op::multiply,24,126},
+    {Op::add,158,159},{Op::multiply,27,126},{Op::multiply,24,129},{Op::add,161,162},{Op::multiply,27,129},
+    {Op::multiply,24,132},{Op::add,164,165},{Op::multiply,27,132},{Op::multiply,24,135},{Op::add,167,168},
+    {Op::multiply,27,135},{Op::multiply,24,138},{Op::add,170,171},{Op::multiply,27,138},{Op::multiply,24,141},
+    {Op::add,173,174},{Op::multiply,157,16},{Op::add,146,176},{Op::multiply,160,16},{Op::add,148,178},
+    {Op::multiply,163,16},{Op::add,150,180},{Op::multiply,166,16},{Op::add,152,182},{Op::multiply,169,16},
+    {Op::add,154,184},{Op::multiply,172,16},{Op::add,155,186},{Op::multiply,175,16},{Op::add,156,188},
+    {Op::multiply,24,157},{Op::multiply,27,157},{Op::multiply,24,160},{Op::add,191,192},{Op::multiply,27,160},
+    {Op::multiply,24,163},{Op::add,194,195},{Op::multiply,27,163},{Op::multiply,24,166},{Op::add,197,198},
+    {Op::multiply,27,166},{Op::multiply,24,169},{Op::add,200,201},{Op::multiply,27,169},{Op::multiply,24,172},
+    {Op::add,203,204},{Op::multiply,190,17},{Op::add,179,206},{Op::multiply,193,17},{Op::add,181,208},
+    {Op::multiply,196,17},{Op::add,183,210},{Op::multiply,199,17},{Op::add,185,212},{Op::multiply,202,17},
+    {Op::add,187,214},{Op::multiply,205,17},{Op::add,189,216},{Op::multiply,24,190},{Op::multiply,27,190},
+    {Op::multiply,24,193},{Op::add,219,220},{Op::multiply,27,193},{Op::multiply,24,196},{Op::add,222,223},
+    {Op::multiply,27,196},{Op::multiply,24,199},{Op::add,225,226},{Op::multiply,27,199},{Op::multiply,24,202},
+    {Op::add,228,229},{Op::multiply,218,18},{Op::add,209,231},{Op::multiply,221,18},{Op::add,211,233},
+    {Op::multiply,224,18},{Op::add,213,235},{Op::multiply,227,18},{Op::add,215,237},{Op::multiply,230,18},
+    {Op::add,217,239},{Op::multiply,24,218},{Op::multiply,27,218},{Op::multiply,24,221},{Op::add,242,243},
+    {Op::multiply,27,221},{Op::multiply,24,224},{Op::add,245,246},{Op::multiply,27,224},{Op::multiply,24,227},
+    {Op::add,248,249},{Op::multiply,12,241},{Op::add,234,251},{Op::multiply,12,244},{Op::add,236,253},
+    {Op::multiply,12,247},{Op::add,238,255},{Op::multiply,12,250},{Op::add,240,257},{Op::multiply,24,241},
+    {Op::multiply,27,241},{Op::multiply,24,244},{Op::add,260,261},{Op::multiply,27,244},{Op::multiply,24,247},
+    {Op::add,263,264},{Op::multiply,259,19},{Op::add,254,266},{Op::multiply,262,19},{Op::add,256,268},
+    {Op::multiply,265,19},{Op::add,258,270},{Op::multiply,24,259},{Op::multiply,27,259},{Op::multiply,24,262},
+    {Op::add,273,274},{Op::multiply,272,20},{Op::add,269,276},{Op::multiply,275,20},{Op::add,271,278},
+    {Op::multiply,24,272},{Op::multiply,280,21},{Op::add,279,281},{Op::negate,28},{Op::negate,24},{Op::negate,34},
+    {Op::negate,46},{Op::negate,63},{Op::negate,85},{Op::negate,112},{Op::negate,144},{Op::negate,177},
+    {Op::negate,207},{Op::negate,232},{Op::negate,252},{Op::negate,267},{Op::negate,277},{Op::negate,282},
+    {Op::multiply,1,2},{Op::subtract,7,298},{Op::multiply,1,8},{Op::multiply,26,300},{Op::subtract,299,301},
+    {Op::log,302},{Op::add,284,303},{Op::multiply,22,283},{Op::multiply,22,304},{Op::multiply,22,285},
+    {Op::multiply,22,286},{Op::multiply,22,287},{Op::multiply,22,288},{Op::multiply,22,289},{Op::multiply,22,290},
+    {Op::multiply,22,291},{Op::multiply,22,292},{Op::multiply,22,293},{Op::multiply,22,294},{Op::multiply,22,295},
+    {Op::multiply,22,296},{Op::multiply,22,297},
+};
+
+inline constexpr std::uint32_t cumulant_cumulants_outputs[] = {
+    305,306,307,308,309,310,311,312,313,314,315,316,317,318,319,
+};
+
+inline constexpr Formula cumulant_formulas[] = {
+    {"cumulants", 7, 15, cumulant_cumulants_constants, cumulant_cumulants_code, cumulant_cumulants_outputs},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"nu", 0.0, std::numeric_limits<double>::infinity(), true, true},
@@ -134,6 +209,7 @@ inline constexpr std::string_view conditions[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
+    {MethodId::cumulant, 5, cumulant_formulas, {}},
 };
 
 inline constexpr ModelSpec spec = {
@@ -160,7 +236,8 @@ struct VarianceGamma {
     static constexpr const ModelSpec& spec() { return generated::variance_gamma_formulas::spec; }
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
-               method == MethodId::fourier;
+               method == MethodId::fourier ||
+               method == MethodId::cumulant;
     }
     constexpr std::array<double, 3> parameters() const { return {sigma, nu, theta}; }
 };
