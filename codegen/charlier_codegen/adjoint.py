@@ -1,5 +1,7 @@
 """Pagliarani and Pascucci's expansion about Black-Scholes (their eq. 2.11 and 3.31), in any number of factors."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from . import generator
@@ -53,15 +55,16 @@ def grade(shift: Monomial, power: int, derivative: Monomial) -> int:
 def derive(declaration: Declaration, order: int) -> Recipe:
     """The leading values are the variance rate a of log S, and its first two Taylor coefficients in log S.
 
-    The formula takes one more input, the time at which the expansion starts, for a split expiry.
+    The formula takes two more inputs, the time and the level at which the expansion starts, for a split expiry.
     """
-    builder = Builder((*declaration.inputs, TIME))
-    today = {**declaration.today, TIME: TIME}
+    level = sp.Dummy("level")
+    builder = Builder((*declaration.inputs, TIME, level))
+    today = {**declaration.today, declaration.symbols[0]: level, TIME: TIME}
     centres = {symbol: builder.lower(today[symbol]) for symbol in generator.variables(declaration)}
     taylor = Taylor(builder, centres, order, logarithmic=declaration.symbols[:1])
     conjugated = operator(declaration)
     variance = taylor.expand(2 * conjugated[2, taylor.origin])
     leading = [variance.get((n, *taylor.origin[1:]), builder.value(0)) for n in range(3)]
-    return generator.recipe(
-        declaration, builder, leading, generator.expand(conjugated, taylor, grade, order), order
-    )
+    terms = generator.expand(conjugated, taylor, grade, order)
+    recipe = generator.recipe(declaration, builder, leading, terms, order)
+    return replace(recipe, tables={**recipe.tables, "timed": [int(declaration.time_dependent)]})

@@ -11,7 +11,7 @@ from . import adjoint, generator, recursion, small_time
 from .declaration import Declaration
 from .generator import Operator
 from .recursion import Term
-from .symbols import TIME
+from .symbols import SPOT, TIME
 from .taylor import Monomial, monomials
 
 Z = sp.Symbol("z")
@@ -116,8 +116,10 @@ def _by_power(polynomial: sp.Expr) -> dict[int, sp.Expr]:
 
 
 def _centres(declaration: Declaration) -> dict[sp.Symbol, sp.Expr]:
+    """Today's state. A spot that is known to be positive lets roots of its powers simplify."""
     today = {**declaration.today, TIME: sp.S.Zero}
-    return {symbol: today[symbol] for symbol in generator.variables(declaration)}
+    known = {SPOT: sp.Symbol("spot", positive=True)} if declaration.underlying.is_positive else {}
+    return {symbol: today[symbol].xreplace(known) for symbol in generator.variables(declaration)}
 
 
 def small_time_term(declaration: Declaration, order: int) -> sp.Expr:

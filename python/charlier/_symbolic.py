@@ -17,12 +17,15 @@ from ._pricer import check_applies
 ORDER_LIMITS = {1: 8, 2: 5, 3: 4, 4: 3}
 
 
-def symbolic_term(model: Model | type[Model] | None, method: Method | str, order: int) -> Any:
+def symbolic_term(
+    model: Model | type[Model] | None, method: Method | str, order: int, *, risk_neutral: bool = True
+) -> Any:
     """Term `order` of a series, as a SymPy expression in `spot`, `rate`, `dividend` and the parameters.
 
     - "small_time": Li's Ω_k, a function of the standardised strike `z`.
     - "adjoint": Pagliarani and Pascucci's operator J^n, a polynomial in `T` and `D`, the derivative in log spot.
-      With `model=None` it is for any local variance, in the paper's `alpha_n`, `r` and `w` = x - x̄.
+      With `model=None` it is for any local variance, in the paper's `alpha_n`, `r` and `w` = x - x̄;
+      `risk_neutral=False` then takes the driftless generator of the paper's section 2.
     - "hermite": Xiu's coefficients; see docs/hermite.md.
 
     A model class keeps its parameters as symbols, and a model has their values put in.
@@ -35,7 +38,9 @@ def symbolic_term(model: Model | type[Model] | None, method: Method | str, order
     if chosen.name not in ("small_time", "adjoint"):
         raise InputError(f"method must be small_time, adjoint or hermite, got {chosen.name}")
     if model is None and chosen.name == "adjoint":
-        return symbolic.general_adjoint_term(as_count(order, "order", 0, ORDER_LIMITS[1]), risk_neutral=True)
+        return symbolic.general_adjoint_term(
+            as_count(order, "order", 0, ORDER_LIMITS[1]), risk_neutral=risk_neutral
+        )
     kind = type(model) if isinstance(model, Model) else model
     if not (isinstance(kind, type) and issubclass(kind, Model) and hasattr(kind, "_info")):
         raise InputError(f"model must be a model or a model class, got {shown(model)}")

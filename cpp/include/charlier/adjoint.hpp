@@ -3,11 +3,13 @@
 
 #include <algorithm>
 #include <memory>
+#include <utility>
 
 #include "charlier/engine.hpp"
 #include "charlier/flat_rates.hpp"
 #include "charlier/series/adjoint_table.hpp"
 #include "charlier/series/boundary.hpp"
+#include "charlier/series/split_adjoint.hpp"
 
 namespace charlier {
 inline namespace CHARLIER_ISA {
@@ -19,16 +21,15 @@ class AdjointEngine final : public Engine {
           recipe_(setup.spec().recipe(MethodId::adjoint, settings.order)),
           order_(settings.order),
           judged_(std::max(order_, 2)),
-          table_(recipe_, from_today(setup.inputs(0.0)), judged_, order_),
+          table_(recipe_, series::starting_at(setup.inputs(0.0), 0.0, setup.market().spot), judged_, order_),
           boundary_(recipe_, setup.inputs(0.0)) {}
 
     void evaluate(const Run& run, double* price, double* error) const override {
         const double mean = setup().traded_forward(run.expiry),
                      discount = setup().market().discount(run.expiry);
         const double width = table_.vol * std::sqrt(run.expiry);
-        series::map_lanes(
-            run.strikes, price,
-            series::AdjointSlice(table_.total(run.expiry), 1.0, run.kind, mean, width, discount));
+        const series::AdjointSlice slice(table_.total(run.expiry), 1.0, run.kind, mean, width, discount);
+        series::price_strikes(slice, run.strikes, price);
         const double size = last_terms(run.kind, run.expiry, width) + series::rounding;
         const double unseen = boundary_.chance(std::sqrt(run.expiry));
         if (run.kind == Kind::density) {
@@ -37,8 +38,9 @@ class AdjointEngine final : public Engine {
             });
         } else {
             const double scale = is_digital(run.kind) ? 1.0 : mean;
-            std::fill_n(error, run.size(),
-                        discount * scale * (size + unseen * (is_vanilla(run.kind) ? width : 1.0)));
+            const Lane uniform =
+                math::broadcast(discount * scale * (size + unseen * (is_vanilla(run.kind) ? width : 1.0)));
+            series::map_lanes(run.strikes, error, [=](Lane) { return uniform; });
         }
     }
 
@@ -48,19 +50,19 @@ class AdjointEngine final : public Engine {
         const double width = table_.vol * std::sqrt(run.expiry);
         for (int k = 0; k <= order_; ++k, out += stride) {
             const auto weights = k == 0 ? series::HermiteWeights<double>{} : table_.term(k, run.expiry);
-            series::map_lanes(
-                run.strikes, out,
-                series::AdjointSlice(weights, k == 0 ? 1.0 : 0.0, run.kind, mean, width, discount));
+            const series::AdjointSlice term(weights, k == 0 ? 1.0 : 0.0, run.kind, mean, width, discount);
+            series::price_strikes(term, run.strikes, out);
         }
     }
 
     void greeks(const Run& run, const GreekOutputs& out) const override {
         greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
-            const series::AdjointTable<Jet> table(recipe_, from_today(in), order_, order_);
+            const series::AdjointTable<Jet> table(recipe_, series::starting_at(in, 0.0, in.spot()), order_,
+                                                  order_);
             const series::AdjointSlice slice(table.total(in.expiry), 1.0, run.kind,
                                              in.forward(setup().spec().growth), table.vol * sqrt(in.expiry),
                                              in.discount());
-            for (const double strike : run.strikes) *price++ = slice(Jet(strike));
+            for (const double strike : run.strikes) *price++ = series::price_strike(slice, Jet(strike));
         });
     }
 
@@ -68,12 +70,6 @@ class AdjointEngine final : public Engine {
     // The last two terms are measured at this many standardised strikes, out to this far on either side.
     static constexpr std::size_t grid_points = 32;
     static constexpr double grid_reach = 4.65;
-
-    template <class Real>
-    static Inputs<Real> from_today(Inputs<Real> inputs) {
-        inputs.extra(0) = 0.0;
-        return inputs;
-    }
 
     /// The largest sum of the last two terms' sizes, per unit of forward where the payoff scales with it.
     double last_terms(Kind kind, double expiry, double width) const {
@@ -110,14 +106,22 @@ inline std::unique_ptr<Engine> make_adjoint(const Setup& setup, const Settings& 
                          ": its underlying can fall to " + to_text(setup.lowest()) +
                          ", so it is not a positive traded asset; small_time and auto do apply");
     }
+    if (settings.steps < 1 || settings.steps > max_steps ||
+        (settings.steps > 1 && setup.spec().factors > 1)) {
+        throw InputError("adjoint: steps must lie in [1, " + std::to_string(max_steps) +
+                         "] with one factor and be 1 with more; got " + std::to_string(settings.steps) +
+                         " for " + std::string(setup.spec().name));
+    }
     return with_flat_rates(
         [](const Setup& flat, const Settings& same) -> std::unique_ptr<Engine> {
+            if (same.steps > 1) return std::make_unique<SplitAdjointEngine>(flat, same);
             return std::make_unique<AdjointEngine>(flat, same);
         },
         setup, settings);
 }
 
-/// The expansion through G^Order.
+/// The expansion through G^Order. With one factor, `steps` splits the expiry and expands afresh at each
+/// state.
 template <int Order = 4>
 struct Adjoint {
     static constexpr MethodId id = MethodId::adjoint;

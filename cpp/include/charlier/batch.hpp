@@ -215,36 +215,23 @@ class BatchVisitor {
     /// Notes the errors that miss the tolerance and, for a series, the prices that allow arbitrage.
     void check(Kind kind, std::span<const double> strikes, Column<const double> expiry, const double* price,
                const double* error, Column<const double> forward, Column<const double> discount) {
-        const Setup& setup = engine_.setup();
-        const double allowed = engine_.allowed_error(kind);
+        const double allowed = engine_.allowed_error(kind),
+                     slack = allowed * (bound_allowance / series_tolerance);
         const bool bounded = engine_.traits().terms > 0;
-        const double slack = allowed * (bound_allowance / series_tolerance);
-        const auto inside = [&]<class V>(V value, V strike, V mean, V factor) {
-            const Bounds<V> bounds = price_bounds(setup, kind, strike, mean, factor);
-            return value >= bounds.lower - slack && value <= bounds.upper + slack;
-        };
-        const auto one_by_one = [&](std::size_t first, std::size_t last) {
-            for (std::size_t i = first; i < last; ++i) {
-                if (!(error[i] <= allowed) || !std::isfinite(price[i])) {
-                    report_.inaccurate.add(strikes[i], expiry[i],
-                                           std::isfinite(price[i]) ? error[i] : math::infinity);
-                } else if (bounded && !inside(price[i], strikes[i], forward[i], discount[i])) {
-                    report_.out_of_bounds.add(strikes[i], expiry[i], price[i]);
-                }
-            }
-        };
-        std::size_t i = 0;
-        for (; i + lane_width <= strikes.size(); i += lane_width) {
-            const auto lane = [&](Column<const double> column) {
-                return column.stride == 0 ? math::broadcast(*column.data) : math::load(column.data + i);
-            };
-            const Lane value = math::load(price + i);
-            const bool fine = math::all(math::load(error + i) + (value - value) <= allowed) &&
-                              (!bounded || math::all(inside(value, math::load(&strikes[i]), lane(forward),
-                                                            lane(discount))));
-            if (!fine) one_by_one(i, i + lane_width);
+        const Setup& setup = engine_.setup();
+        if (all_within(price, error, strikes.size(), allowed) &&
+            (!bounded || all_inside(setup, kind, strikes, price, forward, discount, slack))) {
+            return;
         }
-        one_by_one(i, strikes.size());
+        for (std::size_t i = 0; i < strikes.size(); ++i) {
+            if (!(error[i] <= allowed) || !std::isfinite(price[i])) {
+                report_.inaccurate.add(strikes[i], expiry[i],
+                                       std::isfinite(price[i]) ? error[i] : math::infinity);
+            } else if (bounded && excess(price[i], price_bounds(setup, kind, strikes[i], forward[i],
+                                                                discount[i])) > slack) {
+                report_.out_of_bounds.add(strikes[i], expiry[i], price[i]);
+            }
+        }
     }
 
     const Engine& engine_;

@@ -169,14 +169,6 @@ class Ladder final : public Engine {
         }
     }
 
-    static bool all_within(const double* value, const double* error, std::size_t size, double allowed) {
-        for (std::size_t i = 0; i < size; i += lane_width) {
-            const Lane x = math::load_partial(value + i, size - i, 0.0);
-            if (!math::all(math::load_partial(error + i, size - i, 0.0) + (x - x) <= allowed)) return false;
-        }
-        return true;
-    }
-
     /// The true price is inside the no-arbitrage bounds, so moving a price onto them can only bring it
     /// nearer.
     void prices(const Run& run, double* price, double* error, std::uint8_t* rung) const {

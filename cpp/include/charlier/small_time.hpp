@@ -30,7 +30,7 @@ class SmallTimeEngine final : public Engine {
     void evaluate(const Run& run, double* price, double* error) const override {
         const double discount = discount_at(run.expiry);
         const auto slice = slice_at(run.kind, run.expiry, discount);
-        series::map_lanes(run.strikes, price, slice);
+        series::price_strikes(slice, run.strikes, price);
         const Error<double> size = error_at(run.kind, run.expiry, discount);
         series::map_lanes(run.strikes, error, size);
     }
@@ -42,7 +42,7 @@ class SmallTimeEngine final : public Engine {
             const Lane expiry = math::load_partial(&run.expiries[i], count, run.expiries[i]);
             const Lane discount = discount_at(expiry);
             const auto slice = slice_at(run.kind, expiry, discount);
-            math::store_partial(run.price + i, slice(strike), count);
+            math::store_partial(run.price + i, series::price_strike(slice, strike), count);
             math::store_partial(run.error + i, error_at(run.kind, expiry, discount)(strike), count);
             math::store_partial(run.forward + i, slice.forward(), count);
             math::store_partial(run.discount + i, discount, count);
@@ -61,7 +61,7 @@ class SmallTimeEngine final : public Engine {
         for (int k = 0; k <= order_; ++k, out += stride) {
             const series::SmallTimeSlice<double> term(table_, {k, k}, run.kind, run.expiry,
                                                       discount_at(run.expiry), nullptr);
-            series::map_lanes(run.strikes, out, term);
+            series::price_strikes(term, run.strikes, out);
         }
     }
 
@@ -71,7 +71,7 @@ class SmallTimeEngine final : public Engine {
             const Jet mean = in.forward(setup().spec().growth);
             const series::SmallTimeSlice<Jet> slice(table, {0, order_}, run.kind, in.expiry, in.discount(),
                                                     exact_forward_ ? &mean : nullptr);
-            for (const double strike : run.strikes) *price++ = slice(Jet(strike));
+            for (const double strike : run.strikes) *price++ = series::price_strike(slice, Jet(strike));
         });
     }
 
@@ -104,15 +104,20 @@ class SmallTimeEngine final : public Engine {
 
     /// The largest size of each of the last two terms, as a call, a digital and a density, in standard units.
     void measure_last_terms() {
+        const auto points = [](std::size_t first) {
+            return series::ramp(grid_step * static_cast<double>(first), grid_step);
+        };
+        Lane densities[grid_points / lane_width];
+        for (std::size_t i = 0; i < grid_points; i += lane_width)
+            densities[i / lane_width] = math::normal_pdf(points(i));
         for (int back = 0; back < 2; ++back) {
             const int k = judged_ - back;
             series::Polynomial<double> shape = table_.call[k];
             for (int derivative = 0; derivative < 3; ++derivative) {
                 Lane size{};
                 for (std::size_t i = 0; i < grid_points; i += lane_width) {
-                    const Lane z = series::ramp(grid_step * static_cast<double>(i), grid_step);
-                    size = math::max(size, math::abs(shape(z)) * math::normal_pdf(z)) +
-                           (shape.coefficients[0] * 0.0);
+                    const Lane term = math::abs(shape(points(i))) * densities[i / lane_width];
+                    size = math::max(size, math::select(term == term, term, math::infinity));
                 }
                 sizes_[derivative][back] =
                     series::largest(size) + (derivative == 0 ? std::abs(table_.mean[k]) : 0.0);

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstring>
+#include <type_traits>
 #include <vector>
 
 #include "charlier/kind.hpp"
@@ -21,12 +23,20 @@ struct HermiteWeights {
     Real values[max_degree + 8];
 };
 
+/// The inputs for an expansion that starts from `level` at `time`.
+template <class Real>
+Inputs<Real> starting_at(Inputs<Real> inputs, const std::type_identity_t<Real>& time, const Real& level) {
+    inputs.extra(0) = time;
+    inputs.extra(1) = level;
+    return inputs;
+}
+
 /// The operators J^k of eq. 3.34 at today's state, as polynomials in T and in derivatives scaled by the base
 /// width.
 template <class Real>
 class AdjointTable {
   public:
-    /// `inputs` ends with the time at which the expansion starts. `sum_through` is the last order in `total`.
+    /// `inputs` comes from `starting_at`. `sum_through` is the last order in `total`.
     AdjointTable(const Recipe& recipe, const Inputs<Real>& inputs, int order, int sum_through)
         : summed_(sum_through),
           rows_(static_cast<std::size_t>(2 * order + 1)),
@@ -34,8 +44,6 @@ class AdjointTable {
           planes_(static_cast<std::size_t>(order + 1) * rows_ * width_, Real(0.0)) {
         const std::vector<Real> values = coefficients(recipe, inputs.data());
         vol = math::sqrt(values[0]);
-        slope = value_of(values[1]) / value_of(values[0]);
-        curvature = value_of(values[2]) / value_of(values[0]);
         Real scales[max_degree + 1] = {1.0};
         for (int j = 1; j <= 3 * order; ++j) scales[j] = scales[j - 1] / vol;
         expand(recipe, values.data() + 3, order, false, [&](int k, int n, int j, const Real& weight) {
@@ -47,8 +55,7 @@ class AdjointTable {
         });
     }
 
-    Real vol;                 ///< of the Black-Scholes model that the series is about
-    double slope, curvature;  ///< Taylor coefficients of the variance in log spot, relative to it
+    Real vol;  ///< of the Black-Scholes model that the series is about
 
     /// All the corrections together.
     HermiteWeights<Real> total(const Real& expiry) const { return weights(0, summed_, expiry); }
@@ -108,6 +115,7 @@ class AdjointSlice {
                  Real discount)
         : kind_(kind),
           leading_(leading),
+          whole_(is_put(kind) ? 0.0 : leading),
           forward_(forward),
           inverse_forward_(1.0 / forward),
           width_(width),
@@ -121,32 +129,34 @@ class AdjointSlice {
         }
     }
 
+    const Polynomial<Real>& shape() const { return shape_; }
+
+    /// Minus d2.
     template <class V>
-    CHARLIER_INLINE V operator()(V strike) const {
-        const V low =
-            math::fma(math::log(strike * inverse_forward_), as<V>(inverse_width_), as<V>(0.5 * width_));
-        const V z = clamp_standardised(low), density = math::normal_pdf(z), correction = shape_(z);
-        if (kind_ == Kind::density) return factor_ * density * (correction + leading_) / strike;
-        // The tail 1 - N(x) is the density times a signed Mills ratio, plus 1 where x is negative.
-        const auto ratio = [&](V x) {
-            const V size = math::mills_ratio_of_abs(x) * leading_;
-            return math::select(x < 0.0, -size, size);
-        };
+    CHARLIER_INLINE V standardise(V strike) const {
+        return math::fma(math::log(strike * inverse_forward_), as<V>(inverse_width_), as<V>(0.5 * width_));
+    }
+
+    /// The tail 1 - N(x) is the density times a signed Mills ratio, plus 1 where x is negative.
+    template <class V>
+    CHARLIER_INLINE V combine(V strike, V z, const Gaussian<V>& at) const {
+        if (kind_ == Kind::density) return factor_ * at.density * (at.shape + leading_) / strike;
+        const auto sign = [&](V x) { return math::select(x < 0.0, as<V>(-leading_), as<V>(leading_)); };
         const auto whole = [&](V x) {
-            return math::select(x < 0.0, as<V>(is_put(kind_) ? 0.0 : leading_),
-                                as<V>(is_put(kind_) ? -leading_ : 0.0));
+            return math::select(x < 0.0, as<V>(whole_), as<V>(whole_ - leading_));
         };
-        if (is_digital(kind_)) return factor_ * math::fma(density, correction + ratio(z), whole(z));
-        const V high = clamp_standardised(low - width_);
+        if (is_digital(kind_))
+            return factor_ * math::fma(at.density, math::fma(sign(z), at.ratio, at.shape), whole(z));
+        const V high = z - width_, tail = sign(high) * math::mills_ratio_of_abs(high);
         if (is_asset(kind_))
-            return factor_ * math::fma(strike * density, correction + ratio(high), forward_ * whole(high));
-        return factor_ * math::fma(strike * density, correction + (ratio(high) - ratio(z)),
+            return factor_ * math::fma(strike * at.density, at.shape + tail, forward_ * whole(high));
+        return factor_ * math::fma(strike * at.density, at.shape + (tail - sign(z) * at.ratio),
                                    forward_ * whole(high) - strike * whole(z));
     }
 
   private:
     Kind kind_;
-    double leading_;
+    double leading_, whole_;
     Real forward_, inverse_forward_, width_, inverse_width_, factor_;
     Polynomial<Real> shape_;
 };

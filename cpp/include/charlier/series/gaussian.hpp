@@ -1,6 +1,7 @@
 // Polynomials times the normal density: the form that both series take at one expiry.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <span>
 #include <type_traits>
@@ -30,8 +31,7 @@ CHARLIER_INLINE V as(const From& x) {
 
 template <class V>
 CHARLIER_INLINE V clamp_standardised(V z) {
-    const V limit = as<V>(max_standardised_strike);
-    return math::select(z > limit, limit, math::select(z < -limit, -limit, z));
+    return math::min(math::max(z, as<V>(-max_standardised_strike)), as<V>(max_standardised_strike));
 }
 
 /// A polynomial in powers of z. Only the first `size` coefficients are set, and `size` is even.
@@ -72,7 +72,77 @@ struct Polynomial {
         }
         return math::fma(odd, z, even);
     }
+
+    /// The same sums for `Count` vectors at once, which share each coefficient's load.
+    template <std::size_t Count>
+    CHARLIER_INLINE void at(const Lane* z, Lane* out) const {
+        Lane square[Count], even[Count], odd[Count];
+        CHARLIER_UNROLL
+        for (std::size_t v = 0; v < Count; ++v) {
+            square[v] = z[v] * z[v];
+            even[v] = as<Lane>(coefficients[size - 2]);
+            odd[v] = as<Lane>(coefficients[size - 1]);
+        }
+        for (int i = size - 4; i >= 0; i -= 2) {
+            CHARLIER_UNROLL
+            for (std::size_t v = 0; v < Count; ++v) {
+                even[v] = math::fma(even[v], square[v], coefficients[i]);
+                odd[v] = math::fma(odd[v], square[v], coefficients[i + 1]);
+            }
+        }
+        CHARLIER_UNROLL
+        for (std::size_t v = 0; v < Count; ++v) out[v] = math::fma(odd[v], z[v], even[v]);
+    }
 };
+
+/// What a price needs at one standardised strike: the normal density, the Mills ratio of |z| and the
+/// polynomial.
+template <class V>
+struct Gaussian {
+    V density, ratio, shape;
+};
+
+template <class V, class C>
+CHARLIER_INLINE Gaussian<V> gaussian_at(V z, const Polynomial<C>& shape) {
+    return {math::normal_pdf(z), math::mills_ratio_of_abs(z), shape(z)};
+}
+
+/// out[i] = slice.combine(strike, x, gaussian_at(clamped x)), with x = slice.standardise(strike).
+///
+/// Each function is one long chain of dependent steps. In a single loop the processor cannot see far enough
+/// ahead to overlap them, so each gets a short loop of its own over a block that stays in the first cache.
+template <class Slice>
+void price_strikes(const Slice& slice, std::span<const double> strikes, double* out) {
+    constexpr std::size_t block = 32, together = lane_width == 8 ? 4 : 3;
+    Lane strike[block], x[block], z[block], density[block], ratio[block], shape[block];
+    for (std::size_t start = 0; start < strikes.size(); start += block * lane_width) {
+        const std::size_t size = std::min(block * lane_width, strikes.size() - start);
+        const std::size_t whole = size / lane_width, rest = size % lane_width, count = whole + (rest > 0);
+        for (std::size_t v = 0; v < whole; ++v) strike[v] = math::load(&strikes[start + v * lane_width]);
+        if (rest > 0) strike[whole] = math::load_partial(&strikes[start + size - rest], rest, strikes[start]);
+        for (std::size_t v = 0; v < count; ++v) {
+            x[v] = slice.standardise(strike[v]);
+            z[v] = clamp_standardised(x[v]);
+        }
+        for (std::size_t v = 0; v < count; ++v) density[v] = math::normal_pdf(z[v]);
+        for (std::size_t v = 0; v < count; ++v) ratio[v] = math::mills_ratio_of_abs(z[v]);
+        std::size_t v = 0;
+        for (; v + together <= count; v += together) slice.shape().template at<together>(z + v, shape + v);
+        for (; v < count; ++v) shape[v] = slice.shape()(z[v]);
+        for (v = 0; v < count; ++v) {
+            const Lane price = slice.combine(strike[v], x[v], {density[v], ratio[v], shape[v]});
+            double* const into = out + start + v * lane_width;
+            v < whole ? math::store(into, price) : math::store_partial(into, price, rest);
+        }
+    }
+}
+
+/// The same for one strike, or for one vector of them.
+template <class Slice, class V>
+CHARLIER_INLINE V price_strike(const Slice& slice, V strike) {
+    const V x = slice.standardise(strike);
+    return slice.combine(strike, x, gaussian_at(clamp_standardised(x), slice.shape()));
+}
 
 /// out[i] = function(in[i]), a vector at a time. Spare lanes repeat the first input.
 template <class Function>

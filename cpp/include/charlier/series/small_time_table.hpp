@@ -51,7 +51,7 @@ class SmallTimeSlice {
     template <class Real>
     SmallTimeSlice(const SmallTimeTable<Real>& table, Orders orders, Kind kind, C expiry, C discount,
                    const C* forward)
-        : spot_(as<C>(table.spot)), put_(is_put(kind)) {
+        : spot_(as<C>(table.spot)), whole_(is_put(kind) ? 0.0 : 1.0) {
         const C root = math::sqrt(expiry), width = as<C>(table.deviation) * root;
         const double leading = orders.first == 0 ? 1.0 : 0.0;
         inverse_width_ = 1.0 / width;
@@ -77,7 +77,7 @@ class SmallTimeSlice {
         Polynomial<C> tail = shape_.raised();
         tail.coefficients[0] += mean;
         tail.coefficients[1] -= as<C>(leading);
-        factor_ = put_ ? -discount : discount;
+        factor_ = is_put(kind) ? -discount : discount;
         if (is_digital(kind)) {
             shape_ = tail;
             level_ = as<C>(leading);
@@ -100,24 +100,27 @@ class SmallTimeSlice {
     }
 
     const C& forward() const { return forward_; }
+    const Polynomial<C>& shape() const { return shape_; }
 
     template <class V>
-    CHARLIER_INLINE V operator()(V strike) const {
-        const V distance = (strike - spot_) * inverse_width_, z = clamp_standardised(distance);
-        const V linear = as<V>(level_) - distance * slope_, zero = as<V>(0.0);
+    CHARLIER_INLINE V standardise(V strike) const {
+        return (strike - spot_) * inverse_width_;
+    }
+
+    /// The Mills ratio gives the small tail directly; the intrinsic part is added to it, never taken from it.
+    template <class V>
+    CHARLIER_INLINE V combine(V, V z, const Gaussian<V>& at) const {
+        const V linear = math::fma(z, as<V>(-slope_), as<V>(level_));
         const auto below = z < 0.0;
-        // The Mills ratio gives the small tail directly; the intrinsic part is added to it, never taken from
-        // it.
-        const V tail =
-            math::fma(math::select(below, -linear, linear), math::mills_ratio_of_abs(z), shape_(z));
-        const V intrinsic = put_ ? math::select(below, zero, -linear) : math::select(below, linear, zero);
-        return factor_ * math::fma(math::normal_pdf(z), tail, intrinsic);
+        const V tail = math::fma(math::select(below, -linear, linear), at.ratio, at.shape);
+        const V intrinsic = linear * math::select(below, as<V>(whole_), as<V>(whole_ - 1.0));
+        return factor_ * math::fma(at.density, tail, intrinsic);
     }
 
   private:
     C spot_, inverse_width_, forward_, factor_, level_;
     double slope_ = 0.0;
-    bool put_;
+    double whole_;  // the share of the linear part that is paid far below the spot
     Polynomial<C> shape_;
 };
 

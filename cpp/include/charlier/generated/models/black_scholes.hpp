@@ -245,8 +245,12 @@ inline constexpr std::int32_t adjoint_powers_table[] = {
     0,1,0,
 };
 
+inline constexpr std::int32_t adjoint_timed_table[] = {
+    0,
+};
+
 inline constexpr Formula adjoint_formulas[] = {
-    {"coefficients", 5, 6, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
+    {"coefficients", 6, 6, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
     {"boundary", 4, 5, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
 };
 
@@ -254,6 +258,7 @@ inline constexpr Table adjoint_tables[] = {
     {"powers", adjoint_powers_table},
     {"cells", {}},
     {"edges", {}},
+    {"timed", adjoint_timed_table},
 };
 
 template <class T>

@@ -313,13 +313,13 @@ template <class T>
 void adjoint_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T& in_sigma = in[0];
     const T& in_beta = in[1];
-    const T& in_spot = in[2];
     const T& in_rate = in[3];
     const T& in_dividend = in[4];
+    const T& in_level = in[6];
     const T x0 = in_sigma * in_sigma;
     const T x1 = in_beta * 2.0;
     const T x2 = x1 - 2.0;
-    const T x3 = pow(in_spot, x2);
+    const T x3 = pow(in_level, x2);
     const T x4 = x2 * x3;
     const T x5 = x2 * 0.5;
     const T x6 = x4 * x5;
@@ -565,8 +565,12 @@ inline constexpr std::int32_t adjoint_edges_table[] = {
     63,31,2,62,42,6,64,20,1,64,31,1,63,42,2,
 };
 
+inline constexpr std::int32_t adjoint_timed_table[] = {
+    0,
+};
+
 inline constexpr Formula adjoint_formulas[] = {
-    {"coefficients", 6, 56, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
+    {"coefficients", 7, 56, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
     {"boundary", 5, 5, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
 };
 
@@ -574,6 +578,7 @@ inline constexpr Table adjoint_tables[] = {
     {"powers", adjoint_powers_table},
     {"cells", adjoint_cells_table},
     {"edges", adjoint_edges_table},
+    {"timed", adjoint_timed_table},
 };
 
 template <class T>

@@ -653,8 +653,12 @@ inline constexpr std::int32_t adjoint_edges_table[] = {
     25,8,2,24,24,6,26,6,1,26,8,1,25,24,2,
 };
 
+inline constexpr std::int32_t adjoint_timed_table[] = {
+    0,
+};
+
 inline constexpr Formula adjoint_formulas[] = {
-    {"coefficients", 9, 30, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
+    {"coefficients", 10, 30, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
     {"boundary", 8, 5, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
 };
 
@@ -662,6 +666,7 @@ inline constexpr Table adjoint_tables[] = {
     {"powers", adjoint_powers_table},
     {"cells", adjoint_cells_table},
     {"edges", adjoint_edges_table},
+    {"timed", adjoint_timed_table},
 };
 
 inline constexpr double finite_difference_generator_constants[] = {

@@ -500,8 +500,12 @@ inline constexpr std::int32_t adjoint_edges_table[] = {
     19,7,1,19,9,1,18,15,2,25,6,2,25,8,2,24,14,6,26,6,1,26,8,1,25,14,2,
 };
 
+inline constexpr std::int32_t adjoint_timed_table[] = {
+    0,
+};
+
 inline constexpr Formula adjoint_formulas[] = {
-    {"coefficients", 9, 19, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
+    {"coefficients", 10, 19, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
     {"boundary", 8, 5, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
 };
 
@@ -509,6 +513,7 @@ inline constexpr Table adjoint_tables[] = {
     {"powers", adjoint_powers_table},
     {"cells", adjoint_cells_table},
     {"edges", adjoint_edges_table},
+    {"timed", adjoint_timed_table},
 };
 
 inline constexpr double fourier_exponent_constants[] = {

@@ -259,11 +259,11 @@ template <class T>
 void adjoint_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T& in_sigma = in[0];
     const T& in_center = in[1];
-    const T& in_spot = in[2];
     const T& in_rate = in[3];
     const T& in_dividend = in[4];
+    const T& in_level = in[6];
     const T x0 = in_sigma * in_sigma;
-    const T x1 = in_spot * 0.5;
+    const T x1 = in_level * 0.5;
     const T x2 = x1 * 0.3333333333333333;
     const T x3 = x2 * 0.25;
     const T x4 = x3 * 0.2;
@@ -273,9 +273,9 @@ void adjoint_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out)
     const T x8 = x7 * 0.1111111111111111;
     const T x9 = x8 * 0.1;
     const T x10 = -in_center;
-    const T x11 = in_spot + x10;
+    const T x11 = in_level + x10;
     const T x12 = x11 * x11;
-    const T x13 = in_spot * x11;
+    const T x13 = in_level * x11;
     const T x14 = x1 * x11;
     const T x15 = x2 * x11;
     const T x16 = x3 * x11;
@@ -286,23 +286,23 @@ void adjoint_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out)
     const T x21 = x8 * x11;
     const T x22 = x9 * x11;
     const T x23 = x13 + x13;
-    const T x24 = in_spot * in_spot;
+    const T x24 = in_level * in_level;
     const T x25 = x14 + x24;
-    const T x26 = in_spot * x1;
+    const T x26 = in_level * x1;
     const T x27 = x15 + x26;
-    const T x28 = in_spot * x2;
+    const T x28 = in_level * x2;
     const T x29 = x16 + x28;
-    const T x30 = in_spot * x3;
+    const T x30 = in_level * x3;
     const T x31 = x17 + x30;
-    const T x32 = in_spot * x4;
+    const T x32 = in_level * x4;
     const T x33 = x18 + x32;
-    const T x34 = in_spot * x5;
+    const T x34 = in_level * x5;
     const T x35 = x19 + x34;
-    const T x36 = in_spot * x6;
+    const T x36 = in_level * x6;
     const T x37 = x20 + x36;
-    const T x38 = in_spot * x7;
+    const T x38 = in_level * x7;
     const T x39 = x21 + x38;
-    const T x40 = in_spot * x8;
+    const T x40 = in_level * x8;
     const T x41 = x22 + x40;
     const T x42 = x14 + x25;
     const T x43 = x26 + x27;
@@ -604,8 +604,12 @@ inline constexpr std::int32_t adjoint_edges_table[] = {
     63,31,2,62,42,6,64,20,1,64,31,1,63,42,2,
 };
 
+inline constexpr std::int32_t adjoint_timed_table[] = {
+    0,
+};
+
 inline constexpr Formula adjoint_formulas[] = {
-    {"coefficients", 6, 56, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
+    {"coefficients", 7, 56, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
     {"boundary", 5, 5, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
 };
 
@@ -613,6 +617,7 @@ inline constexpr Table adjoint_tables[] = {
     {"powers", adjoint_powers_table},
     {"cells", adjoint_cells_table},
     {"edges", adjoint_edges_table},
+    {"timed", adjoint_timed_table},
 };
 
 inline constexpr double finite_difference_generator_constants[] = {

@@ -759,12 +759,12 @@ void adjoint_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out)
     const T& in_beta = in[1];
     const T& in_nu = in[2];
     const T& in_rho = in[3];
-    const T& in_spot = in[4];
     const T& in_rate = in[5];
     const T& in_dividend = in[6];
+    const T& in_level = in[8];
     const T x0 = in_beta * 2.0;
     const T x1 = x0 - 2.0;
-    const T x2 = pow(in_spot, x1);
+    const T x2 = pow(in_level, x1);
     const T x3 = x1 * x2;
     const T x4 = x1 * 0.5;
     const T x5 = x3 * x4;
@@ -836,7 +836,7 @@ void adjoint_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out)
     const T x71 = x14 * x58;
     const T x72 = in_nu * in_rho;
     const T x73 = in_beta - 1.0;
-    const T x74 = pow(in_spot, x73);
+    const T x74 = pow(in_level, x73);
     const T x75 = x73 * x74;
     const T x76 = 0.5 * x73;
     const T x77 = x75 * x76;
@@ -1183,8 +1183,12 @@ inline constexpr std::int32_t adjoint_edges_table[] = {
     75,88,2,76,106,2,77,124,6,81,34,1,81,52,1,82,70,1,78,88,2,79,106,1,80,124,2,
 };
 
+inline constexpr std::int32_t adjoint_timed_table[] = {
+    0,
+};
+
 inline constexpr Formula adjoint_formulas[] = {
-    {"coefficients", 8, 130, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
+    {"coefficients", 9, 130, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
     {"boundary", 7, 5, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
 };
 
@@ -1192,6 +1196,7 @@ inline constexpr Table adjoint_tables[] = {
     {"powers", adjoint_powers_table},
     {"cells", adjoint_cells_table},
     {"edges", adjoint_edges_table},
+    {"timed", adjoint_timed_table},
 };
 
 inline constexpr double finite_difference_generator_constants[] = {

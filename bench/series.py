@@ -1,0 +1,235 @@
+"""The small-time and adjoint series against the exact CEV formula, and the cost of building a Pricer."""
+
+import subprocess
+import sys
+
+import numpy as np
+from scipy.special import chndtr, ndtr
+
+import charlier as ch
+from harness import Row, compare, race
+
+SIGMA, BETA, SPOT = 2.0, 0.5, 100.0
+STRIKES = np.linspace(70, 130, 10_000)
+SURFACE = np.linspace(70, 130, 50), np.linspace(30, 730, 20)[:, None] / 365
+HESTON = {"v0": 0.04, "kappa": 1.5, "theta": 0.04, "xi": 0.5, "rho": -0.7}
+
+
+def exact_cev(strike, expiry):
+    scale = 1 / (SIGMA**2 * (1 - BETA) ** 2 * expiry)
+    x, y, degrees = scale * SPOT ** (2 - 2 * BETA), scale * strike ** (2 - 2 * BETA), 1 / (1 - BETA)
+    return SPOT * (1 - chndtr(y, degrees + 2, x)) - strike * chndtr(x, degrees, y)
+
+
+def numpy_black(strike, expiry):
+    width = 0.2 * np.sqrt(expiry)
+    high = np.log(SPOT / strike) / width + width / 2
+    return SPOT * ndtr(high) - strike * ndtr(high - width)
+
+
+def cev(method, threads=1):
+    return ch.Pricer(ch.CEV(sigma=SIGMA, beta=BETA), spot=SPOT, method=method, threads=threads)
+
+
+def against_exact(work, ours, strike, expiry, target=None, peer_share=slice(None)):
+    """`peer_share` picks the options that the peer prices, where all of them would take too long."""
+    sample = (strike[peer_share], expiry[peer_share]) if peer_share != slice(None) else (strike, expiry)
+    prices, exact = ours(), exact_cev(*sample)
+    error = np.max(np.abs(np.atleast_1d(prices)[peer_share] - exact)) / SPOT
+    return compare(
+        work,
+        ours,
+        "`chndtr`",
+        lambda: exact_cev(*sample),
+        units=np.size(prices),
+        peer_units=np.size(exact),
+        target=target,
+        accuracy=f"{error:.0e} of spot",
+    )
+
+
+def headline() -> list[Row]:
+    series, adjoint = cev(ch.SmallTime(8)), cev(ch.Adjoint(4))
+    return [
+        against_exact(
+            "CEV, small time 8, 10,000 strikes", lambda: series.price(STRIKES, 1.0), STRIKES, 1.0, 300
+        ),
+        compare(
+            "the same",
+            lambda: series.price(STRIKES, 1.0),
+            "Black-Scholes in NumPy",
+            lambda: numpy_black(STRIKES, 1.0),
+            units=STRIKES.size,
+            target=4,
+        ),
+        against_exact(
+            "CEV, adjoint 4, 10,000 strikes", lambda: adjoint.price(STRIKES, 1.0), STRIKES, 1.0, 150
+        ),
+        against_exact(
+            "CEV, small time 8, 20 by 50, with model and Pricer",
+            lambda: cev(ch.SmallTime(8)).price(*SURFACE),
+            *SURFACE,
+            100,
+        ),
+        against_exact(
+            "CEV, `Auto`, 20 by 50, with model and Pricer", lambda: cev("auto").price(*SURFACE), *SURFACE, 50
+        ),
+        against_exact("one `price(105.0, 0.5)`", lambda: series.price(105.0, 0.5), 105.0, 0.5, 10),
+    ]
+
+
+def batch_shapes() -> list[Row]:
+    rng = np.random.default_rng(1)
+    strikes = rng.uniform(70, 130, 100_000)
+    layouts = {
+        "its own expiry": rng.uniform(0.08, 2, strikes.size),
+        "20 expiries in random order": rng.choice(SURFACE[1].ravel(), strikes.size),
+    }
+    return [
+        against_exact(
+            f"CEV, {label}, 100,000 options, {layout}",
+            lambda pricer=pricer, expiries=expiries: pricer.price(strikes, expiries),
+            strikes,
+            expiries,
+            peer_share=slice(2000),
+        )
+        for label, pricer in (("small time 8", cev(ch.SmallTime(8))), ("`Auto`", cev("auto")))
+        for layout, expiries in layouts.items()
+    ]
+
+
+def heston() -> list[Row]:
+    import QuantLib as ql
+
+    today = ql.Settings.instance().evaluationDate
+    flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
+    process = ql.HestonProcess(flat, flat, ql.QuoteHandle(ql.SimpleQuote(SPOT)), *HESTON.values())
+    laguerre = ql.FourierIntegration.gaussLaguerre(24)
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(today + 14))
+    option.setPricingEngine(
+        ql.AnalyticHestonEngine(ql.HestonModel(process), ql.AnalyticHestonEngine.OptimalCV, laguerre)
+    )
+    model, method = ch.Heston(**HESTON), ch.SmallTime(8)
+    pricer, series = ch.Pricer(model, spot=SPOT, method=method), cev(method)
+    strikes = np.linspace(92, 106, 10_000)
+    return [
+        compare(
+            "Heston, small time 8, building the Pricer",
+            lambda: ch.Pricer(model, spot=SPOT, method=method),
+            "QuantLib, one option",
+            option.recalculate,
+            target=0.5,
+            accuracy=f"{abs(pricer.price(100.0, 14 / 365) - option.NPV()) / SPOT:.0e} of spot at two weeks",
+        ),
+        compare(
+            "Heston, small time 8, 10,000 strikes",
+            lambda: pricer.price(strikes, 14 / 365),
+            "CEV, the same",
+            lambda: series.price(strikes, 14 / 365),
+            units=strikes.size,
+            accuracy="one kernel serves both",
+        ),
+    ]
+
+
+def own_model() -> list[Row]:
+    written = ch.define_model(
+        "WrittenCEV",
+        state={"S": "spot"},
+        drift=["(rate - dividend) * S"],
+        volatility=["sigma * S**beta"],
+        parameters={"sigma": (0, None), "beta": None},
+    )(sigma=SIGMA, beta=BETA)
+    built_in, method = ch.CEV(sigma=SIGMA, beta=BETA), ch.SmallTime(8)
+    ours, theirs = (
+        lambda model=model: ch.Pricer(model, spot=SPOT, method=method) for model in (written, built_in)
+    )
+    first, second = ours(), theirs()
+    gap = np.abs(first.price(STRIKES, 1.0) - second.price(STRIKES, 1.0)).max() / SPOT
+    return [
+        compare("a user's CEV, building the Pricer", ours, "built-in CEV", theirs, target=0.05),
+        compare(
+            "a user's CEV, 10,000 strikes",
+            lambda: first.price(STRIKES, 1.0),
+            "built-in CEV",
+            lambda: second.price(STRIKES, 1.0),
+            units=STRIKES.size,
+            accuracy=f"{gap:.0e} of spot apart",
+        ),
+    ]
+
+
+def scaling() -> list[Row]:
+    strikes = np.linspace(70, 130, 10_000_000)
+    one, two = cev(ch.SmallTime(8)), cev(ch.SmallTime(8), threads=2)
+    same = np.array_equal(one.price(strikes, 1.0), two.price(strikes, 1.0))
+    large, threaded, tenth = race(
+        lambda: one.price(strikes, 1.0),
+        lambda: two.price(strikes, 1.0),
+        lambda: one.price(strikes[:1_000_000], 1.0),
+    )
+    return [
+        Row(
+            "ten million options, `threads=2`",
+            "one thread",
+            threaded / 1e7,
+            large / 1e7,
+            1.7,
+            f"identical: {same}",
+        ),
+        Row(
+            "ten million options",
+            "one million",
+            large / 1e7,
+            tenth / 1e6,
+            None,
+            f"{memory_beyond_output()} beyond the output",
+        ),
+    ]
+
+
+def in_new_process(code: str, **variables: str) -> str:
+    setup = "".join(f"import os; os.environ[{name!r}] = {value!r}\n" for name, value in variables.items())
+    return subprocess.run(
+        [sys.executable, "-c", setup + code], capture_output=True, text=True, cwd=sys.path[0]
+    ).stdout.strip()
+
+
+def memory_beyond_output() -> str:
+    return in_new_process(
+        "import series, numpy as np\n"
+        "peak = lambda: int(next(l for l in open('/proc/self/status') if 'VmHWM' in l).split()[1]) * 1024\n"
+        "strikes, pricer = np.full(10**7, 100.0), series.cev('small_time')\n"
+        "before = peak(); size = pricer.price(strikes, 1.0).nbytes\n"
+        "print(f'{max(peak() - before - size, 0) / 1e6:.1f} MB')"
+    )
+
+
+def instruction_sets() -> list[Row]:
+    code = (
+        "import series\n"
+        "pricer = series.cev('small_time')\n"
+        "print(*series.race(lambda: pricer.price(series.STRIKES, 1.0), lambda: series.exact_cev(series.STRIKES, 1.0)))"
+    )
+    outputs = {level: in_new_process(code, CHARLIER_SIMD=level) for level in ("avx512", "avx2", "baseline")}
+    return [
+        Row(
+            f"CEV, small time 8, 10,000 strikes, {level}",
+            "`chndtr`",
+            *(float(t) / STRIKES.size for t in times.split()),
+        )
+        for level, times in outputs.items()
+        if times
+    ]
+
+
+def import_time() -> list[Row]:
+    code = (
+        "import numpy, time; start = time.perf_counter(); import charlier; print(time.perf_counter() - start)"
+    )
+    return [Row("`import charlier` after NumPy", ours=min(float(in_new_process(code)) for _ in range(7)))]
+
+
+def run() -> list[Row]:
+    parts = (headline, batch_shapes, heston, own_model, scaling, instruction_sets, import_time)
+    return [row for part in parts for row in part()]
