@@ -94,6 +94,9 @@ void bind_specs(py::module_& module) {
                         if (found == nullptr) throw InputError("no built-in model is called " + name);
                         return SpecHandle{{std::shared_ptr<void>(), found}};
                     })
+        .def_property_readonly("scale_free", [](const SpecHandle& self) { return self.spec->scale_free; })
+        .def_property_readonly("carries",
+                               [](const SpecHandle& self) { return self.spec->growth == Growth::carry; })
         .def("check", [](const SpecHandle& self,
                          const py::tuple& values) { check_parameters(*self.spec, Numbers(values).span()); })
         .def("common", [](const SpecHandle& self, const std::string& name, const py::tuple& inputs) {

@@ -37,6 +37,8 @@ _LAZY = {
     "Chain": "market",
     "SVI": "smile",
     "Smile": "smile",
+    "Fit": "calibration",
+    "calibrate": "calibration",
     "define_model": "_user_models",
     "export_cpp": "_user_models",
     "fit_smile": "smile",
@@ -44,16 +46,18 @@ _LAZY = {
     "levy_diagnostic": "smile",
     "load_model": "_model_files",
     "model_from_json": "_storage",
+    "plot": "plot",
     "read_chain": "market",
     "symbolic_term": "_symbolic",
 }
 
 if TYPE_CHECKING:
-    from . import iterated
+    from . import iterated, plot
     from ._model_files import load_model
     from ._storage import model_from_json
     from ._symbolic import symbolic_term
     from ._user_models import define_model, export_cpp
+    from .calibration import Fit, calibrate
     from .market import Chain, read_chain
     from .smile import SVI, Smile, fit_smile, levy_diagnostic
 else:
@@ -85,6 +89,7 @@ __all__ = [
     "Evaluation",
     "Exact",
     "FiniteDifference",
+    "Fit",
     "Fourier",
     "Greeks",
     "Hermite",
@@ -97,6 +102,7 @@ __all__ = [
     "Smile",
     "bachelier_price",
     "black_price",
+    "calibrate",
     "define_model",
     "export_cpp",
     "fit_smile",

@@ -9,11 +9,11 @@ import typer
 
 import charlier
 from charlier._errors import InputError
-from charlier.cli import smile, vols
+from charlier.cli import calibrate, export, models, price, smile, vols
 from charlier.cli.options import with_option_groups
 from charlier.cli.output import as_flags, remarks, tell
 
-_COMMANDS = (vols.vols, smile.smile)
+_COMMANDS = (models.models, price.price, vols.vols, smile.smile, calibrate.calibrate, export.export)
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from charlier._errors import InputError
+from charlier._methods import Method
+from charlier._model import Model
+from charlier.market.arrays import QuoteArrays
 from charlier.market.columns import listing
 from charlier.market.ledger import tally
-from charlier.market.vols import informative
+from charlier.market.pricing import price_table
 
 QUOTE_COLUMNS = [
     *("root", "expiration", "expiry", "strike", "kind"),
@@ -55,7 +58,15 @@ class Chain:
 
         Where one side of a smile has no such quote, as in a file of calls only, those in the money stand in.
         """
-        return informative(self.with_forwards())
+        return self.with_forwards()[QuoteArrays.of(self.quotes, self.slices).informative()]
+
+    def price(self, model: Model, method: Method | str = "auto") -> pd.DataFrame:
+        """`quotes` with `model_price`, `model_vol` and the price's estimated `error`.
+
+        Each slice is priced on its own forward and discount factor, and `model_vol` is the Black vol on them.
+        """
+        arrays = QuoteArrays.of(self.quotes, self.slices)
+        return self.quotes.assign(**price_table(model, method, arrays, self.spot))
 
     def select(
         self,

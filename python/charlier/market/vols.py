@@ -6,12 +6,8 @@ import numpy as np
 import pandas as pd
 
 import charlier
+from charlier.market.arrays import informative
 from charlier.market.parity import Floats
-
-
-def black_terms(quotes: pd.DataFrame) -> dict[str, Any]:
-    """The arguments of `black_price` and `implied_vol` for these quotes."""
-    return {name: quotes[name].to_numpy() for name in ("forward", "strike", "expiry", "discount", "kind")}
 
 
 def _vol(price: "pd.Series[float]", terms: dict[str, Any]) -> Floats:
@@ -24,7 +20,8 @@ def complete(quotes: pd.DataFrame, is_priced: bool) -> pd.DataFrame:
     # A vol belongs to call and put alike, and is listed as the one that is out of the money.
     is_call = np.where(quotes["sign"].isna(), quotes["strike"] >= quotes["forward"], quotes["sign"] > 0)
     quotes = quotes.assign(kind=np.array(["put", "call"], dtype=object)[is_call.astype(int)])
-    terms = black_terms(quotes) | {"kind": np.where(is_call, "call", "put")}
+    terms = {name: quotes[name].to_numpy() for name in ("forward", "strike", "expiry", "discount")}
+    terms["kind"] = np.where(is_call, "call", "put")
     if is_priced:
         names = {"bid_vol": "bid", "ask_vol": "ask", "implied_vol": "mid"}
         return quotes.assign(**{vol: _vol(quotes[price], terms) for vol, price in names.items()})
@@ -40,22 +37,13 @@ def complete(quotes: pd.DataFrame, is_priced: bool) -> pd.DataFrame:
     return quotes.assign(bid=bid, ask=ask, mid=mid, bid_vol=bid_vol, implied_vol=vol)
 
 
-def informative(quotes: pd.DataFrame) -> pd.DataFrame:
-    """One quote a strike, with a bid and a vol, and out of the money where that side is quoted."""
-    is_out = (quotes["kind"] == "call") == (quotes["strike"] >= quotes["forward"])
-    is_alone = ~quotes.duplicated(["root", "expiry", "strike"], keep=False)
-    has_spread = quotes["ask"].notna()
-    is_firm = quotes["implied_vol"].notna() & (quotes["bid_vol"].notna() | ~has_spread)
-    # A lone quote in the money counts only where its side of the smile has no other.
-    wing = [quotes["root"], quotes["expiry"], quotes["strike"] >= quotes["forward"]]
-    is_wing_empty = ~(is_out & is_firm).groupby(wing).transform("any")
-    return quotes[is_firm & (is_out | (is_alone & is_wing_empty))]
-
-
 def at_the_money_vols(quotes: pd.DataFrame, count: int) -> Floats:
     """Each slice's vol at its forward, interpolated in log-strike; NaN if its quotes are all on one side."""
     vols = np.full(count, np.nan)
-    for candidates in (informative(quotes), quotes[quotes["implied_vol"].notna()]):
+    index, strike, forward = (quotes[name].to_numpy() for name in ("slice", "strike", "forward"))
+    is_firm = (quotes["implied_vol"].notna() & (quotes["bid"] != 0)).to_numpy()
+    is_informative = informative(index, strike, forward, quotes["kind"].to_numpy() == "call", is_firm)
+    for candidates in (quotes[is_informative], quotes[quotes["implied_vol"].notna()]):
         index, vol = candidates["slice"].to_numpy(), candidates["implied_vol"].to_numpy()
         moneyness = np.log(candidates["strike"] / candidates["forward"]).to_numpy()
         edges = np.searchsorted(index, np.arange(count + 1))

@@ -1,0 +1,75 @@
+"""The arguments of `calibrate`, checked."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from charlier._arguments import Floats, as_float, as_floats, shown
+from charlier._errors import InputError
+from charlier._model import Model, models
+from charlier.market import Chain
+from charlier.market.arrays import QuoteArrays
+
+# No spread counts as tighter than this share of the median, or one locked quote would decide the fit.
+_TIGHTEST_SPREAD = 0.1
+
+
+def model_class(model: object) -> type[Model]:
+    if isinstance(model, Model):
+        return type(model)
+    if isinstance(model, type) and issubclass(model, Model) and hasattr(model, "_info"):
+        return model
+    if isinstance(model, str) and model in models:
+        return models[model]
+    raise InputError(
+        f"model must be a model class such as Heston, or one of {', '.join(models)}; got {shown(model)}"
+    )
+
+
+def parameter_values(model: type[Model], values: object, argument: str) -> dict[str, float]:
+    if values is None:
+        return {}
+    if isinstance(values, model):
+        return values.parameters
+    if not isinstance(values, Mapping):
+        raise InputError(
+            f"{argument} must map parameters of {model.__name__} to numbers, got {shown(values)}"
+        )
+    for name in values:
+        if name not in model.bounds:
+            raise InputError(
+                f"{argument} has {name!r}, but the parameters of {model.__name__} are "
+                + ", ".join(model.bounds)
+            )
+    return {name: as_float(value, f"{argument}: {name}") for name, value in values.items()}
+
+
+def quote_weights(weights: Any, chain: Chain, quotes: QuoteArrays) -> Floats:
+    """The weight of each fitted quote's squared error."""
+    if weights is None or (isinstance(weights, str) and weights == "equal"):
+        return np.ones(quotes.size)
+    if isinstance(weights, str):
+        if weights != "spread":
+            raise InputError(f'weights must be "equal", "spread" or one number a quote, got {weights!r}')
+        spread = (chain.quotes["ask_vol"].to_numpy() - chain.quotes["bid_vol"].to_numpy())[quotes.row]
+        if not (spread > 0).any():
+            raise InputError('weights="spread" needs bids and asks, and this chain has single prices or vols')
+        tightest = _TIGHTEST_SPREAD * np.median(spread[spread > 0])
+        return np.asarray(np.maximum(np.nan_to_num(spread, nan=np.nanmax(spread)), tightest) ** -2)
+    if isinstance(weights, pd.Series):
+        labels = chain.quotes.index[quotes.row]
+        if weights.index.is_unique and labels.isin(weights.index).all():
+            weights = weights.loc[labels]
+    values = as_floats(weights, "weights")
+    if values.shape == (len(chain.quotes),):
+        values = values[quotes.row]
+    if values.shape != (quotes.size,):
+        raise InputError(
+            f"weights must have one number for each of the {len(chain.quotes)} quotes, "
+            f"or for each of the {quotes.size} out of the money; got the shape {values.shape}"
+        )
+    for value in values[~((values >= 0) & np.isfinite(values))][:1]:
+        raise InputError(f"weights must be finite and at least 0, got {value}")
+    return values

@@ -1,0 +1,125 @@
+"""`calibrate`: from its arguments to a search, and from the search to a checked `Fit`."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from charlier._errors import InputError
+from charlier._methods import Auto, Method, as_method
+from charlier._model import Model
+from charlier._pricer import check_applies
+from charlier._reports import SERIES, warn
+from charlier.calibration import arguments
+from charlier.calibration.fit import Fit, diagnose
+from charlier.calibration.least_squares import Solution
+from charlier.calibration.objective import Objective, Trial
+from charlier.calibration.search import Progress, Search, stages
+from charlier.calibration.space import Space
+from charlier.calibration.starts import outline, suggested_values
+from charlier.market import Chain, read_chain
+from charlier.market.arrays import QuoteArrays
+from charlier.market.pricing import model_unit
+
+# Pricing errors are reported if they move the vols by more than this, and by more than this share of the
+# rmse.
+_VOL_TOLERANCE = 1e-4
+_SHARE_OF_RMSE = 0.1
+
+
+def calibrate(
+    model: type[Model] | Model | str,
+    chain: Chain | Any,
+    start: Mapping[str, float] | Model | None = None,
+    fixed: Mapping[str, float] | None = None,
+    method: Method | str = "auto",
+    weights: str | ArrayLike | None = None,
+    *,
+    progress: Progress | None = None,
+) -> Fit:
+    """Fit a model to a chain's out-of-the-money quotes, by bounded least squares in implied vol.
+
+    Args:
+        model: a model class or its name. A model with values is also the start.
+        chain: a `Chain`, or anything that `read_chain` reads without further arguments.
+        start: values to start from, for some parameters or all. The rest are chosen to suit the chain.
+        fixed: values to hold. A parameter with a default, such as `window`, is held unless it is in `start`.
+        method: a named series is used only where its own error estimate vouches for it.
+        weights: of the squared errors: "equal", "spread" (1 / spread in vol, squared), or one number a quote.
+        progress: called after each step with the number of evaluations and the rmse so far.
+    """
+    kind = arguments.model_class(model)
+    chain = chain if isinstance(chain, Chain) else read_chain(chain)
+    chosen = as_method(method)
+    check_applies(kind, chosen)
+    if chosen.name == "monte_carlo":
+        raise InputError("monte_carlo is too noisy to fit with; use method='auto'")
+    given = arguments.parameter_values(kind, model if isinstance(model, Model) else None, "model")
+    given |= arguments.parameter_values(kind, start, "start")
+    released = start if isinstance(start, Mapping) else ()
+    held = {
+        name: given.get(name, value) for name, value in kind._info.defaults.items() if name not in released
+    }
+    held |= arguments.parameter_values(kind, fixed, "fixed")
+    given |= held
+    free = [name for name in kind.bounds if name not in held]
+
+    quotes = QuoteArrays.of(chain.quotes, chain.slices)
+    quotes = quotes.take(quotes.informative())
+    weighting = arguments.quote_weights(weights, chain, quotes)
+    quotes, weighting = quotes.take(weighting > 0), weighting[weighting > 0]
+    if quotes.size < max(len(free), 1):
+        raise InputError(
+            f"{kind.__name__} has {len(free)} free parameters, and there are {quotes.size} quotes "
+            "out of the money with a bid and a weight; hold some parameters with fixed="
+        )
+    suggested = suggested_values(kind, outline(quotes, chain.spot, model_unit(kind, chain.spot)), given)
+    space = Space(kind(**(suggested | given)), free, suggested)
+    search = Search(space, quotes, weighting / weighting.mean(), chain.spot, progress)
+    plan = stages(kind, None if chosen == Auto() else chosen)
+    objective, solution = search.run(plan, is_start_given=given.keys() >= set(free))
+
+    errors = solution.trial.errors
+    rmse = math.sqrt(errors[: quotes.size] @ errors[: quotes.size] / quotes.size)
+    if doubts := _doubts(objective, solution, rmse):
+        warn(f"the fit of {kind.__name__}: {'; '.join(doubts)}")
+    return Fit(
+        model=solution.trial.model,
+        rmse=rmse,
+        residuals=pd.Series(
+            errors[: quotes.size], index=chain.quotes.index.take(quotes.row), name="residual"
+        ),
+        converged=solution.converged,
+        fixed=tuple(held),
+        evaluations=search.evaluations,
+        method=chosen,
+        chain=chain,
+        _future_errors=dict(
+            zip(objective.futures.slice.tolist(), errors[quotes.size :].tolist(), strict=True)
+        ),
+        **diagnose(space, solution.point, solution.trial.jacobian, solution.cost, quotes.size)._asdict(),
+    )
+
+
+def _doubts(objective: Objective, solution: Solution[Trial], rmse: float) -> list[str]:
+    """Reasons not to trust a solution: the search stopped short, or its prices are not good enough."""
+    doubts = []
+    is_series = objective.method.name in SERIES
+    if solution.is_blocked:
+        doubts.append(f"it stopped short of the minimum, because beyond it {objective.refusal}")
+    elif not solution.converged:
+        doubts.append("it did not converge; try another start=, or hold a parameter with fixed=")
+    model, quotes = solution.trial.model, objective.quotes
+    price, error, _ = objective.pricer.evaluate(model, objective.method)
+    if is_series:  # its estimate is one bound for a whole expiry, and says little about each vol
+        error = np.abs(price - objective.pricer.evaluate(model, Auto()).price)
+    price, error = np.maximum(price[: quotes.size], 0), error[: quotes.size]
+    moved = objective.vols(price + error) - objective.vols(price)
+    effect = math.sqrt(moved @ moved / quotes.size)
+    if not effect <= max(_VOL_TOLERANCE, _SHARE_OF_RMSE * rmse):
+        advice = "; use method='auto'" if is_series else ""
+        doubts.append(f"errors of {objective.method!r} may move its vols by {effect:.2g} (rms){advice}")
+    return doubts

@@ -1,0 +1,144 @@
+"""What a fit minimises: weighted errors in implied vol, and in futures if the model sets the forward."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+import charlier
+from charlier._arguments import Floats
+from charlier._errors import InputError
+from charlier._methods import Method
+from charlier._model import Model
+from charlier.calibration.space import Space
+from charlier.market.arrays import QuoteArrays
+from charlier.market.pricing import QuotePricer, black_vols, outside_bounds
+
+# A price with an estimated error above this share of the forward is no ground for a step. It is the limit at
+# which a series is reported as out of its range.
+_MAX_ERROR = 1e-3
+# A model price is held this far under its upper bound, where the vol is infinite.
+_CEILING = 0.999
+# Methods that converge for any parameters and give the price with its derivatives at little extra cost.
+_ONE_PASS = ("fourier", "exact")
+
+
+class Stage(NamedTuple):
+    """A method, and how small a price it can tell from zero, as a share of the forward."""
+
+    method: Method
+    resolution: float
+
+
+class Trial:
+    """The residuals at one point, with their derivatives on demand."""
+
+    def __init__(self, model: Model, errors: Floats, weights: Floats, slopes: Callable[[], Floats]) -> None:
+        self.model = model
+        self.errors = errors  # unweighted: in vol, then in the futures
+        self.residuals = errors * weights
+        self._weights = weights
+        self._slopes = slopes
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        return self._slopes() * self._weights
+
+
+class Objective:
+    """The errors of one model on fixed quotes.
+
+    The vol of a price under the method's resolution is noise. So the resolution is added to the market's
+    price and the model's alike, which leaves an exact fit exact and moves no vol that can be resolved.
+    """
+
+    def __init__(
+        self, model: type[Model], quotes: QuoteArrays, weights: Floats, spot: float, stage: Stage
+    ) -> None:
+        self.quotes = quotes = quotes.as_out_of_the_money()
+        self.method = stage.method
+        self.refusal = ""  # why the last point that could not be evaluated could not be
+        self._root_expiry = np.sqrt(quotes.expiry)
+        self._moneyness = np.log(quotes.forward / quotes.strike)
+        self._vega_scale = quotes.discount * quotes.forward * self._root_expiry / math.sqrt(2 * math.pi)
+        self._ceiling = _CEILING * quotes.discount * np.minimum(quotes.forward, quotes.strike)
+        self.floor = stage.resolution * quotes.discount * quotes.forward
+        price = charlier.black_price(quotes.vol, **quotes.black_terms())
+        self._target = self.vols(price)
+        self._weights = np.sqrt(weights)
+        self._priced = quotes
+        self.futures = quotes.take(quotes.row[:0])
+        if not model.traded:
+            self._add_futures(weights)
+        self.pricer = QuotePricer(model, self._priced, spot)
+
+    def _add_futures(self, weights: Floats) -> None:
+        """A call less a put, both struck at the market's future, is the model's error in that future.
+
+        A relative error e in a future moves the vols near the money by about e / sqrt(expiry). So that is
+        how it is counted, with the weight of all its slice's quotes together.
+        """
+        slices = self.quotes.by_slice()
+        firsts = self.quotes.take(np.array([positions[0] for positions in slices]))
+        self.futures = calls = firsts._replace(
+            strike=firsts.forward, is_call=np.ones(firsts.size, dtype=bool)
+        )
+        puts = calls._replace(is_call=~calls.is_call)
+        self._priced = QuoteArrays._make(map(np.concatenate, zip(self.quotes, calls, puts, strict=True)))
+        totals = np.array([weights[positions].sum() for positions in slices])
+        self._weights = np.concatenate([self._weights, np.sqrt(totals / calls.expiry)])
+
+    def _future_errors(self, planes: Floats) -> Floats:
+        calls, puts = np.split(planes[..., self.quotes.size :], 2, axis=-1)
+        return np.asarray((calls - puts) / (self.futures.discount * self.futures.forward))
+
+    def vols(self, price: Floats) -> Floats:
+        return black_vols(self.quotes, np.minimum(price + self.floor, self._ceiling))
+
+    def _vega(self, vol: Floats) -> Floats:
+        deviation = vol * self._root_expiry
+        return np.asarray(
+            self._vega_scale * np.exp(-0.5 * (self._moneyness / deviation + deviation / 2) ** 2)
+        )
+
+    def _checked_prices(self, model: Model) -> Floats:
+        price, error, _ = self.pricer.evaluate(model, self.method)
+        quotes = self._priced
+        slack = np.where(np.isfinite(error), error, 0.0)
+        is_bad = ~(error <= _MAX_ERROR * quotes.forward)
+        is_bad |= outside_bounds(model, quotes, price + slack) & outside_bounds(model, quotes, price)
+        if is_bad.any():
+            raise InputError(
+                f"{self.method!r} is out of its range for {np.count_nonzero(is_bad)} of {quotes.size} "
+                f"quotes, from expiry {quotes.expiry[is_bad].min():.3g}"
+            )
+        return price
+
+    def trial(self, space: Space, point: Floats) -> Trial | None:
+        try:
+            model = space.model(point)
+            planes = self.pricer.gradient(model, self.method) if self.method.name in _ONE_PASS else None
+            prices = self._checked_prices(model) if planes is None else planes[0]
+        except InputError as error:
+            self.refusal = str(error)
+            return None
+        if not np.isfinite(prices if planes is None else planes).all():
+            self.refusal = f"{self.method!r} gives no price for some quotes"
+            return None
+        count = self.quotes.size
+        price = np.maximum(prices[:count], 0)
+        vol = self.vols(price)
+        errors = vol - self._target
+        if self.futures.size:
+            errors = np.concatenate([errors, self._future_errors(prices)])
+
+        def slopes() -> Floats:
+            gradient = self.pricer.gradient(model, self.method) if planes is None else planes
+            moves = gradient[1:][space.positions] * space.slopes(point)[:, None]
+            # Under the floor a price is mostly noise, and so is its derivative.
+            in_vol = moves[:, :count] * (((price > self.floor) & (price < self._ceiling)) / self._vega(vol))
+            return np.hstack([in_vol, self._future_errors(moves)]) if self.futures.size else in_vol
+
+        return Trial(model, errors, self._weights, slopes)

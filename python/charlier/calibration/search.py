@@ -1,0 +1,157 @@
+"""The plan of a fit: which methods, on which quotes, from which starts."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from charlier._arguments import Floats
+from charlier._errors import InputError
+from charlier._methods import Auto, Exact, Fourier, Method
+from charlier._model import Model
+from charlier._reports import SERIES
+from charlier.calibration.least_squares import Limits, Solution, minimise
+from charlier.calibration.objective import Objective, Stage, Trial
+from charlier.calibration.space import Space
+from charlier.market.arrays import Indices, QuoteArrays
+
+Progress = Callable[[int, float], None]
+
+_MAX_STEPS = 300
+# The search ends when a step promises less than this share of the sum of squares.
+_GAIN = 1e-7
+# Vols from a closed form or a transform are good to about this.
+_VOL_NOISE = 1e-9
+# The first search runs on a sample of at most this many slices and strikes a slice.
+_SAMPLE_SLICES, _SAMPLE_STRIKES = 8, 25
+_SAMPLE_STEPS, _SAMPLE_GAIN = 60, 1e-5
+# Jumps and second factors give a surface several minima. Starts are this far apart, in the coordinates of
+# Space.
+_STARTS, _SCATTER = 8, 0.8
+# Models whose least squares have shown one minimum on every chain tried.
+_ONE_MINIMUM = ("BlackScholes", "CEV", "Heston")
+# A fit this close cannot be bettered by another start.
+_EXACT_RMSE = 1e-7
+# Random starts that are tried if the first cannot be priced.
+_RESCUES = 40
+
+
+def stages(model: type[Model], method: Method | None) -> list[Stage]:
+    """The methods to fit with, the cheapest first. `None` leaves the choice to us."""
+    if method is not None:
+        tolerance = getattr(method, "tol", 1e-12 if method.name in (*SERIES, "exact") else 1e-6)
+        return [Stage(method, max(tolerance / 100 if method.name == "auto" else tolerance, 1e-13))]
+    if "exact" in model.methods:
+        return [Stage(Exact(), 1e-250)]
+    if "fourier" in model.methods:
+        return [Stage(Fourier(tol=1e-10), 1e-10)]
+    return [Stage(Auto(tol=1e-4), 1e-7), Stage(Auto(), 1e-8)]
+
+
+def _evenly(count: int, most: int) -> Indices:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
+def _sample(quotes: QuoteArrays, weights: Floats) -> tuple[QuoteArrays, Floats]:
+    slices = quotes.by_slice()
+    chosen = [slices[index] for index in _evenly(len(slices), _SAMPLE_SLICES)]
+    kept = [rows[_evenly(rows.size, _SAMPLE_STRIKES)] for rows in chosen]
+    shares = np.concatenate(
+        [np.full(few.size, rows.size / few.size) for few, rows in zip(kept, chosen, strict=True)]
+    )
+    positions = np.concatenate(kept)
+    return quotes.take(positions), weights[positions] * shares / (
+        weights[positions] @ shares / positions.size
+    )
+
+
+class Search:
+    def __init__(
+        self, space: Space, quotes: QuoteArrays, weights: Floats, spot: float, progress: Progress | None
+    ) -> None:
+        self.evaluations = 0
+        self._space = space
+        self._model = type(space.start)
+        self._quotes, self._weights, self._spot = quotes, weights, spot
+        self._progress = progress
+
+    def _trial(self, objective: Objective, point: Floats) -> Trial | None:
+        self.evaluations += 1
+        return objective.trial(self._space, point)
+
+    def _descend(
+        self, objective: Objective, point: Floats, steps: int, gain: float
+    ) -> Solution[Trial] | None:
+        first = self._trial(objective, point)
+        if first is None:
+            return None
+        count, best = objective.quotes.size, math.inf
+
+        def evaluate(moved: Floats) -> Trial | None:
+            nonlocal best
+            trial = self._trial(objective, moved)
+            if self._progress and trial:
+                best = min(best, float(np.sqrt(np.mean(trial.errors[:count] ** 2))))
+                self._progress(self.evaluations, best)
+            return trial
+
+        if not self._space.free:
+            return Solution(point, first, float(first.residuals @ first.residuals), converged=True)
+        tolerance = getattr(objective.method, "tol", 0.0)
+        limits = Limits(steps, max(gain, 10 * tolerance), count * max(_VOL_NOISE, tolerance / 10) ** 2)
+        return minimise(evaluate, point, first, self._space.lower, self._space.upper, limits)
+
+    def _starts(self) -> Iterator[Floats]:
+        yield np.zeros(len(self._space.free))
+        random = np.random.default_rng(0)
+        for _ in range(_RESCUES):
+            point = _SCATTER * random.standard_normal(len(self._space.free))
+            yield np.clip(point, 0.8 * self._space.lower, 0.8 * self._space.upper)
+
+    def _explore(
+        self, objective: Objective, wanted: int, may_move: bool, steps: int, gain: float
+    ) -> Solution[Trial]:
+        """The best of the descents from `wanted` starts that can be priced."""
+        found: list[Solution[Trial]] = []
+        refusal = ""
+        for point in self._starts():
+            if solution := self._descend(objective, point, steps, gain):
+                found.append(solution)
+            refusal = refusal or objective.refusal
+            is_exact = solution is not None and solution.cost <= objective.quotes.size * _EXACT_RMSE**2
+            if len(found) == wanted or is_exact or not may_move:
+                break
+        if not found:
+            raise self._cannot_start(objective, refusal)
+        return min(found, key=lambda solution: solution.cost)
+
+    def _cannot_start(self, objective: Objective, refusal: str) -> InputError:
+        advice = "pass another start="
+        if objective.method.name in SERIES:
+            advice = "use method='auto', or fit only the shorter expiries"
+        return InputError(f"cannot fit from {self._space.start!r}: {refusal}; {advice}")
+
+    def run(self, plan: list[Stage], is_start_given: bool) -> tuple[Objective, Solution[Trial]]:
+        objectives = [
+            Objective(self._model, self._quotes, self._weights, self._spot, stage) for stage in plan
+        ]
+        name = plan[0].method.name
+        may_move = not is_start_given and name not in SERIES and bool(self._space.free)
+        is_cheap = name in ("exact", "fourier")
+        wanted = _STARTS if may_move and is_cheap and self._model.__name__ not in _ONE_MINIMUM else 1
+        is_large = self._quotes.size > 2 * _SAMPLE_SLICES * _SAMPLE_STRIKES and name not in SERIES
+        if is_large:
+            sample = Objective(self._model, *_sample(self._quotes, self._weights), self._spot, plan[0])
+            solution = self._explore(sample, wanted, may_move, _SAMPLE_STEPS, _SAMPLE_GAIN)
+        elif wanted > 1:
+            solution = self._explore(objectives[0], wanted, may_move, _SAMPLE_STEPS, _SAMPLE_GAIN)
+        else:
+            solution = self._explore(
+                objectives.pop(0) if plan[1:] else objectives[0], 1, may_move, _MAX_STEPS, _GAIN
+            )
+            if not plan[1:]:
+                return objectives[0], solution
+        for objective in objectives:
+            refined = self._descend(objective, solution.point, _MAX_STEPS, _GAIN)
+            solution = refined or self._explore(objective, 1, may_move, _MAX_STEPS, _GAIN)
+        return objectives[-1], solution

@@ -1,0 +1,124 @@
+"""`charlier price`."""
+
+import dataclasses
+import math
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from charlier._errors import InputError
+from charlier._methods import Method
+from charlier._model import Model
+from charlier._pricer import Pricer
+from charlier.cli.model_options import MethodOptions, ModelName, find_model, split_arguments
+from charlier.cli.options import ChainOptions, PlotFile, number
+from charlier.cli.output import Output, check_picture, write_picture
+
+MAX_OPTIONS = 1_000_000
+_WITHOUT_FILE = ("spot", "rate", "dividend", "kind")
+
+
+def _grid(text: str) -> Any:
+    return typer.Option(metavar="LIST", help=text, rich_help_panel="Market")
+
+
+def price(
+    model: ModelName,
+    method: MethodOptions,
+    market: ChainOptions,
+    out: Output,
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="NAME=VALUE... FILE", help="Parameters, and a file of quotes."),
+    ] = None,
+    strike: Annotated[list[str] | None, _grid("Strikes: 100, or 90,100,110, or 80:120:5.")] = None,
+    expiry: Annotated[list[str] | None, _grid("Expiries in years, written as strikes are.")] = None,
+    greeks: Annotated[bool, typer.Option("--greeks", help="Add delta, gamma, theta and rho.")] = False,
+    plot: PlotFile = None,
+) -> None:
+    """Price every option in a file of quotes, or those given by --spot, --strike and --expiry."""
+    values, file = split_arguments(arguments)
+    out.check(file, model)
+    check_picture(plot, file)
+    model_class, saved = find_model(model)
+    instance, chosen = model_class(**(saved | values)), method.build()
+    if file is None:
+        _refuse_file_options(market, plot is not None)
+        out.show(_price_grid(instance, chosen, market, strike, expiry, greeks))
+        return
+    if strike or expiry or greeks:
+        raise InputError("--strike, --expiry and --greeks are for pricing without a file of quotes")
+    chain = market.read(file)
+    table = chain.price(instance, chosen)
+    if plot:
+        from charlier.plot import smiles
+
+        write_picture(smiles(chain, instance, method=chosen), plot)
+    out.show(
+        table.drop(
+            columns=["mid", "bid_vol", "ask_vol"] if table["ask"].notna().any() else ["bid_vol", "ask_vol"]
+        )
+    )
+
+
+def _refuse_file_options(market: ChainOptions, has_plot: bool) -> None:
+    given = [
+        name for name, value in dataclasses.asdict(market).items() if value and name not in _WITHOUT_FILE
+    ]
+    for name in given + ["plot"] * has_plot:
+        raise InputError(f"--{name.replace('_', '-')} needs a file of quotes")
+
+
+def _numbers(texts: list[str], name: str) -> list[float]:
+    """Lists such as 90,100,110 and ranges such as 80:120:5, which include their end."""
+    values: list[float] = []
+    for item in ",".join(texts).split(","):
+        parts = [number(part, name) for part in item.split(":")]
+        if not all(map(math.isfinite, parts)):
+            raise InputError(f"{name} must be finite, got {item!r}")
+        if len(parts) == 1:
+            values += parts
+            continue
+        if len(parts) != 3 or parts[2] <= 0 or parts[1] < parts[0]:
+            raise InputError(f"a range for {name} is FIRST:LAST:STEP, rising, got {item!r}")
+        first, last, step = parts
+        steps = (last - first) / step
+        if len(values) + steps >= MAX_OPTIONS:
+            raise InputError(f"{name} {item} has more than the limit of {MAX_OPTIONS:,} values")
+        values += [float(f"{first + i * step:.12g}") for i in range(int(round(steps, 9)) + 1)]
+    return values
+
+
+def _price_grid(
+    model: Model,
+    method: Method,
+    market: ChainOptions,
+    strike: list[str] | None,
+    expiry: list[str] | None,
+    greeks: bool,
+) -> dict[str, Any]:
+    if market.spot is None or not strike or not expiry:
+        given = {"--spot": market.spot is not None, "--strike": strike, "--expiry": expiry}
+        missing = ", ".join(name for name, value in given.items() if not value)
+        raise InputError(f"give a file of quotes, or --spot, --strike and --expiry (missing: {missing})")
+    axes = (
+        _numbers(expiry, "--expiry"),
+        _numbers(strike, "--strike"),
+        (market.kind or "call").lower().split(","),
+    )
+    if (count := math.prod(map(len, axes))) > MAX_OPTIONS:
+        raise InputError(f"that is {count:,} options, and the limit is {MAX_OPTIONS:,}")
+    expiries, strikes, kinds = (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
+    pricer = Pricer(
+        model, spot=market.spot, rate=market.rate or 0.0, dividend=market.dividend or 0.0, method=method
+    )
+    result = pricer.evaluate(strikes, expiries, kinds)
+    table = {"expiry": expiries, "strike": strikes, "kind": kinds, "price": result.price}
+    is_live = (expiries > 0) & (strikes > 0)  # the others have no vol, and that is no cause for a warning
+    table["implied_vol"] = pricer.implied_vol(np.where(is_live, strikes, np.nan), expiries)
+    table |= {"error": result.error, "method": result.method}
+    if greeks:
+        sensitivities = pricer.greeks(strikes, expiries, kinds)._asdict()
+        table |= {name: sensitivities[name] for name in ("delta", "gamma", "theta", "rho")}
+    return table

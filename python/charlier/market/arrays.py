@@ -1,0 +1,89 @@
+"""A chain as plain arrays. A whole fit takes less time than a few operations on a DataFrame would."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from charlier._errors import InputError
+from charlier.market.parity import Floats
+
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+class QuoteArrays(NamedTuple):
+    row: Indices  # position in `Chain.quotes`
+    slice: Indices  # position in `Chain.slices`
+    expiry: Floats
+    strike: Floats
+    forward: Floats
+    discount: Floats
+    is_call: Mask
+    vol: Floats
+    has_bid: Mask  # or is a single price
+
+    @classmethod
+    def of(cls, quotes: pd.DataFrame, slices: pd.DataFrame) -> Self:
+        root, expiry = np.asarray(quotes["root"].array), quotes["expiry"].to_numpy()
+        keys = zip(slices["root"].tolist(), slices["expiry"].tolist(), strict=True)
+        places = {key: place for place, key in enumerate(keys)}
+        is_first = np.ones(len(root), dtype=bool)
+        is_first[1:] = (root[1:] != root[:-1]) | (expiry[1:] != expiry[:-1])
+        try:
+            runs = [places[key] for key in zip(root[is_first], expiry[is_first].tolist(), strict=True)]
+        except KeyError as error:
+            raise InputError(
+                f"the chain has quotes for {error.args[0]}, which is not among its slices"
+            ) from None
+        index = np.array(runs, dtype=np.intp)[is_first.cumsum() - 1]
+        return cls(
+            row=np.arange(len(root)),
+            slice=index,
+            expiry=expiry,
+            strike=quotes["strike"].to_numpy(),
+            forward=slices["forward"].to_numpy()[index],
+            discount=slices["discount"].to_numpy()[index],
+            is_call=np.asarray(quotes["kind"].array) == "call",
+            vol=quotes["implied_vol"].to_numpy(),
+            has_bid=quotes["bid"].to_numpy() != 0,
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.row)
+
+    def take(self, which: Indices | Mask) -> Self:
+        return self._make(column[which] for column in self)
+
+    def informative(self) -> Mask:
+        return informative(self.slice, self.strike, self.forward, self.is_call, self.has_bid & (self.vol > 0))
+
+    def as_out_of_the_money(self) -> Self:
+        return self._replace(is_call=self.strike >= self.forward)
+
+    def black_terms(self) -> dict[str, Any]:
+        """The arguments of `black_price` and `implied_vol` for these quotes."""
+        names = ("forward", "strike", "expiry", "discount")
+        return {
+            "kind": np.where(self.is_call, "call", "put"),
+            **{name: getattr(self, name) for name in names},
+        }
+
+    def by_slice(self) -> list[Indices]:
+        """The positions of each slice's quotes, in the order of the slices."""
+        order = np.argsort(self.slice, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self.slice[order])) + 1)
+
+
+def informative(index: Indices, strike: Floats, forward: Floats, is_call: Mask, is_firm: Mask) -> Mask:
+    """The firm quotes out of the money; and, on a side of a smile that has none, lone quotes in the money."""
+    is_above = strike >= forward
+    chosen: Mask = is_firm & (is_call == is_above)
+    wing = 2 * index + is_above
+    stands_in = is_firm & (np.bincount(wing, weights=chosen)[wing] == 0)
+    if stands_in.any():
+        _, pair, count = np.unique(index + 1j * strike, return_inverse=True, return_counts=True)
+        chosen |= stands_in & (count[pair] == 1)
+    return chosen

@@ -1,0 +1,169 @@
+"""A model's prices for a chain's quotes, each slice on its own forward and discount factor."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import charlier
+from charlier._arguments import shown
+from charlier._errors import InputError
+from charlier._methods import Method, as_method
+from charlier._model import Model
+from charlier._model_extras import VixBase
+from charlier._pricer import _CALL, _IMPLIED_VOL, Pricer
+from charlier._reports import SERIES, warn
+from charlier.market.arrays import Indices, Mask, QuoteArrays
+from charlier.market.parity import Floats
+
+# The VIX has stayed between 9 and 90 points. A level in this range is in points, and a lower one a decimal.
+_VIX_POINTS = (2.0, 200.0)
+# A price is outside its bounds if it passes them by more than this share of the forward.
+_ROUNDING = 1e-12
+# Far from the money a converged price can be right to its tolerance and still say nothing of the vol. A vol
+# with a larger error than this is left out.
+_MAX_VOL_ERROR = 1e-3
+
+
+def model_unit(model: type[Model], spot: float) -> float:
+    """One of the model's units in the chain's: the VIX models take a decimal, and files quote points."""
+    if not issubclass(model, VixBase) or spot < _VIX_POINTS[0]:
+        return 1.0
+    if spot > _VIX_POINTS[1]:
+        raise InputError(f"{model.__name__} prices options on the VIX, but this underlying is at {spot:g}")
+    return 100.0
+
+
+class Prices(NamedTuple):
+    price: Floats
+    error: Floats
+    allowed: Floats  # the largest error that the method accepts
+
+
+class _Group(NamedTuple):
+    """Quotes that one Pricer serves."""
+
+    positions: Indices | slice
+    market: dict[str, Any]
+    strike: Floats
+    expiry: Floats
+    kind: NDArray[np.str_]
+    scale: Floats | float  # from the Pricer's prices to the chain's
+
+
+class QuotePricer:
+    """Prices fixed quotes under any parameters of one model."""
+
+    def __init__(self, model: type[Model], quotes: QuoteArrays, spot: float) -> None:
+        self._size = quotes.size
+        self._count = len(model.bounds)
+        self._groups = list(_groups(model, quotes, spot))
+
+    def _pricers(self, model: Model, method: Method) -> Iterator[tuple[_Group, Pricer]]:
+        for group in self._groups:
+            yield group, Pricer(model, **group.market, method=method)
+
+    def _fill_prices(self, planes: Floats, group: _Group, pricer: Pricer) -> None:
+        price, error = pricer._evaluate_quietly(group.strike, group.expiry, group.kind)
+        planes[0, group.positions] = price * group.scale
+        planes[1, group.positions] = error * group.scale
+        planes[2, group.positions] = pricer._engine.allowed_error(0) * group.scale
+
+    def evaluate(self, model: Model, method: Method) -> Prices:
+        planes = np.empty((3, self._size))
+        for group, pricer in self._pricers(model, method):
+            self._fill_prices(planes, group, pricer)
+        return Prices(*planes)
+
+    def evaluate_with_vols(self, model: Model, method: Method) -> tuple[Prices, Floats, Floats]:
+        """Prices, and the Pricer's own implied vols with their errors."""
+        planes = np.empty((5, self._size))
+        for group, pricer in self._pricers(model, method):
+            self._fill_prices(planes, group, pricer)
+            vols = pricer._run(_IMPLIED_VOL, group.strike, group.expiry, _CALL, detailed=True, quiet=True)
+            planes[3:, group.positions] = vols[:2]
+        return Prices(*planes[:3]), planes[3], planes[4]
+
+    def gradient(self, model: Model, method: Method) -> Floats:
+        """The price, then its derivative in each parameter, along the first axis."""
+        planes = np.empty((1 + self._count, self._size))
+        for group, pricer in self._pricers(model, method):
+            planes[:, group.positions] = (
+                pricer._gradient(group.strike, group.expiry, group.kind) * group.scale
+            )
+        return planes
+
+
+def _groups(model: type[Model], quotes: QuoteArrays, spot: float) -> Iterator[_Group]:
+    kind = np.where(quotes.is_call, "call", "put")
+    if model._spec.scale_free:  # in units of the forward, every slice has the same market
+        moneyness = quotes.strike / quotes.forward
+        yield _Group(
+            slice(None), {"spot": 1.0}, moneyness, quotes.expiry, kind, quotes.forward * quotes.discount
+        )
+        return
+    unit = model_unit(model, spot)
+    for positions in quotes.by_slice():
+        expiry, forward, discount = (
+            float(column[positions[0]]) for column in (quotes.expiry, quotes.forward, quotes.discount)
+        )
+        market = {"spot": spot / unit, "rate": -math.log(discount) / expiry}
+        if model._spec.carries:
+            market["dividend"] = market["rate"] - math.log(forward / spot) / expiry
+        elif model.traded:  # a futures price, which does not grow
+            market["spot"] = forward
+        yield _Group(
+            positions, market, quotes.strike[positions] / unit, np.array(expiry), kind[positions], unit
+        )
+
+
+def black_vols(quotes: QuoteArrays, price: Floats) -> Floats:
+    """Vols on the chain's forwards; NaN where a price has none."""
+    return np.asarray(charlier.implied_vol(price, **quotes.black_terms(), on_error="nan"))
+
+
+def outside_bounds(model: Model, quotes: QuoteArrays, price: Floats) -> Mask:
+    """Prices that no distribution gives. A model of something untraded has a forward of its own."""
+    slack = _ROUNDING * quotes.forward
+    if not model.traded:
+        return ~(price >= -slack)
+    lower = np.maximum(np.where(quotes.is_call, 1, -1) * (quotes.forward - quotes.strike), 0)
+    upper = np.where(quotes.is_call, quotes.forward, quotes.strike)
+    return ~((price >= quotes.discount * lower - slack) & (price <= quotes.discount * upper + slack))
+
+
+def price_table(model: Model, method: Method | str, quotes: QuoteArrays, spot: float) -> dict[str, Floats]:
+    """Price, vol and error of each quote, with one warning for all that are doubtful."""
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a model with its parameters, got {shown(model)}")
+    chosen = as_method(method)
+    pricer = QuotePricer(type(model), quotes, spot)
+    if model.traded:
+        (price, error, allowed), vol, vol_error = pricer.evaluate_with_vols(model, chosen)
+    else:  # the Pricer's vols are on the model's own forward, and the market's on the chain's
+        price, error, allowed = pricer.evaluate(model, chosen)
+        outer = quotes.as_out_of_the_money()
+        outer_price, outer_error, _ = QuotePricer(type(model), outer, spot).evaluate(model, chosen)
+        vol = black_vols(outer, outer_price)
+        vol_error = black_vols(outer, outer_price + outer_error) - vol
+    is_known = (vol_error <= _MAX_VOL_ERROR) | (chosen.name in SERIES)
+    vol = np.where((vol > 0) & is_known, vol, np.nan)
+
+    faults = {
+        "have an estimated error above the method's limit": ~(error <= allowed),
+        "are outside the no-arbitrage bounds": outside_bounds(model, quotes, price),
+    }
+    clauses = [
+        f"{np.count_nonzero(where):,} of {quotes.size:,} prices {fault} "
+        f"(first at strike {quotes.strike[where][0]:g}, expiry {quotes.expiry[where][0]:.4g})"
+        for fault, where in faults.items()
+        if where.any()
+    ]
+    if clauses:
+        advice = (
+            "; the series is out of its range there, so try method='auto'" if chosen.name in SERIES else ""
+        )
+        warn(f"{chosen!r}: {'; '.join(clauses)}{advice}")
+    return {"model_price": price, "model_vol": vol, "error": error}
