@@ -85,7 +85,7 @@ def recipe(
     cells = recursion.schedule(kept, order, len(variables(declaration)))
     formulas = {
         "coefficients": builder.finish([*leading, *(terms[term] for term in kept)], compiled=True),
-        "boundary": _boundary(declaration),
+        "boundary": boundary(declaration),
     }
     return Recipe(order, formulas, recursion.tables(kept, cells))
 
@@ -94,7 +94,7 @@ def recipe(
 _BOUNDARY_RATIO = 16
 
 
-def _boundary(declaration: Declaration) -> Program:
+def boundary(declaration: Declaration) -> Program:
     """How near the first state is to each end of its domain, which no Taylor term can see.
 
     Outputs, for the lower end and the upper: 1 / distance, the distance being the integral of dx / volatility and

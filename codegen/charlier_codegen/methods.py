@@ -14,6 +14,7 @@ from .symbols import SPOT
 NAMES = (
     "small_time",
     "adjoint",
+    "hermite",
     "exact",
     "fourier",
     "finite_difference",
@@ -59,8 +60,8 @@ def common_recipe(declaration: Declaration) -> Recipe:
     """The formulas that belong to no one method; spec.hpp describes them."""
     inputs, symbols = declaration.inputs, declaration.symbols
     today = {state.symbol: state.initial for state in declaration.states[1:]}
-    spot_range = _range(declaration, declaration.underlying.xreplace(today), symbols[:1])
-    support = _range(declaration, declaration.underlying, symbols)
+    spot_range = level_range(declaration, declaration.underlying.xreplace(today), symbols[:1])
+    support = level_range(declaration, declaration.underlying, symbols)
     formulas = {
         "conditions": from_expressions(inputs, (c.expression for c in declaration.conditions), compiled=True),
         "range": from_expressions(inputs, (*spot_range, *support), compiled=True),
@@ -70,7 +71,9 @@ def common_recipe(declaration: Declaration) -> Recipe:
     return Recipe(0, formulas, {"strict": [int(condition.strict) for condition in declaration.conditions]})
 
 
-def _range(declaration: Declaration, level: sp.Expr, symbols: Iterable[sp.Symbol]) -> tuple[sp.Expr, sp.Expr]:
+def level_range(
+    declaration: Declaration, level: sp.Expr, symbols: Iterable[sp.Symbol]
+) -> tuple[sp.Expr, sp.Expr]:
     """The least and greatest value of `level` over the corners of the states' domains."""
     if level == declaration.symbols[0]:
         return declaration.states[0].lower, declaration.states[0].upper

@@ -49,6 +49,19 @@ EnginePointer build(const SpecHandle& model, const py::tuple& values, double spo
     return std::make_shared<BuiltEngine>(BuiltEngine{model, factory(setup, settings)});
 }
 
+/// The same model and market under Xiu's series, with `terms` split as `HermiteTerms` says.
+EnginePointer hermite_parts(const BuiltEngine& self, const SpecHandle& model, int order) {
+    const Setup& given = self.engine->setup();
+    const Setup setup(*model.spec, given.parameters(), given.market());
+    return std::make_shared<BuiltEngine>(
+        BuiltEngine{model, kernels().hermite_parts(setup, {.order = order})});
+}
+
+py::array_t<double> hermite_coefficients(const BuiltEngine& self, std::size_t count, std::size_t terms) {
+    const std::vector<double> table = kernels().hermite_coefficients(self.engine->setup(), count, terms);
+    return py::array_t<double>({count, terms}, table.data());
+}
+
 py::object to_python(const Report& report) {
     if (report.clean()) return py::none();
     const auto entry = [](const Finding& f) { return py::make_tuple(f.count, f.strike, f.expiry, f.value); };
@@ -161,6 +174,8 @@ void bind_engines(py::module_& module) {
     py::class_<BuiltEngine, EnginePointer>(module, "Engine")
         .def("run", run)
         .def("forward", forward)
+        .def("hermite_parts", hermite_parts)
+        .def("hermite_coefficients", hermite_coefficients)
         .def("scalar_pricer", bind_price_one)
         .def("allowed_error", [](const BuiltEngine& self,
                                  int kind) { return self.engine->allowed_error(static_cast<Kind>(kind)); })

@@ -4,6 +4,7 @@
 #include <array>
 #include <iterator>
 #include <string_view>
+#include <vector>
 
 #include "charlier/batch_types.hpp"
 #include "charlier/config.hpp"
@@ -19,6 +20,8 @@ struct Kernels {
     std::array<EngineFactory, std::size(method_names)> engines;  ///< by MethodId
     Report (*run_batch)(const Engine&, Quantity, const Options&, const Results&, Interrupt);
     Faults (*convert)(Conversion, const OneOrMany<double>&, const Contracts&, std::span<double>);
+    EngineFactory hermite_parts;
+    std::vector<double> (*hermite_coefficients)(const Setup&, std::size_t count, std::size_t terms);
 };
 
 /// Those of the instruction set chosen at import.

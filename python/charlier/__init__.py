@@ -42,6 +42,7 @@ _LAZY = {
     "define_model": "_user_models",
     "export_cpp": "_user_models",
     "fit_smile": "smile",
+    "hermite": "hermite",
     "iterated": "iterated",
     "levy_diagnostic": "smile",
     "load_model": "_model_files",
@@ -52,7 +53,7 @@ _LAZY = {
 }
 
 if TYPE_CHECKING:
-    from . import iterated, plot
+    from . import hermite, iterated, plot
     from ._model_files import load_model
     from ._storage import model_from_json
     from ._symbolic import symbolic_term
@@ -108,6 +109,7 @@ __all__ = [
     "fit_smile",
     "get_cmake_dir",
     "get_include",
+    "hermite",
     "implied_normal_vol",
     "implied_vol",
     "iterated",

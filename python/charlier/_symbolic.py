@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from charlier_codegen import symbolic
+from charlier_codegen import hermite, symbolic
 
 from ._arguments import as_count, shown
 from ._derived import declaration_of
@@ -26,7 +26,7 @@ def symbolic_term(
     - "adjoint": Pagliarani and Pascucci's operator J^n, a polynomial in `T` and `D`, the derivative in log spot.
       With `model=None` it is for any local variance, in the paper's `alpha_n`, `r` and `w` = x - x̄;
       `risk_neutral=False` then takes the driftless generator of the paper's section 2.
-    - "hermite": Xiu's coefficients; see docs/hermite.md.
+    - "hermite": Xiu's coefficients for a call at `strike`, as `.distance` (C^(-1)), `.b`, `.c` and `.d`.
 
     A model class keeps its parameters as symbols, and a model has their values put in.
 
@@ -35,7 +35,7 @@ def symbolic_term(
     D*T**2*sigma**4*spot**(4*beta - 4)*(D - 1)*(2*D - 1)*(beta - 1)/4
     """
     chosen = as_method(method)
-    if chosen.name not in ("small_time", "adjoint"):
+    if chosen.name not in ("small_time", "adjoint", "hermite"):
         raise InputError(f"method must be small_time, adjoint or hermite, got {chosen.name}")
     if model is None and chosen.name == "adjoint":
         return symbolic.general_adjoint_term(
@@ -46,6 +46,9 @@ def symbolic_term(
         raise InputError(f"model must be a model or a model class, got {shown(model)}")
     check_applies(kind, as_method(chosen.name))
     declaration = declaration_of(kind)
+    if chosen.name == "hermite":
+        order = as_count(order, "order", 0, hermite.symbolic_limit(declaration))
+        return hermite.term(declaration, order, values=model.parameters if isinstance(model, Model) else None)
     derive = symbolic.small_time_term if chosen.name == "small_time" else symbolic.adjoint_term
     term = derive(declaration, as_count(order, "order", 0, ORDER_LIMITS[declaration.factors]))
     # Plain symbols, so that `subs` finds them by name. A parameter that shares a name with z, T or D is marked.

@@ -9,6 +9,9 @@ using Factory = std::unique_ptr<Engine>(const Setup&, const Settings&);
 Factory automatic;
 Factory small_time;
 Factory adjoint;
+Factory hermite;
+Factory hermite_parts;
+std::vector<double> hermite_coefficients(const Setup&, std::size_t, std::size_t);
 Factory exact;
 Factory fourier;
 Factory finite_difference;
@@ -24,12 +27,15 @@ extern constinit const Kernels table = [] {
     add(MethodId::automatic, automatic);
     add(MethodId::small_time, small_time);
     add(MethodId::adjoint, adjoint);
+    add(MethodId::hermite, hermite);
     add(MethodId::exact, exact);
     add(MethodId::fourier, fourier);
     add(MethodId::finite_difference, finite_difference);
     add(MethodId::cumulant, cumulant);
     result.run_batch = run_batch;
     result.convert = convert;
+    result.hermite_parts = hermite_parts;
+    result.hermite_coefficients = hermite_coefficients;
     return result;
 }();
 

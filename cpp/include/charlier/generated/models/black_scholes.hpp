@@ -261,6 +261,82 @@ inline constexpr Table adjoint_tables[] = {
     {"timed", adjoint_timed_table},
 };
 
+inline constexpr double hermite_coefficients_constants[] = {
+    0.5,
+};
+
+inline constexpr Instruction hermite_coefficients_code[] = {
+    {Op::subtract,2,3},{Op::multiply,0,0},{Op::multiply,5,7},{Op::subtract,6,8},{Op::exp,4},{Op::multiply,1,10},
+};
+
+inline constexpr std::uint32_t hermite_coefficients_outputs[] = {
+    11,0,9,
+};
+
+template <class T>
+void hermite_constants([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_spot = in[1];
+    out[0] = 0.0;
+    out[1] = 0.0;
+    out[2] = in_spot;
+    out[3] = 0.0;
+}
+
+template <class T>
+void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_sigma = in[0];
+    const T& in_spot = in[1];
+    const T& in_rate = in[2];
+    const T& in_dividend = in[3];
+    const T x0 = in_sigma * in_spot;
+    const T x1 = in_spot * 0.0625;
+    const T x2 = in_spot * 0.00390625;
+    const T x3 = in_spot / x0;
+    const T x4 = in_sigma * x1;
+    const T x5 = x1 / x4;
+    const T x6 = in_sigma * x2;
+    const T x7 = x2 / x6;
+    const T x8 = x5 / x3;
+    const T x9 = log(x8);
+    const T x10 = exprel(x9);
+    const T x11 = x3 * x10;
+    const T x12 = x5 / x7;
+    const T x13 = log(x12);
+    const T x14 = x11 * x13;
+    const T x15 = x5 + x14;
+    const T x16 = x15 * 2.772588722239781;
+    const T x17 = x13 / x16;
+    const T x18 = select(x13, x17, T(0.0));
+    const T x19 = in_rate - in_dividend;
+    const T x20 = in_spot * x19;
+    const T x21 = -x20;
+    const T x22 = x21 / x0;
+    out[0] = x18;
+    out[1] = x22;
+    out[2] = 0.0;
+    out[3] = 0.0;
+    out[4] = 0.0;
+}
+
+inline constexpr std::int32_t hermite_shape_table[] = {
+    1,0,0,0,1,0,
+};
+
+inline constexpr std::int32_t hermite_groups_table[] = {
+    1,0,0,0,
+};
+
+inline constexpr Formula hermite_formulas[] = {
+    {"coefficients", 5, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
+    {"constants", 4, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
+    {"boundary", 4, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+};
+
+inline constexpr Table hermite_tables[] = {
+    {"shape", hermite_shape_table},
+    {"groups", hermite_groups_table},
+};
+
 template <class T>
 void exact_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T& in_sigma = in[0];
@@ -423,6 +499,7 @@ inline constexpr Parameter parameters[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 10, adjoint_formulas, adjoint_tables},
+    {MethodId::hermite, 16, hermite_formulas, hermite_tables},
     {MethodId::exact, 0, exact_formulas, exact_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
@@ -452,6 +529,7 @@ struct BlackScholes {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
                method == MethodId::adjoint ||
+               method == MethodId::hermite ||
                method == MethodId::exact ||
                method == MethodId::fourier ||
                method == MethodId::finite_difference ||

@@ -581,6 +581,89 @@ inline constexpr Table adjoint_tables[] = {
     {"timed", adjoint_timed_table},
 };
 
+inline constexpr double hermite_coefficients_constants[] = {
+    1.0,0.5,2.0,
+};
+
+inline constexpr Instruction hermite_coefficients_code[] = {
+    {Op::subtract,3,4},{Op::multiply,1,8},{Op::subtract,10,8},{Op::pow,2,11},{Op::multiply,7,12},{Op::multiply,0,0},
+    {Op::multiply,13,14},{Op::multiply,5,11},{Op::exp,16},{Op::multiply,15,17},{Op::subtract,9,18},{Op::exp,5},
+    {Op::multiply,2,20},{Op::subtract,1,6},{Op::pow,2,22},{Op::multiply,0,23},{Op::multiply,5,22},{Op::exp,25},
+    {Op::multiply,24,26},
+};
+
+inline constexpr std::uint32_t hermite_coefficients_outputs[] = {
+    21,27,19,
+};
+
+template <class T>
+void hermite_constants([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_spot = in[2];
+    out[0] = 0.0;
+    out[1] = 0.0;
+    out[2] = in_spot;
+    out[3] = 0.0;
+}
+
+template <class T>
+void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_sigma = in[0];
+    const T& in_beta = in[1];
+    const T& in_spot = in[2];
+    const T& in_rate = in[3];
+    const T& in_dividend = in[4];
+    const T x0 = pow(in_spot, in_beta);
+    const T x1 = in_sigma * x0;
+    const T x2 = in_spot * 0.0625;
+    const T x3 = in_spot * 0.00390625;
+    const T x4 = in_spot / x1;
+    const T x5 = pow(x2, in_beta);
+    const T x6 = in_sigma * x5;
+    const T x7 = x2 / x6;
+    const T x8 = pow(x3, in_beta);
+    const T x9 = in_sigma * x8;
+    const T x10 = x3 / x9;
+    const T x11 = x7 / x4;
+    const T x12 = log(x11);
+    const T x13 = exprel(x12);
+    const T x14 = x4 * x13;
+    const T x15 = x7 / x10;
+    const T x16 = log(x15);
+    const T x17 = x14 * x16;
+    const T x18 = x7 + x17;
+    const T x19 = x18 * 2.772588722239781;
+    const T x20 = x16 / x19;
+    const T x21 = select(x16, x20, T(0.0));
+    const T x22 = in_rate - in_dividend;
+    const T x23 = in_spot * x22;
+    const T x24 = -x23;
+    const T x25 = x24 / x1;
+    out[0] = x21;
+    out[1] = x25;
+    out[2] = 0.0;
+    out[3] = 0.0;
+    out[4] = 0.0;
+}
+
+inline constexpr std::int32_t hermite_shape_table[] = {
+    1,0,0,0,0,0,
+};
+
+inline constexpr std::int32_t hermite_groups_table[] = {
+    1,0,0,0,
+};
+
+inline constexpr Formula hermite_formulas[] = {
+    {"coefficients", 6, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
+    {"constants", 5, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
+    {"boundary", 5, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+};
+
+inline constexpr Table hermite_tables[] = {
+    {"shape", hermite_shape_table},
+    {"groups", hermite_groups_table},
+};
+
 template <class T>
 void exact_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T& in_sigma = in[0];
@@ -677,6 +760,7 @@ inline constexpr Parameter parameters[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 10, adjoint_formulas, adjoint_tables},
+    {MethodId::hermite, 16, hermite_formulas, hermite_tables},
     {MethodId::exact, 0, exact_formulas, exact_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
@@ -705,6 +789,7 @@ struct CEV {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
                method == MethodId::adjoint ||
+               method == MethodId::hermite ||
                method == MethodId::exact ||
                method == MethodId::finite_difference;
     }

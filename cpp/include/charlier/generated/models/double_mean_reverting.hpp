@@ -214,6 +214,89 @@ inline constexpr Table small_time_tables[] = {
     {"edges", small_time_edges_table},
 };
 
+inline constexpr double hermite_coefficients_constants[] = {
+    -0.5,
+};
+
+inline constexpr Instruction hermite_coefficients_code[] = {
+    {Op::multiply,1,1},{Op::multiply,10,11},{Op::negate,9},{Op::exp,13},{Op::multiply,12,14},{Op::divide,15,6},
+    {Op::multiply,0,14},{Op::divide,17,6},{Op::negate,6},{Op::exp,9},{Op::multiply,19,20},{Op::add,2,21},
+    {Op::multiply,18,22},{Op::add,16,23},{Op::negate,2},{Op::add,4,25},{Op::multiply,3,26},{Op::negate,3},
+    {Op::multiply,5,5},{Op::multiply,2,29},{Op::multiply,6,20},{Op::sqrt,6},{Op::multiply,9,10},{Op::exp,33},
+    {Op::multiply,1,34},{Op::divide,35,32},
+};
+
+inline constexpr std::uint32_t hermite_coefficients_outputs[] = {
+    31,36,24,18,27,28,30,29,
+};
+
+template <class T>
+void hermite_constants([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_spot = in[6];
+    out[0] = 0.0;
+    out[1] = 0.0;
+    out[2] = in_spot;
+    out[3] = 0.0;
+}
+
+template <class T>
+void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_kappa = in[0];
+    const T& in_sigma = in[1];
+    const T& in_level0 = in[2];
+    const T& in_spot = in[6];
+    const T x0 = sqrt(in_spot);
+    const T x1 = in_sigma * x0;
+    const T x2 = in_spot * 0.0625;
+    const T x3 = in_spot * 0.00390625;
+    const T x4 = in_spot / x1;
+    const T x5 = sqrt(x2);
+    const T x6 = in_sigma * x5;
+    const T x7 = x2 / x6;
+    const T x8 = sqrt(x3);
+    const T x9 = in_sigma * x8;
+    const T x10 = x3 / x9;
+    const T x11 = x7 / x4;
+    const T x12 = log(x11);
+    const T x13 = exprel(x12);
+    const T x14 = x4 * x13;
+    const T x15 = x7 / x10;
+    const T x16 = log(x15);
+    const T x17 = x14 * x16;
+    const T x18 = x7 + x17;
+    const T x19 = x18 * 2.772588722239781;
+    const T x20 = x16 / x19;
+    const T x21 = select(x16, x20, T(0.0));
+    const T x22 = in_level0 - in_spot;
+    const T x23 = in_kappa * x22;
+    const T x24 = -x23;
+    const T x25 = x24 / x1;
+    out[0] = x21;
+    out[1] = x25;
+    out[2] = 0.0;
+    out[3] = 0.0;
+    out[4] = 0.0;
+}
+
+inline constexpr std::int32_t hermite_shape_table[] = {
+    1,0,1,0,0,0,
+};
+
+inline constexpr std::int32_t hermite_groups_table[] = {
+    2,0,2,2,
+};
+
+inline constexpr Formula hermite_formulas[] = {
+    {"coefficients", 10, 8, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
+    {"constants", 9, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
+    {"boundary", 9, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+};
+
+inline constexpr Table hermite_tables[] = {
+    {"shape", hermite_shape_table},
+    {"groups", hermite_groups_table},
+};
+
 inline constexpr Instruction fourier_exponent_code[] = {
     {Op::multiply,6,12},{Op::add,11,14},{Op::multiply,2,13},{Op::add,15,16},
 };
@@ -392,6 +475,7 @@ inline constexpr Parameter parameters[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 8, small_time_formulas, small_time_tables},
+    {MethodId::hermite, 10, hermite_formulas, hermite_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
@@ -424,6 +508,7 @@ struct DoubleMeanReverting {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
+               method == MethodId::hermite ||
                method == MethodId::fourier ||
                method == MethodId::finite_difference;
     }

@@ -573,6 +573,110 @@ inline constexpr Table small_time_tables[] = {
     {"edges", small_time_edges_table},
 };
 
+inline constexpr double hermite_coefficients_constants[] = {
+    1.0,0.5,0.125,-2.0,
+};
+
+inline constexpr Instruction hermite_coefficients_code[] = {
+    {Op::sqrt,1},{Op::negate,0},{Op::multiply,3,13},{Op::exprel,14},{Op::subtract,8,15},{Op::sqrt,16},
+    {Op::multiply,12,17},{Op::subtract,4,18},{Op::multiply,0,9},{Op::exp,7},{Op::multiply,19,21},{Op::add,18,22},
+    {Op::negate,23},{Op::select,23,23,24},{Op::multiply,1,16},{Op::multiply,23,23},{Op::subtract,26,27},
+    {Op::divide,28,15},{Op::add,1,29},{Op::multiply,20,30},{Op::multiply,15,31},{Op::divide,32,25},
+    {Op::multiply,2,2},{Op::multiply,10,34},{Op::subtract,27,26},{Op::multiply,36,36},{Op::multiply,35,37},
+    {Op::multiply,27,27},{Op::multiply,25,38},{Op::divide,40,39},{Op::subtract,33,41},{Op::negate,7},{Op::exp,43},
+    {Op::multiply,42,44},{Op::divide,45,19},{Op::multiply,19,19},{Op::multiply,27,47},{Op::multiply,7,11},
+    {Op::exp,49},{Op::multiply,38,50},{Op::divide,51,48},{Op::subtract,46,52},{Op::multiply,2,9},
+    {Op::multiply,19,25},{Op::multiply,36,54},{Op::multiply,44,56},{Op::divide,57,55},
+};
+
+inline constexpr std::uint32_t hermite_coefficients_outputs[] = {
+    23,58,53,
+};
+
+template <class T>
+void hermite_constants([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_kappa = in[0];
+    const T& in_theta = in[1];
+    const T& in_window = in[3];
+    const T& in_spot = in[4];
+    const T x0 = sqrt(in_theta);
+    const T x1 = -in_kappa;
+    const T x2 = in_window * x1;
+    const T x3 = exprel(x2);
+    const T x4 = 1.0 - x3;
+    const T x5 = sqrt(x4);
+    const T x6 = x0 * x5;
+    const T x7 = in_spot - x6;
+    out[0] = x6;
+    out[1] = 0.0;
+    out[2] = x7;
+    out[3] = 0.0;
+}
+
+template <class T>
+void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_kappa = in[0];
+    const T& in_theta = in[1];
+    const T& in_xi = in[2];
+    const T& in_window = in[3];
+    const T& in_spot = in[4];
+    const T x0 = -in_kappa;
+    const T x1 = in_window * x0;
+    const T x2 = exprel(x1);
+    const T x3 = in_spot * in_spot;
+    const T x4 = 1.0 - x2;
+    const T x5 = in_theta * x4;
+    const T x6 = x3 - x5;
+    const T x7 = x6 / x2;
+    const T x8 = in_xi * x7;
+    const T x9 = x7 * 0.0625;
+    const T x10 = x7 * 0.00390625;
+    const T x11 = x7 / x8;
+    const T x12 = in_xi * x9;
+    const T x13 = x9 / x12;
+    const T x14 = in_xi * x10;
+    const T x15 = x10 / x14;
+    const T x16 = x13 / x11;
+    const T x17 = log(x16);
+    const T x18 = exprel(x17);
+    const T x19 = x11 * x18;
+    const T x20 = x13 / x15;
+    const T x21 = log(x20);
+    const T x22 = x19 * x21;
+    const T x23 = x13 + x22;
+    const T x24 = x23 * 2.772588722239781;
+    const T x25 = x21 / x24;
+    const T x26 = select(x21, x25, T(0.0));
+    const T x27 = in_theta - x7;
+    const T x28 = in_kappa * x27;
+    const T x29 = -x28;
+    const T x30 = x29 / x8;
+    out[0] = x26;
+    out[1] = x30;
+    out[2] = 0.0;
+    out[3] = 0.0;
+    out[4] = 0.0;
+}
+
+inline constexpr std::int32_t hermite_shape_table[] = {
+    1,0,0,0,0,0,
+};
+
+inline constexpr std::int32_t hermite_groups_table[] = {
+    1,0,0,0,
+};
+
+inline constexpr Formula hermite_formulas[] = {
+    {"coefficients", 8, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
+    {"constants", 7, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
+    {"boundary", 7, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+};
+
+inline constexpr Table hermite_tables[] = {
+    {"shape", hermite_shape_table},
+    {"groups", hermite_groups_table},
+};
+
 inline constexpr Instruction finite_difference_generator_code[] = {
     {Op::subtract,1,8},{Op::multiply,0,9},{Op::multiply,2,2},{Op::multiply,8,8},{Op::multiply,11,12},
 };
@@ -655,6 +759,7 @@ inline constexpr Parameter parameters[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
+    {MethodId::hermite, 16, hermite_formulas, hermite_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
 
@@ -684,6 +789,7 @@ struct GarchVix {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
+               method == MethodId::hermite ||
                method == MethodId::finite_difference;
     }
     constexpr std::array<double, 4> parameters() const { return {kappa, theta, xi, window}; }

@@ -50,6 +50,100 @@ inline constexpr Table common_tables[] = {
     {"strict", {}},
 };
 
+inline constexpr double hermite_coefficients_constants[] = {
+    1.0,-0.5,0.5,
+};
+
+inline constexpr Instruction hermite_coefficients_code[] = {
+    {Op::negate,9},{Op::add,8,14},{Op::multiply,0,0},{Op::multiply,12,16},{Op::add,15,17},{Op::multiply,6,6},
+    {Op::multiply,13,19},{Op::add,5,20},{Op::exp,21},{Op::subtract,11,22},{Op::multiply,1,23},{Op::add,18,24},
+    {Op::negate,1},{Op::add,3,26},{Op::multiply,2,27},{Op::negate,2},{Op::exp,10},{Op::multiply,7,30},
+};
+
+inline constexpr std::uint32_t hermite_coefficients_outputs[] = {
+    31,0,25,23,1,11,28,29,
+};
+
+template <class T>
+void hermite_constants([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_excitation = in[4];
+    const T& in_jump_mean = in[5];
+    const T& in_jump_std = in[6];
+    const T& in_spot = in[7];
+    out[0] = 0.0;
+    out[1] = 0.0;
+    out[2] = in_spot;
+    out[3] = in_excitation;
+    out[4] = in_jump_mean;
+    out[5] = in_jump_std;
+}
+
+template <class T>
+void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_sigma = in[0];
+    const T& in_intensity0 = in[1];
+    const T& in_jump_mean = in[5];
+    const T& in_jump_std = in[6];
+    const T& in_spot = in[7];
+    const T& in_rate = in[8];
+    const T& in_dividend = in[9];
+    const T x0 = in_sigma * in_spot;
+    const T x1 = in_spot * 0.0625;
+    const T x2 = in_spot * 0.00390625;
+    const T x3 = in_spot / x0;
+    const T x4 = in_sigma * x1;
+    const T x5 = x1 / x4;
+    const T x6 = in_sigma * x2;
+    const T x7 = x2 / x6;
+    const T x8 = x5 / x3;
+    const T x9 = log(x8);
+    const T x10 = exprel(x9);
+    const T x11 = x3 * x10;
+    const T x12 = x5 / x7;
+    const T x13 = log(x12);
+    const T x14 = x11 * x13;
+    const T x15 = x5 + x14;
+    const T x16 = x15 * 2.772588722239781;
+    const T x17 = x13 / x16;
+    const T x18 = select(x13, x17, T(0.0));
+    const T x19 = in_rate - in_dividend;
+    const T x20 = in_spot * x19;
+    const T x21 = in_intensity0 * in_spot;
+    const T x22 = in_jump_std * in_jump_std;
+    const T x23 = 0.5 * x22;
+    const T x24 = in_jump_mean + x23;
+    const T x25 = exp(x24);
+    const T x26 = x25 - 1.0;
+    const T x27 = x21 * x26;
+    const T x28 = x20 - x27;
+    const T x29 = -x28;
+    const T x30 = x29 / x0;
+    out[0] = x18;
+    out[1] = x30;
+    out[2] = 0.0;
+    out[3] = 0.0;
+    out[4] = 0.0;
+}
+
+inline constexpr std::int32_t hermite_shape_table[] = {
+    1,0,1,1,1,1,
+};
+
+inline constexpr std::int32_t hermite_groups_table[] = {
+    2,2,2,0,
+};
+
+inline constexpr Formula hermite_formulas[] = {
+    {"coefficients", 11, 8, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
+    {"constants", 10, 6, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
+    {"boundary", 10, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+};
+
+inline constexpr Table hermite_tables[] = {
+    {"shape", hermite_shape_table},
+    {"groups", hermite_groups_table},
+};
+
 inline constexpr Instruction fourier_exponent_code[] = {
     {Op::multiply,1,13},{Op::add,12,14},
 };
@@ -293,6 +387,7 @@ inline constexpr Parameter parameters[] = {
 };
 
 inline constexpr Recipe recipes[] = {
+    {MethodId::hermite, 10, hermite_formulas, hermite_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::cumulant, 5, cumulant_formulas, {}},
 };
@@ -326,6 +421,7 @@ struct Hawkes {
     static constexpr const ModelSpec& spec() { return generated::hawkes_formulas::spec; }
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
+               method == MethodId::hermite ||
                method == MethodId::fourier ||
                method == MethodId::cumulant;
     }

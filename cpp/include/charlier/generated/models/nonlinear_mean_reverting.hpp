@@ -402,6 +402,98 @@ inline constexpr Table small_time_tables[] = {
     {"edges", small_time_edges_table},
 };
 
+inline constexpr double hermite_coefficients_constants[] = {
+    1.0,2.0,0.5,
+};
+
+inline constexpr Instruction hermite_coefficients_code[] = {
+    {Op::negate,9},{Op::exp,13},{Op::multiply,0,14},{Op::divide,15,6},{Op::add,1,16},{Op::multiply,2,6},{Op::exp,9},
+    {Op::multiply,18,19},{Op::add,17,20},{Op::multiply,6,6},{Op::multiply,3,22},{Op::multiply,9,11},{Op::exp,24},
+    {Op::multiply,23,25},{Op::add,21,26},{Op::multiply,14,27},{Op::divide,28,6},{Op::multiply,5,11},
+    {Op::subtract,30,11},{Op::pow,6,31},{Op::multiply,12,32},{Op::multiply,4,4},{Op::multiply,33,34},
+    {Op::multiply,9,31},{Op::exp,36},{Op::multiply,35,37},{Op::subtract,29,38},{Op::multiply,6,19},
+    {Op::subtract,5,10},{Op::pow,6,41},{Op::multiply,4,42},{Op::multiply,9,41},{Op::exp,44},{Op::multiply,43,45},
+};
+
+inline constexpr std::uint32_t hermite_coefficients_outputs[] = {
+    40,46,39,
+};
+
+template <class T>
+void hermite_constants([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_spot = in[6];
+    out[0] = 0.0;
+    out[1] = 0.0;
+    out[2] = in_spot;
+    out[3] = 0.0;
+}
+
+template <class T>
+void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_a = in[0];
+    const T& in_b = in[1];
+    const T& in_c = in[2];
+    const T& in_d = in[3];
+    const T& in_sigma = in[4];
+    const T& in_gamma = in[5];
+    const T& in_spot = in[6];
+    const T x0 = pow(in_spot, in_gamma);
+    const T x1 = in_sigma * x0;
+    const T x2 = in_spot * 0.0625;
+    const T x3 = in_spot * 0.00390625;
+    const T x4 = in_spot / x1;
+    const T x5 = pow(x2, in_gamma);
+    const T x6 = in_sigma * x5;
+    const T x7 = x2 / x6;
+    const T x8 = pow(x3, in_gamma);
+    const T x9 = in_sigma * x8;
+    const T x10 = x3 / x9;
+    const T x11 = x7 / x4;
+    const T x12 = log(x11);
+    const T x13 = exprel(x12);
+    const T x14 = x4 * x13;
+    const T x15 = x7 / x10;
+    const T x16 = log(x15);
+    const T x17 = x14 * x16;
+    const T x18 = x7 + x17;
+    const T x19 = x18 * 2.772588722239781;
+    const T x20 = x16 / x19;
+    const T x21 = select(x16, x20, T(0.0));
+    const T x22 = in_a / in_spot;
+    const T x23 = in_b + x22;
+    const T x24 = in_c * in_spot;
+    const T x25 = x23 + x24;
+    const T x26 = in_spot * in_spot;
+    const T x27 = in_d * x26;
+    const T x28 = x25 + x27;
+    const T x29 = -x28;
+    const T x30 = x29 / x1;
+    out[0] = x21;
+    out[1] = x30;
+    out[2] = 0.0;
+    out[3] = 0.0;
+    out[4] = 0.0;
+}
+
+inline constexpr std::int32_t hermite_shape_table[] = {
+    1,0,0,0,0,0,
+};
+
+inline constexpr std::int32_t hermite_groups_table[] = {
+    1,0,0,0,
+};
+
+inline constexpr Formula hermite_formulas[] = {
+    {"coefficients", 10, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
+    {"constants", 9, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
+    {"boundary", 9, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+};
+
+inline constexpr Table hermite_tables[] = {
+    {"shape", hermite_shape_table},
+    {"groups", hermite_groups_table},
+};
+
 inline constexpr double finite_difference_generator_constants[] = {
     2.0,
 };
@@ -482,6 +574,7 @@ inline constexpr Parameter parameters[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
+    {MethodId::hermite, 16, hermite_formulas, hermite_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
 
@@ -512,6 +605,7 @@ struct NonlinearMeanReverting {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
+               method == MethodId::hermite ||
                method == MethodId::finite_difference;
     }
     constexpr std::array<double, 6> parameters() const { return {a, b, c, d, sigma, gamma}; }

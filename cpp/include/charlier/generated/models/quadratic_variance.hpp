@@ -620,6 +620,99 @@ inline constexpr Table adjoint_tables[] = {
     {"timed", adjoint_timed_table},
 };
 
+inline constexpr double hermite_coefficients_constants[] = {
+    1.0,0.5,
+};
+
+inline constexpr Instruction hermite_coefficients_code[] = {
+    {Op::subtract,3,4},{Op::multiply,0,0},{Op::multiply,7,9},{Op::exp,5},{Op::multiply,2,11},{Op::subtract,12,1},
+    {Op::multiply,13,13},{Op::add,6,14},{Op::multiply,10,15},{Op::subtract,8,16},{Op::sqrt,15},{Op::multiply,0,18},
+};
+
+inline constexpr std::uint32_t hermite_coefficients_outputs[] = {
+    12,19,17,
+};
+
+template <class T>
+void hermite_constants([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_spot = in[2];
+    out[0] = 0.0;
+    out[1] = 0.0;
+    out[2] = in_spot;
+    out[3] = 0.0;
+}
+
+template <class T>
+void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_sigma = in[0];
+    const T& in_center = in[1];
+    const T& in_spot = in[2];
+    const T& in_rate = in[3];
+    const T& in_dividend = in[4];
+    const T x0 = in_sigma * in_spot;
+    const T x1 = in_spot - in_center;
+    const T x2 = x1 * x1;
+    const T x3 = 1.0 + x2;
+    const T x4 = sqrt(x3);
+    const T x5 = x0 * x4;
+    const T x6 = in_spot * 0.0625;
+    const T x7 = in_spot * 0.00390625;
+    const T x8 = in_spot / x5;
+    const T x9 = in_sigma * x6;
+    const T x10 = x6 - in_center;
+    const T x11 = x10 * x10;
+    const T x12 = 1.0 + x11;
+    const T x13 = sqrt(x12);
+    const T x14 = x9 * x13;
+    const T x15 = x6 / x14;
+    const T x16 = in_sigma * x7;
+    const T x17 = x7 - in_center;
+    const T x18 = x17 * x17;
+    const T x19 = 1.0 + x18;
+    const T x20 = sqrt(x19);
+    const T x21 = x16 * x20;
+    const T x22 = x7 / x21;
+    const T x23 = x15 / x8;
+    const T x24 = log(x23);
+    const T x25 = exprel(x24);
+    const T x26 = x8 * x25;
+    const T x27 = x15 / x22;
+    const T x28 = log(x27);
+    const T x29 = x26 * x28;
+    const T x30 = x15 + x29;
+    const T x31 = x30 * 2.772588722239781;
+    const T x32 = x28 / x31;
+    const T x33 = select(x28, x32, T(0.0));
+    const T x34 = in_rate - in_dividend;
+    const T x35 = in_spot * x34;
+    const T x36 = -x35;
+    const T x37 = x36 / x5;
+    out[0] = x33;
+    out[1] = x37;
+    out[2] = 0.0;
+    out[3] = 0.0;
+    out[4] = 0.0;
+}
+
+inline constexpr std::int32_t hermite_shape_table[] = {
+    1,0,0,0,0,0,
+};
+
+inline constexpr std::int32_t hermite_groups_table[] = {
+    1,0,0,0,
+};
+
+inline constexpr Formula hermite_formulas[] = {
+    {"coefficients", 6, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
+    {"constants", 5, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
+    {"boundary", 5, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+};
+
+inline constexpr Table hermite_tables[] = {
+    {"shape", hermite_shape_table},
+    {"groups", hermite_groups_table},
+};
+
 inline constexpr double finite_difference_generator_constants[] = {
     0.0,1.0,
 };
@@ -697,6 +790,7 @@ inline constexpr Parameter parameters[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 10, adjoint_formulas, adjoint_tables},
+    {MethodId::hermite, 16, hermite_formulas, hermite_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
 
@@ -724,6 +818,7 @@ struct QuadraticVariance {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
                method == MethodId::adjoint ||
+               method == MethodId::hermite ||
                method == MethodId::finite_difference;
     }
     constexpr std::array<double, 2> parameters() const { return {sigma, center}; }

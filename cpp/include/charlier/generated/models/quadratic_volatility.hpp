@@ -713,6 +713,155 @@ inline constexpr Table adjoint_tables[] = {
     {"timed", adjoint_timed_table},
 };
 
+inline constexpr double hermite_coefficients_constants[] = {
+    -0.5,
+};
+
+inline constexpr Instruction hermite_coefficients_code[] = {
+    {Op::multiply,0,0},{Op::multiply,7,8},{Op::subtract,2,1},{Op::subtract,3,1},{Op::exp,6},{Op::multiply,11,12},
+    {Op::add,2,13},{Op::subtract,14,3},{Op::subtract,2,3},{Op::multiply,1,16},{Op::multiply,2,11},
+    {Op::multiply,12,18},{Op::add,17,19},{Op::divide,20,15},{Op::subtract,2,21},{Op::divide,22,10},
+    {Op::subtract,21,1},{Op::divide,24,10},{Op::subtract,23,25},{Op::multiply,9,26},
+};
+
+inline constexpr std::uint32_t hermite_coefficients_outputs[] = {
+    21,0,27,
+};
+
+template <class T>
+void hermite_constants([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_lower = in[1];
+    const T& in_upper = in[2];
+    const T& in_spot = in[3];
+    const T x0 = in_upper - in_lower;
+    const T x1 = in_spot - in_lower;
+    const T x2 = in_upper - in_spot;
+    const T x3 = x1 * x2;
+    const T x4 = x3 / x0;
+    out[0] = in_lower;
+    out[1] = in_upper;
+    out[2] = x4;
+    out[3] = 0.0;
+}
+
+template <class T>
+void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_sigma = in[0];
+    const T& in_lower = in[1];
+    const T& in_upper = in[2];
+    const T& in_spot = in[3];
+    const T x0 = in_lower - in_upper;
+    const T x1 = in_spot - in_lower;
+    const T x2 = in_spot - in_upper;
+    const T x3 = x1 * 0.0625;
+    const T x4 = x1 * 0.00390625;
+    const T x5 = in_lower + x1;
+    const T x6 = x5 - in_lower;
+    const T x7 = x5 - in_upper;
+    const T x8 = x6 * x7;
+    const T x9 = x8 / x0;
+    const T x10 = -x9;
+    const T x11 = select(x9, x9, x10);
+    const T x12 = in_sigma * x11;
+    const T x13 = x1 / x12;
+    const T x14 = in_lower + x3;
+    const T x15 = x14 - in_lower;
+    const T x16 = x14 - in_upper;
+    const T x17 = x15 * x16;
+    const T x18 = x17 / x0;
+    const T x19 = -x18;
+    const T x20 = select(x18, x18, x19);
+    const T x21 = in_sigma * x20;
+    const T x22 = x3 / x21;
+    const T x23 = in_lower + x4;
+    const T x24 = x23 - in_lower;
+    const T x25 = x23 - in_upper;
+    const T x26 = x24 * x25;
+    const T x27 = x26 / x0;
+    const T x28 = -x27;
+    const T x29 = select(x27, x27, x28);
+    const T x30 = in_sigma * x29;
+    const T x31 = x4 / x30;
+    const T x32 = x22 / x13;
+    const T x33 = log(x32);
+    const T x34 = exprel(x33);
+    const T x35 = x13 * x34;
+    const T x36 = x22 / x31;
+    const T x37 = log(x36);
+    const T x38 = x35 * x37;
+    const T x39 = x22 + x38;
+    const T x40 = x39 * 2.772588722239781;
+    const T x41 = x37 / x40;
+    const T x42 = select(x37, x41, T(0.0));
+    const T x43 = x2 * 0.0625;
+    const T x44 = x2 * 0.00390625;
+    const T x45 = -x2;
+    const T x46 = in_upper + x2;
+    const T x47 = x46 - in_lower;
+    const T x48 = x46 - in_upper;
+    const T x49 = x47 * x48;
+    const T x50 = x49 / x0;
+    const T x51 = -x50;
+    const T x52 = select(x50, x50, x51);
+    const T x53 = in_sigma * x52;
+    const T x54 = x45 / x53;
+    const T x55 = -x43;
+    const T x56 = in_upper + x43;
+    const T x57 = x56 - in_lower;
+    const T x58 = x56 - in_upper;
+    const T x59 = x57 * x58;
+    const T x60 = x59 / x0;
+    const T x61 = -x60;
+    const T x62 = select(x60, x60, x61);
+    const T x63 = in_sigma * x62;
+    const T x64 = x55 / x63;
+    const T x65 = -x44;
+    const T x66 = in_upper + x44;
+    const T x67 = x66 - in_lower;
+    const T x68 = x66 - in_upper;
+    const T x69 = x67 * x68;
+    const T x70 = x69 / x0;
+    const T x71 = -x70;
+    const T x72 = select(x70, x70, x71);
+    const T x73 = in_sigma * x72;
+    const T x74 = x65 / x73;
+    const T x75 = x64 / x54;
+    const T x76 = log(x75);
+    const T x77 = exprel(x76);
+    const T x78 = x54 * x77;
+    const T x79 = x64 / x74;
+    const T x80 = log(x79);
+    const T x81 = x78 * x80;
+    const T x82 = x64 + x81;
+    const T x83 = 2.772588722239781 * x82;
+    const T x84 = x80 / x83;
+    const T x85 = select(x80, x84, T(0.0));
+    out[0] = x42;
+    out[1] = 0.0;
+    out[2] = x85;
+    out[3] = 0.0;
+    out[4] = 0.0;
+}
+
+inline constexpr std::int32_t hermite_shape_table[] = {
+    1,1,0,0,0,0,
+};
+
+inline constexpr std::int32_t hermite_groups_table[] = {
+    1,0,0,0,
+};
+
+inline constexpr Formula hermite_formulas[] = {
+    {"coefficients", 7, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
+    {"constants", 6, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
+    {"boundary", 6, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+};
+
+inline constexpr Table hermite_tables[] = {
+    {"shape", hermite_shape_table},
+    {"groups", hermite_groups_table},
+};
+
 template <class T>
 void exact_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T& in_sigma = in[0];
@@ -813,6 +962,7 @@ inline constexpr std::string_view conditions[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 10, adjoint_formulas, adjoint_tables},
+    {MethodId::hermite, 16, hermite_formulas, hermite_tables},
     {MethodId::exact, 0, exact_formulas, exact_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
 };
@@ -842,6 +992,7 @@ struct QuadraticVolatility {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
                method == MethodId::adjoint ||
+               method == MethodId::hermite ||
                method == MethodId::exact ||
                method == MethodId::finite_difference;
     }

@@ -176,6 +176,88 @@ inline constexpr Table small_time_tables[] = {
     {"edges", small_time_edges_table},
 };
 
+inline constexpr double hermite_coefficients_constants[] = {
+    0.5,-0.5,
+};
+
+inline constexpr Instruction hermite_coefficients_code[] = {
+    {Op::exp,6},{Op::multiply,3,9},{Op::subtract,1,10},{Op::multiply,0,11},{Op::negate,6},{Op::exp,13},
+    {Op::multiply,12,14},{Op::divide,15,3},{Op::multiply,2,2},{Op::multiply,7,17},{Op::multiply,14,18},
+    {Op::divide,19,3},{Op::subtract,16,20},{Op::sqrt,3},{Op::multiply,6,8},{Op::exp,23},{Op::multiply,2,24},
+    {Op::divide,25,22},
+};
+
+inline constexpr std::uint32_t hermite_coefficients_outputs[] = {
+    10,26,21,
+};
+
+template <class T>
+void hermite_constants([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_spot = in[3];
+    out[0] = 0.0;
+    out[1] = 0.0;
+    out[2] = in_spot;
+    out[3] = 0.0;
+}
+
+template <class T>
+void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_kappa = in[0];
+    const T& in_theta = in[1];
+    const T& in_sigma = in[2];
+    const T& in_spot = in[3];
+    const T x0 = sqrt(in_spot);
+    const T x1 = in_sigma * x0;
+    const T x2 = in_spot * 0.0625;
+    const T x3 = in_spot * 0.00390625;
+    const T x4 = in_spot / x1;
+    const T x5 = sqrt(x2);
+    const T x6 = in_sigma * x5;
+    const T x7 = x2 / x6;
+    const T x8 = sqrt(x3);
+    const T x9 = in_sigma * x8;
+    const T x10 = x3 / x9;
+    const T x11 = x7 / x4;
+    const T x12 = log(x11);
+    const T x13 = exprel(x12);
+    const T x14 = x4 * x13;
+    const T x15 = x7 / x10;
+    const T x16 = log(x15);
+    const T x17 = x14 * x16;
+    const T x18 = x7 + x17;
+    const T x19 = x18 * 2.772588722239781;
+    const T x20 = x16 / x19;
+    const T x21 = select(x16, x20, T(0.0));
+    const T x22 = in_theta - in_spot;
+    const T x23 = in_kappa * x22;
+    const T x24 = -x23;
+    const T x25 = x24 / x1;
+    out[0] = x21;
+    out[1] = x25;
+    out[2] = 0.0;
+    out[3] = 0.0;
+    out[4] = 0.0;
+}
+
+inline constexpr std::int32_t hermite_shape_table[] = {
+    1,0,0,0,0,0,
+};
+
+inline constexpr std::int32_t hermite_groups_table[] = {
+    1,0,0,0,
+};
+
+inline constexpr Formula hermite_formulas[] = {
+    {"coefficients", 7, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
+    {"constants", 6, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
+    {"boundary", 6, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+};
+
+inline constexpr Table hermite_tables[] = {
+    {"shape", hermite_shape_table},
+    {"groups", hermite_groups_table},
+};
+
 template <class T>
 void exact_coefficients([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T& in_kappa = in[0];
@@ -339,6 +421,7 @@ inline constexpr Parameter parameters[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
+    {MethodId::hermite, 16, hermite_formulas, hermite_tables},
     {MethodId::exact, 0, exact_formulas, exact_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
@@ -368,6 +451,7 @@ struct SquareRoot {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
+               method == MethodId::hermite ||
                method == MethodId::exact ||
                method == MethodId::fourier ||
                method == MethodId::finite_difference;
