@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 from scipy.special import chndtr, ndtr
@@ -191,7 +192,7 @@ def scaling() -> list[Row]:
 def in_new_process(code: str, **variables: str) -> str:
     setup = "".join(f"import os; os.environ[{name!r}] = {value!r}\n" for name, value in variables.items())
     return subprocess.run(
-        [sys.executable, "-c", setup + code], capture_output=True, text=True, cwd=sys.path[0]
+        [sys.executable, "-c", setup + code], capture_output=True, text=True, cwd=Path(__file__).parent
     ).stdout.strip()
 
 

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -41,7 +43,7 @@ def test_listed_payoffs_agree_with_price(name, method, expiry):
             )
 
 
-@pytest.mark.parametrize("method", ["auto", "adjoint", "fourier"])
+@pytest.mark.parametrize("method", ["auto", "adjoint", ch.Fourier(1e-11)], ids=str)
 @pytest.mark.parametrize(
     ("payoff", "corners"),
     [
@@ -60,7 +62,7 @@ def test_against_the_lognormal_law(method, payoff, corners):
     law, edges = stats.lognorm(0.25, scale=100 * np.exp(0.02 - 0.25**2 / 2)), [5, *corners, 1500]
     pieces = (
         law.expect(payoff, lb=a, ub=b, limit=500, epsabs=1e-12, epsrel=1e-11)
-        for a, b in zip(edges, edges[1:], strict=False)
+        for a, b in itertools.pairwise(edges)
     )
     assert pricer.expect(payoff, 1.0) == pytest.approx(np.exp(-0.02) * sum(pieces), rel=1e-8, abs=1e-8)
 

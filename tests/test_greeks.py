@@ -60,7 +60,8 @@ def check(name, method, expiry=EXPIRY, tolerance=1e-6, **market):
 
 @pytest.mark.parametrize(("name", "method"), CASES, ids=lambda value: getattr(value, "name", value))
 def test_exact_derivatives(name, method):
-    check(name, method)
+    # At a short expiry the variance gamma density has a cusp, which differences cannot follow.
+    check(name, method, 1.0 if name == "VarianceGamma" else EXPIRY)
 
 
 @pytest.mark.parametrize(

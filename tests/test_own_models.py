@@ -237,7 +237,8 @@ class TestDiskCache:
         assert [_disk_cache.cached("a", lambda n=n: n) for n in range(2)] == [0, 1]
 
     def test_processes_share_it(self, folder):
-        code = "import charlier as ch; print(ch.Pricer(ch.CEV(sigma=2, beta=.5), spot=100, method=ch.SmallTime(12)).price(100, 1))"
+        pricer = "Pricer(CEV(sigma=2, beta=0.5), spot=100, method=SmallTime(12))"
+        code = f"from charlier import CEV, Pricer, SmallTime; print({pricer}.price(100, 1))"
         with ThreadPoolExecutor(3) as pool:
             assert len(set(pool.map(python, [code] * 3))) == 1
         assert [path.suffix for path in folder.iterdir()] == [".json"]

@@ -7,6 +7,7 @@
 #include <array>
 #include <cstddef>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "charlier/batch_types.hpp"
@@ -70,20 +71,32 @@ class Broadcast {
     template <class Visit>
     void for_each_row(std::size_t begin, std::size_t end, Visit&& visit) const {
         const Axis& inner = axes_.back();
+        Row row{0, data_, inner.strides, 0};
+        std::size_t index[max_axes];
+        const auto move = [&](std::size_t axis, std::size_t to) {
+            const auto steps = static_cast<std::ptrdiff_t>(to - std::exchange(index[axis], to));
+            for (std::size_t i = 0; i < N; ++i) row.data[i] += steps * axes_[axis].strides[i];
+            row.output += steps * axes_[axis].strides[N];
+        };
+        std::fill_n(index, axes_.size(), 0);
+        for (std::size_t axis = axes_.size(), rest = begin; rest > 0; rest /= axes_[axis].size) {
+            --axis;
+            move(axis, rest % axes_[axis].size);
+        }
         while (begin < end) {
-            Row row{std::min(end - begin, inner.size - begin % inner.size), data_, inner.strides, 0};
-            std::size_t rest = begin;
-            for (auto axis = axes_.rbegin(); rest > 0; rest /= axis->size, ++axis) {
-                const auto index = static_cast<std::ptrdiff_t>(rest % axis->size);
-                for (std::size_t i = 0; i < N; ++i) row.data[i] += index * axis->strides[i];
-                row.output += index * axis->strides[N];
-            }
-            if (!visit(row)) return;
+            std::size_t axis = axes_.size() - 1;
+            row.size = std::min(end - begin, inner.size - index[axis]);
             begin += row.size;
+            if (!visit(row) || begin == end) return;
+            do move(axis--, 0);
+            while (index[axis] + 1 == axes_[axis].size);
+            move(axis, index[axis] + 1);
         }
     }
 
   private:
+    static constexpr std::size_t max_axes = 64;  // NumPy's own limit
+
     struct Axis {
         std::size_t size = 1;
         std::array<std::ptrdiff_t, N + 1> strides = {};

@@ -26,8 +26,10 @@ struct BuiltEngine {
 
 using EnginePointer = std::shared_ptr<BuiltEngine>;
 
+/// From a float or a charlier.Curve.
 Curve to_curve(py::handle value) {
-    return PyFloat_Check(value.ptr()) ? Curve(PyFloat_AS_DOUBLE(value.ptr())) : value.cast<Curve>();
+    return PyFloat_Check(value.ptr()) ? Curve(PyFloat_AS_DOUBLE(value.ptr()))
+                                      : value.attr("_native").cast<Curve>();
 }
 
 std::vector<double> to_vector(const py::tuple& values) {
@@ -95,6 +97,7 @@ py::tuple run(const BuiltEngine& self, int wanted, const py::array& strike, cons
     std::vector<Report> reports(std::clamp<std::size_t>(grid.size() / least, 1, threads));
     run_parts(grid.size(), reports.size(),
               [&](std::size_t part, std::size_t begin, std::size_t end, Interrupt interrupt) {
+                  std::size_t unasked = 0;
                   grid.for_each_row(begin, end, [&](const Broadcast<3>::Row& row) {
                       const Options options{row.size, row.column<double>(0), row.column<double>(1),
                                             row.column<Kind>(2)};
@@ -103,7 +106,8 @@ py::tuple run(const BuiltEngine& self, int wanted, const py::array& strike, cons
                                          detailed ? results.method + row.output : nullptr,
                                          row.output_stride(), results.plane};
                       reports[part].merge(kernels().run_batch(engine, quantity, options, into, interrupt));
-                      return true;
+                      unasked += row.size;
+                      return unasked < max_run || (unasked = 0, !interrupt());
                   });
               });
     for (std::size_t part = 1; part < reports.size(); ++part) reports[0].merge(reports[part]);

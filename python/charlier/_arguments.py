@@ -24,6 +24,8 @@ def as_float(value: object, name: str) -> float:
     """One real number, from any of Python's or NumPy's types for one."""
     if type(value) is float:
         return value
+    if isinstance(value, float) or (type(value) is int and -(2**63) < value < 2**63):
+        return float(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, numbers.Number) and not isinstance(value, bool | complex | np.complexfloating):

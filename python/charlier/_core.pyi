@@ -4,6 +4,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _curve
+
 _Floats: TypeAlias = NDArray[np.float64]
 
 # How many options have a fault, and the strike, expiry and offending value of the first.
@@ -58,8 +60,8 @@ def build(
     spec: Spec,
     values: tuple[float, ...],
     spot: float,
-    rate: float | Curve,
-    dividend: float | Curve,
+    rate: float | _curve.Curve,
+    dividend: float | _curve.Curve,
     settings: tuple[Any, ...],
     /,
 ) -> Engine: ...

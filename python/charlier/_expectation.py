@@ -207,8 +207,13 @@ class _Replication:
         values, errors, _ = self._outside(panels.right[:-1])
         price += bends[bends != 0] @ values[bends != 0]
         price += (np.where(steps < self.forward, -1, 1) * rise[jumps]) @ self._outside(steps, "digital_")[0]
-        # A method's error changes over about one standard deviation, so each rise of the payoff feels that slope.
-        return float(price), np.abs(rise[:-1]) @ np.minimum(errors, np.abs(values)) / self.deviation
+        # Each bend brings its option's error. Where bends nearly cancel, as beside a narrow panel, so do the errors:
+        # they change over about one standard deviation, so each rise of the payoff feels only that slope.
+        errors = np.nan_to_num(np.minimum(errors, np.abs(values)), nan=np.finfo(float).max / MAX_PANELS)
+        bends[centre - 1] = slope[centre] - slope[centre - 1]
+        with np.errstate(over="ignore"):
+            by_bends = np.abs(bends) @ errors + np.abs(rise[:-1] * jumps[:-1]) @ errors / self.deviation
+            return float(price), min(by_bends, np.abs(rise[:-1]) @ errors / self.deviation)
 
 
 def _zero_rate(pricer: Pricer, expiry: float) -> float:

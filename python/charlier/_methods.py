@@ -55,8 +55,10 @@ class Method:
             get("seed", 0),
         )
 
-    def _order(self, order: int, lowest: int = 0, highest: int = MAX_ORDER) -> int:
-        return as_count(order, f"{type(self).__name__}: order", lowest, highest)
+    def _order(self, order: int, highest: int = MAX_ORDER) -> int:
+        if type(order) is int and 0 <= order <= highest:
+            return order
+        return as_count(order, f"{type(self).__name__}: order", 0, highest)
 
     def _tolerance(self, tol: float) -> float:
         value = as_float(tol, f"{type(self).__name__}: tol")

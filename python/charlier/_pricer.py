@@ -78,21 +78,19 @@ class Pricer:
             raise InputError(
                 f"model must be a model with its parameters, such as CEV(sigma=2, beta=0.5); got {shown(model)}"
             )
-        self._model = model
-        self._method = chosen = as_method(method)
-        self._spot = as_float(spot, "spot")
-        self._rate = rate = rate if isinstance(rate, Curve) else as_float(rate, "rate")
-        self._dividend = dividend = (
-            dividend if isinstance(dividend, Curve) else as_float(dividend, "dividend")
-        )
-        self._threads = as_count(threads, "threads", 1, MAX_THREADS)
+        # Plain arguments skip the calls that convert them, which would be a tenth of the cost of a small surface.
+        if not isinstance(method, Method):
+            method = as_method(method)
+        if not (type(spot) is type(rate) is type(dividend) is float):
+            spot = as_float(spot, "spot")
+            rate = rate if isinstance(rate, Curve) else as_float(rate, "rate")
+            dividend = dividend if isinstance(dividend, Curve) else as_float(dividend, "dividend")
+        if type(threads) is not int or threads != 1:
+            threads = as_count(threads, "threads", 1, MAX_THREADS)
+        self._model, self._method, self._threads = model, method, threads
+        self._spot, self._rate, self._dividend = spot, rate, dividend
         self._engine = _core.build(
-            _spec_for(model, chosen),
-            model._values,
-            self._spot,
-            rate._native if isinstance(rate, Curve) else rate,
-            dividend._native if isinstance(dividend, Curve) else dividend,
-            chosen._settings,
+            _spec_for(model, method), model._values, spot, rate, dividend, method._settings
         )
         self._price_one: Callable[[object, object, object], float | None] | None = None
 

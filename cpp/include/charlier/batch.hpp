@@ -136,14 +136,9 @@ class BatchVisitor {
         const bool direct = places.offsets == nullptr && results_.stride == 1;
         double* const price = direct ? results_.value + places.start : own_price;
         double* const error = direct && results_.error != nullptr ? results_.error + places.start : own_error;
-        if (results_.method == nullptr) {
-            engine_.evaluate(run, price, error);
-        } else {
-            MethodId method[max_run];
-            engine_.evaluate_labelled(run, price, error, method);
-            scatter(+method, run.size(), results_.method, places);
-        }
-        check(run, price, error);
+        MethodId method[max_run];
+        evaluate_checked(run, price, error, results_.method != nullptr ? method : nullptr);
+        scatter(+method, run.size(), results_.method, places);
         if (direct) return;
         scatter(price, run.size(), results_.value, places);
         scatter(error, run.size(), results_.error, places);
@@ -194,8 +189,7 @@ class BatchVisitor {
         std::vector<double> values(plane_count(engine_, quantity_) * run.size());
         if (quantity_ != Quantity::gradient) {
             double price[max_run], error[max_run];
-            engine_.evaluate(run, price, error);
-            check(run, price, error);
+            evaluate_checked(run, price, error, nullptr);
         }
         if (quantity_ == Quantity::terms) {
             engine_.terms(run, values.data(), run.size());
@@ -205,11 +199,17 @@ class BatchVisitor {
         scatter_planes(values.data(), run.size(), places);
     }
 
-    void check(const Run& run, const double* price, const double* error) {
-        const bool bounded = engine_.traits().terms > 0;
-        const double forward = bounded ? engine_.forward(run.expiry).value : 0.0;
-        const double discount = bounded ? engine_.setup().market().discount(run.expiry) : 0.0;
-        check(run.kind, run.strikes, {&run.expiry, 0}, price, error, {&forward, 0}, {&discount, 0});
+    void evaluate_checked(const Run& run, double* price, double* error, MethodId* method) {
+        Anchors anchors{};
+        if (engine_.traits().terms > 0) {
+            anchors = engine_.evaluate_anchored(run, price, error);
+            if (method != nullptr) std::fill_n(method, run.size(), engine_.traits().method);
+        } else {
+            method != nullptr ? engine_.evaluate_labelled(run, price, error, method)
+                              : engine_.evaluate(run, price, error);
+        }
+        check(run.kind, run.strikes, {&run.expiry, 0}, price, error, {&anchors.forward, 0},
+              {&anchors.discount, 0});
     }
 
     /// Notes the errors that miss the tolerance and, for a series, the prices that allow arbitrage.
@@ -219,7 +219,7 @@ class BatchVisitor {
                      slack = allowed * (bound_allowance / series_tolerance);
         const bool bounded = engine_.traits().terms > 0;
         const Setup& setup = engine_.setup();
-        if (all_within(price, error, strikes.size(), allowed) &&
+        if (strikes.size() > 1 && all_within(price, error, strikes.size(), allowed) &&
             (!bounded || all_inside(setup, kind, strikes, price, forward, discount, slack))) {
             return;
         }

@@ -33,6 +33,11 @@ struct Estimate {
     double value, error;
 };
 
+/// What sets the no-arbitrage bounds at one expiry.
+struct Anchors {
+    double forward, discount;
+};
+
 /// One value an option in each array; a null pointer is not wanted. Parameter i starts at `parameters + i *
 /// stride`. Theta is minus the derivative in the expiry, and rho moves the whole rate curve.
 struct GreekOutputs {
@@ -95,6 +100,13 @@ class Engine {
     virtual void evaluate_labelled(const Run& run, double* price, double* error, MethodId* method) const {
         evaluate(run, price, error);
         std::fill_n(method, run.size(), traits_.method);
+    }
+
+    /// As `evaluate`, for a caller that checks bounds. An engine that has both numbers at hand saves it the
+    /// work.
+    virtual Anchors evaluate_anchored(const Run& run, double* price, double* error) const {
+        evaluate(run, price, error);
+        return {forward(run.expiry).value, setup_.market().discount(run.expiry)};
     }
 
     /// As `evaluate`, with the same results to the bit, across vector lanes that each have their own expiry.

@@ -50,7 +50,12 @@ class RunCutter {
           mix_(mix && engine.traits().mixes_expiries) {}
 
     void walk() {
-        for (std::size_t start = 0; start < options_.size && !visitor_.stopped();) {
+        if (options_.size == 1 && regular(0) && !(costly_ && visitor_.stopped())) {
+            return visitor_.run(Run{*options_.expiry.data, *options_.kind.data, {options_.strike.data, 1}},
+                                Places{0});
+        }
+        for (std::size_t start = 0; start < options_.size;) {
+            if ((start > 0 || costly_) && visitor_.stopped()) return;
             const std::size_t left = options_.size - start;
             std::size_t size = uniform_length(start, std::min(left, max_run));
             if (size < std::min(left, worthwhile_run) || !in_place(start, size)) {

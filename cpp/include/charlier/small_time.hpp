@@ -28,11 +28,21 @@ class SmallTimeEngine final : public Engine {
     }
 
     void evaluate(const Run& run, double* price, double* error) const override {
+        evaluate_anchored(run, price, error);
+    }
+
+    Anchors evaluate_anchored(const Run& run, double* price, double* error) const override {
         const double discount = discount_at(run.expiry);
         const auto slice = slice_at(run.kind, run.expiry, discount);
-        series::price_strikes(slice, run.strikes, price);
         const Error<double> size = error_at(run.kind, run.expiry, discount);
-        series::map_lanes(run.strikes, error, size);
+        if (run.size() == 1) {
+            *price = series::price_strike(slice, run.strikes[0]);
+            *error = size(run.strikes[0]);
+        } else {
+            series::price_strikes(slice, run.strikes, price);
+            series::map_lanes(run.strikes, error, size);
+        }
+        return {slice.forward(), discount};
     }
 
     void evaluate_mixed(const MixedRun& run) const override {
@@ -85,12 +95,15 @@ class SmallTimeEngine final : public Engine {
     struct Error {
         C fixed, per_strike;
 
-        Lane operator()(Lane strike) const { return math::fma(per_strike, math::abs(strike), fixed); }
+        template <class V>
+        CHARLIER_INLINE V operator()(V strike) const {
+            return math::fma(per_strike, math::abs(strike), fixed);
+        }
     };
 
     template <class C>
     C discount_at(C expiry) const {
-        return math::exp(-inputs_.rate() * expiry);
+        return inputs_.rate() == 0.0 ? series::as<C>(1.0) : math::exp(-inputs_.rate() * expiry);
     }
 
     template <class C>

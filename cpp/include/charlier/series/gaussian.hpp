@@ -38,7 +38,7 @@ CHARLIER_INLINE V clamp_standardised(V z) {
 template <class C>
 struct Polynomial {
     int size;
-    C coefficients[max_degree + 4];
+    C coefficients[max_degree + 8];
 
     void clear(int degree) {
         size = (degree + 2) / 2 * 2;

@@ -22,6 +22,13 @@ inline constexpr int max_order = 16;
 /// Term k holds derivatives of the normal density up to order 3k.
 inline constexpr int max_degree = 3 * max_order;
 
+/// 1, 1/2, 1/3, ..., for as many powers of t as a cell has.
+inline constexpr auto reciprocals = [] {
+    std::array<double, 2 * max_order> table{};
+    for (std::size_t i = 0; i < table.size(); ++i) table[i] = 1.0 / static_cast<double>(i + 1);
+    return table;
+}();
+
 /// Calls `take(k, n, j, c)` for the coefficient c of t^n p^j in each P_k(t, 0, p), k from 1 to `order`.
 /// `terms` are the generator's coefficients. If `graded`, as in the small-time series, j is 2n - k and needs
 /// no room.
@@ -35,11 +42,15 @@ void expand(const Recipe& recipe, const Real* terms, int order, bool graded, Tak
 
     // A cell is rows of powers of t, one row a power of p. Two empty rows stand before the first, for p and
     // p^2.
-    const std::size_t width = (2 * static_cast<std::size_t>(order) + chunk) / chunk * chunk;
+    const std::size_t width =
+        (2 * static_cast<std::size_t>(order) + chunk - 1) / chunk * chunk + (chunk + 1) / 2;
     const std::size_t row_step = graded ? 0 : width;
     const std::size_t cell_size = graded ? width : width * (3 * static_cast<std::size_t>(order) + 3);
-    std::vector<Real> store((count + 1) * cell_size, Real(0.0));
-    Real* const origin = store.data() + 2 * row_step;
+    std::vector<Real> store((count + 1) * cell_size + lane_width, Real(0.0));
+    const std::size_t past =
+        vector ? reinterpret_cast<std::uintptr_t>(store.data()) / sizeof(Real) % lane_width : 0;
+    Real* const origin =
+        store.data() + (lane_width - past) + 2 * row_step;  // so that no load straddles a cache line
     origin[0] = 1.0;
 
     const std::int32_t* edge = recipe.table("edges").data();
@@ -58,30 +69,23 @@ void expand(const Recipe& recipe, const Real* terms, int order, bool graded, Tak
                                   : from - static_cast<std::size_t>(powers[static_cast<std::size_t>(e[1])]) *
                                                width;
                 };
-                Real sum[chunk];
+                // Integrating in t moves each sum up one power. Past the cell's degree every source is zero.
                 if constexpr (vector) {
                     Lane low{}, high{};
                     for (const std::int32_t* e = edge; e != end; e += edge_fields) {
-                        const double weight = terms[e[1]] * e[2];
+                        const Lane weight = math::broadcast(terms[e[1]] * e[2]);
                         low = math::fma(weight, math::load(source(e)), low);
                         high = math::fma(weight, math::load(source(e) + lane_width), high);
                     }
-                    math::store(sum, low);
-                    math::store(sum + lane_width, high);
+                    math::store(target + n + 1, low * math::load(&reciprocals[n]));
+                    math::store(target + n + 1 + lane_width, high * math::load(&reciprocals[n + lane_width]));
                 } else {
-                    sum[0] = 0.0;
+                    Real sum = 0.0;
                     for (const std::int32_t* e = edge; e != end; e += edge_fields) {
-                        sum[0] += terms[e[1]] * *source(e) * static_cast<double>(e[2]);
+                        sum += terms[e[1]] * *source(e) * static_cast<double>(e[2]);
                     }
+                    target[n + 1] = sum * reciprocals[n];
                 }
-                static constexpr auto inverses = [] {
-                    std::array<double, 2 * max_order> table{};
-                    for (std::size_t i = 0; i < table.size(); ++i)
-                        table[i] = 1.0 / static_cast<double>(i + 1);
-                    return table;
-                }();
-                for (std::size_t i = n; i < std::min(n + chunk, degree); ++i)
-                    target[i + 1] = sum[i - n] * inverses[i];
             }
             for (int n = 1; cell[1] == 0 && n <= cell[2]; ++n) {
                 const int power = graded ? 2 * n - cell[0] : static_cast<int>(row);

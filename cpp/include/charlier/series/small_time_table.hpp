@@ -21,7 +21,8 @@ struct SmallTimeTable {
     SmallTimeTable(const Recipe& recipe, const Inputs<Real>& inputs, int order) : spot(inputs.spot()) {
         for (int k = 0; k <= order; ++k) {
             mean[k] = 0.0;
-            call[k].clear(std::max(3 * k - 2, 0));
+            call[k].clear(3 * k + 7);  // a whole vector past its degree may be read
+            call[k].size = std::max(3 * k, 2) / 2 * 2;
         }
         call[0].coefficients[0] = 1.0;
         const std::vector<Real> values = coefficients(recipe, inputs.data());
@@ -55,16 +56,13 @@ class SmallTimeSlice {
         const C root = math::sqrt(expiry), width = as<C>(table.deviation) * root;
         const double leading = orders.first == 0 ? 1.0 : 0.0;
         inverse_width_ = 1.0 / width;
-        C mean = as<C>(0.0), power = as<C>(1.0);
-        shape_.clear(table.call[orders.last].size - 1);
-        for (int k = 0; k <= orders.last; ++k, power = power * root) {
-            if (k < orders.first) continue;
-            mean = math::fma(as<C>(table.mean[k]), power, mean);
-            for (int i = k % 2; i < table.call[k].size; i += 2) {  // term k has the parity of k
-                shape_.coefficients[i] =
-                    math::fma(as<C>(table.call[k].coefficients[i]), power, shape_.coefficients[i]);
-            }
-        }
+        C mean = as<C>(0.0), powers[max_order + 1];
+        powers[0] = as<C>(1.0);
+        for (int k = 1; k <= orders.last; ++k)
+            powers[k] = powers[k / 2] * (k == 1 ? root : powers[k - k / 2]);
+        for (int k = orders.first; k <= orders.last; ++k)
+            mean = math::fma(as<C>(table.mean[k]), powers[k], mean);
+        sum_terms(table, orders, powers);
         if (forward != nullptr) mean = (*forward - spot_) * inverse_width_;
         forward_ = forward != nullptr ? *forward : math::fma(width, mean, spot_ * leading);
         if (is_vanilla(kind)) {
@@ -118,6 +116,30 @@ class SmallTimeSlice {
     }
 
   private:
+    /// The two ways add the same products in the same order. Term k has degree 3k - 2 and the parity of k.
+    template <class Real>
+    CHARLIER_INLINE void sum_terms(const SmallTimeTable<Real>& table, Orders orders, const C* powers) {
+        shape_.size = table.call[orders.last].size;
+        if constexpr (std::is_same_v<C, double>) {
+            for (int i = 0; i < shape_.size; i += static_cast<int>(lane_width)) {
+                Lane sum{};
+                for (int k = std::max(orders.first, (i + 1) / 3); k <= orders.last; ++k) {
+                    sum = math::fma(math::load(table.call[k].coefficients + i), powers[k], sum);
+                }
+                math::store(shape_.coefficients + i, sum);
+            }
+        } else {
+            for (int i = 0; i < shape_.size; ++i) {
+                C sum = as<C>(0.0);
+                const int first = std::max(orders.first, (i + 1) / 3);
+                for (int k = first + (first + i) % 2; k <= orders.last; k += 2) {
+                    sum = math::fma(as<C>(table.call[k].coefficients[i]), powers[k], sum);
+                }
+                shape_.coefficients[i] = sum;
+            }
+        }
+    }
+
     C spot_, inverse_width_, forward_, factor_, level_;
     double slope_ = 0.0;
     double whole_;  // the share of the linear part that is paid far below the spot
