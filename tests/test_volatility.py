@@ -311,6 +311,20 @@ def test_shapes_and_types():
     pd.testing.assert_series_equal(series, pd.Series(expected, index=strike.round(1)))
 
 
+@pytest.mark.parametrize(
+    "dtype",
+    ["U12", "U40", ">U12", object, np.dtypes.StringDType() if hasattr(np.dtypes, "StringDType") else str],
+)
+def test_kinds_in_any_string_type(dtype):
+    contract = {"forward": 100, "strike": 110, "expiry": 1}
+    kinds = np.array(KINDS, dtype=dtype)[::-1].reshape(2, 3).T
+    expected = [[ch.black_price(0.2, **contract, kind=str(kind)) for kind in row] for row in kinds]
+    assert ch.black_price(0.2, **contract, kind=kinds).tolist() == expected
+    for wrong in (["put", "cal"], ["put", "calls"], ["put", None], [0, 1]):
+        with pytest.raises(ch.InputError, match="kind must be one of"):
+            ch.black_price(0.2, **contract, kind=wrong)
+
+
 def test_a_batch_needs_no_memory_beyond_its_output():
     price, strike = np.full((500, 1), 2.0), np.linspace(100, 120, 2000)[::2]
     tracemalloc.start()

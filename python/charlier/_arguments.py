@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from . import _core
 from ._errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -69,12 +70,9 @@ def as_kinds(kind: object) -> NDArray[np.uint8]:
         return _KIND_ARRAYS[kind]
     try:
         names = np.asarray(kind)
-        codes = np.full(names.shape, len(KINDS), dtype=np.uint8)
-        for name, number in KIND_NUMBERS.items() if names.dtype.kind in "UOT" else ():
-            codes[names == name] = number
-            if not (codes == len(KINDS)).any():
-                break
-        if not (codes == len(KINDS)).any():
+        text = names.dtype.kind == "U" and names.dtype.isnative and names.flags.aligned
+        codes = _core.kind_numbers(names if text else np.require(names, object, "A"), KINDS)
+        if codes.max(initial=0) < len(KINDS):
             return codes
         kind = names[codes == len(KINDS)].tolist()[0]
     except (TypeError, ValueError):
