@@ -16,8 +16,7 @@ set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mfma)
 add_library(charlier_module_options INTERFACE)
 target_link_libraries(charlier_module_options INTERFACE charlier)
 target_compile_options(charlier_module_options INTERFACE
-  $<$<NOT:$<CONFIG:Debug>>:-O2> -ffp-contract=off -fno-math-errno -Wall -Wextra -Wpedantic -Wshadow -Wno-psabi
-  $<$<BOOL:${CHARLIER_WERROR}>:-Werror>)
+  $<$<NOT:$<CONFIG:Debug>>:-O2> -ffp-contract=off -fno-math-errno ${charlier_warnings})
 
 file(GLOB module_sources CONFIGURE_DEPENDS *.cpp)
 file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/*.cpp)
@@ -39,6 +38,6 @@ foreach(level IN ITEMS baseline avx2 avx512)
 endforeach()
 
 if(CHARLIER_IN_PLACE)
-  set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_SOURCE_DIR}/python/charlier)
+  set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${in_place})
 endif()
-install(TARGETS _core LIBRARY DESTINATION charlier)
+install(TARGETS _core LIBRARY DESTINATION .)

@@ -13,3 +13,10 @@
 #else
 #define CHARLIER_ISA baseline
 #endif
+
+// The special functions round by adding and subtracting a constant, and errors are reported as NaN and
+// infinity.
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || \
+    (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "Charlier needs IEEE arithmetic: compile this file without -ffast-math, -Ofast or -ffinite-math-only."
+#endif
