@@ -19,6 +19,7 @@ NAMES = (
     "fourier",
     "finite_difference",
     "cumulant",
+    "monte_carlo",
 )
 
 

@@ -27,6 +27,8 @@ def derived_spec(model: type[Model], method: str, order: int) -> _core.Spec:
         wanted = {
             name: low for name, (low, _) in model._info.orders.items() if name not in ("hermite", "cumulant")
         }
+    if method == "monte_carlo" and not declaration.has_equation:
+        wanted["fourier"] = 0  # It samples the distribution that the transform gives.
     try:
         recipes = [
             cached(

@@ -17,7 +17,7 @@ class BlackScholes(Model):
     dS = (rate - dividend) * S dt + sigma * S dW
 
     Parameters: sigma > 0.
-    Methods: auto, small_time, adjoint, hermite, exact, fourier, finite_difference, cumulant.
+    Methods: auto, small_time, adjoint, hermite, exact, fourier, finite_difference, cumulant, monte_carlo.
     """
 
     __slots__ = ()
@@ -29,7 +29,7 @@ class BlackScholes(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'fourier': (0, 0), 'finite_difference': (0, 0), 'cumulant': (5, 5)},
+        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'fourier': (0, 0), 'finite_difference': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
         refusals={},
     )
     sigma: float
@@ -44,7 +44,7 @@ class CEV(Model):
     dS = (rate - dividend) * S dt + sigma * S**beta dW
 
     Parameters: sigma > 0, beta.
-    Methods: auto, small_time, adjoint, hermite, exact, finite_difference.
+    Methods: auto, small_time, adjoint, hermite, exact, finite_difference, monte_carlo.
     """
 
     __slots__ = ()
@@ -56,7 +56,7 @@ class CEV(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'finite_difference': (0, 0)},
+        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
         refusals={'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     sigma: float
@@ -72,7 +72,7 @@ class QuadraticVolatility(Model):
     dX = sigma * (upper - X) * (X - lower) / (upper - lower) dW
 
     Parameters: sigma > 0, lower, upper.
-    Methods: auto, small_time, adjoint, hermite, exact, finite_difference.
+    Methods: auto, small_time, adjoint, hermite, exact, finite_difference, monte_carlo.
     """
 
     __slots__ = ()
@@ -84,7 +84,7 @@ class QuadraticVolatility(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'finite_difference': (0, 0)},
+        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
         refusals={'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     sigma: float
@@ -101,7 +101,7 @@ class QuadraticVariance(Model):
     dS = (rate - dividend) * S dt + sigma * sqrt(1 + (S - center)**2) * S dW
 
     Parameters: sigma > 0, center.
-    Methods: auto, small_time, adjoint, hermite, finite_difference.
+    Methods: auto, small_time, adjoint, hermite, finite_difference, monte_carlo.
     """
 
     __slots__ = ()
@@ -113,7 +113,7 @@ class QuadraticVariance(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0)},
+        orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
         refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     sigma: float
@@ -130,7 +130,7 @@ class Heston(Model):
     corr(S, v) = rho
 
     Parameters: v0 >= 0, kappa >= 0, theta >= 0, xi >= 0, rho in [-1, 1].
-    Methods: auto, small_time, adjoint, fourier, finite_difference, cumulant.
+    Methods: auto, small_time, adjoint, fourier, finite_difference, cumulant, monte_carlo.
     """
 
     __slots__ = ()
@@ -142,7 +142,7 @@ class Heston(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'fourier': (0, 0), 'finite_difference': (0, 0), 'cumulant': (5, 5)},
+        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'fourier': (0, 0), 'finite_difference': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
         refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on v", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
     )
     v0: float
@@ -162,7 +162,7 @@ class GarchDiffusion(Model):
     = rho
 
     Parameters: v0 >= 0, kappa >= 0, theta >= 0, xi >= 0, rho in [-1, 1].
-    Methods: auto, small_time, adjoint, finite_difference.
+    Methods: auto, small_time, adjoint, finite_difference, monte_carlo.
     """
 
     __slots__ = ()
@@ -174,7 +174,7 @@ class GarchDiffusion(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0)},
+        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
         refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on v", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     v0: float
@@ -193,7 +193,7 @@ class SABR(Model):
     dS = (rate - dividend) * S dt + a * S**beta dW_S; da = nu * a dW_a; corr(S, a) = rho
 
     Parameters: alpha > 0, beta in [0, 1], nu >= 0, rho in [-1, 1].
-    Methods: auto, small_time, adjoint, finite_difference.
+    Methods: auto, small_time, adjoint, finite_difference, monte_carlo.
     """
 
     __slots__ = ()
@@ -205,7 +205,7 @@ class SABR(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0)},
+        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
         refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     alpha: float
@@ -224,7 +224,7 @@ class Merton(Model):
     rate intensity
 
     Parameters: sigma > 0, intensity >= 0, jump_mean, jump_std >= 0.
-    Methods: auto, hermite, exact, fourier, cumulant.
+    Methods: auto, hermite, exact, fourier, cumulant, monte_carlo.
     """
 
     __slots__ = ()
@@ -236,7 +236,7 @@ class Merton(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'hermite': (10, 10), 'exact': (0, 0), 'fourier': (0, 0), 'cumulant': (5, 5)},
+        orders={'hermite': (10, 10), 'exact': (0, 0), 'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
         refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'finite_difference': 'it jumps'},
     )
     sigma: float
@@ -255,7 +255,7 @@ class Kou(Model):
     jumps in log S at rate intensity
 
     Parameters: sigma > 0, intensity >= 0, p_up in [0, 1], eta_up > 1, eta_down > 0.
-    Methods: auto, hermite, fourier, cumulant.
+    Methods: auto, hermite, fourier, cumulant, monte_carlo.
     """
 
     __slots__ = ()
@@ -267,7 +267,7 @@ class Kou(Model):
         defaults={},
         traded=True,
         factors=1,
-        orders={'hermite': (10, 10), 'fourier': (0, 0), 'cumulant': (5, 5)},
+        orders={'hermite': (10, 10), 'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
         refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps'},
     )
     sigma: float
@@ -289,7 +289,7 @@ class Hawkes(Model):
 
     Parameters: sigma > 0, intensity0 >= 0, decay >= 0, base_intensity >= 0, excitation >= 0, jump_mean,
     jump_std >= 0.
-    Methods: auto, hermite, fourier, cumulant.
+    Methods: auto, hermite, fourier, cumulant, monte_carlo.
     """
 
     __slots__ = ()
@@ -301,7 +301,7 @@ class Hawkes(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'hermite': (10, 10), 'fourier': (0, 0), 'cumulant': (5, 5)},
+        orders={'hermite': (10, 10), 'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
         refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps'},
     )
     sigma: float
@@ -323,7 +323,7 @@ class VarianceGamma(VarianceGammaBase):
     sigma**2 * nu * p**2 / 2))
 
     Parameters: sigma > 0, nu > 0, theta.
-    Methods: auto, fourier, cumulant.
+    Methods: auto, fourier, cumulant, monte_carlo.
     """
 
     __slots__ = ()
@@ -335,7 +335,7 @@ class VarianceGamma(VarianceGammaBase):
         defaults={},
         traded=True,
         factors=1,
-        orders={'fourier': (0, 0), 'cumulant': (5, 5)},
+        orders={'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
         refusals={'small_time': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'adjoint': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'hermite': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it has no equation, only a cumulant function'},
     )
     sigma: float
@@ -354,7 +354,7 @@ class Bates(Model):
 
     Parameters: v0 >= 0, kappa >= 0, theta >= 0, xi >= 0, rho in [-1, 1], intensity >= 0, jump_mean,
     jump_std >= 0.
-    Methods: auto, fourier, cumulant.
+    Methods: auto, fourier, cumulant, monte_carlo.
     """
 
     __slots__ = ()
@@ -366,7 +366,7 @@ class Bates(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'fourier': (0, 0), 'cumulant': (5, 5)},
+        orders={'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
         refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on v", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps'},
     )
     v0: float
@@ -388,7 +388,7 @@ class SquareRoot(Model):
     dV = kappa * (theta - V) dt + sigma * sqrt(V) dW
 
     Parameters: kappa >= 0, theta >= 0, sigma > 0.
-    Methods: auto, small_time, hermite, exact, fourier, finite_difference.
+    Methods: auto, small_time, hermite, exact, fourier, finite_difference, monte_carlo.
     """
 
     __slots__ = ()
@@ -400,7 +400,7 @@ class SquareRoot(Model):
         defaults={},
         traded=False,
         factors=1,
-        orders={'small_time': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'fourier': (0, 0), 'finite_difference': (0, 0)},
+        orders={'small_time': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'fourier': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
         refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'cumulant': "it needs a traded price, and this model's underlying is not one"},
     )
     kappa: float
@@ -418,7 +418,7 @@ class DoubleMeanReverting(Model):
     sqrt(y) dW_y
 
     Parameters: kappa >= 0, sigma > 0, level0 >= 0, level_kappa >= 0, level_theta >= 0, level_sigma >= 0.
-    Methods: auto, small_time, hermite, fourier, finite_difference.
+    Methods: auto, small_time, hermite, fourier, finite_difference, monte_carlo.
     """
 
     __slots__ = ()
@@ -430,7 +430,7 @@ class DoubleMeanReverting(Model):
         defaults={},
         traded=False,
         factors=2,
-        orders={'small_time': (8, 12), 'hermite': (10, 10), 'fourier': (0, 0), 'finite_difference': (0, 0)},
+        orders={'small_time': (8, 12), 'hermite': (10, 10), 'fourier': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
         refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
     )
     kappa: float
@@ -450,7 +450,7 @@ class NonlinearMeanReverting(Model):
     dV = (a / V + b + c * V + d * V**2) dt + sigma * V**gamma dW
 
     Parameters: a, b, c, d, sigma > 0, gamma >= 0.
-    Methods: auto, small_time, hermite, finite_difference.
+    Methods: auto, small_time, hermite, finite_difference, monte_carlo.
     """
 
     __slots__ = ()
@@ -462,7 +462,7 @@ class NonlinearMeanReverting(Model):
         defaults={},
         traded=False,
         factors=1,
-        orders={'small_time': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0)},
+        orders={'small_time': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
         refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
     )
     a: float
@@ -483,7 +483,7 @@ class GarchVix(VixBase):
     exprel(-kappa * window)) * theta)
 
     Parameters: kappa >= 0, theta >= 0, xi >= 0, window > 0.
-    Methods: auto, small_time, hermite, finite_difference.
+    Methods: auto, small_time, hermite, finite_difference, monte_carlo.
     """
 
     __slots__ = ()
@@ -495,7 +495,7 @@ class GarchVix(VixBase):
         defaults={'window': 0.0821917808219178},
         traded=False,
         factors=1,
-        orders={'small_time': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0)},
+        orders={'small_time': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
         refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
     )
     kappa: float
@@ -517,7 +517,7 @@ class DoubleLognormalVix(VixBase):
 
     Parameters: kappa >= 0, xi >= 0, level0 >= 0, level_kappa >= 0, level_theta >= 0, level_xi >= 0, rho in
     [-1, 1], window > 0.
-    Methods: auto, small_time, finite_difference.
+    Methods: auto, small_time, finite_difference, monte_carlo.
     """
 
     __slots__ = ()
@@ -529,7 +529,7 @@ class DoubleLognormalVix(VixBase):
         defaults={'window': 0.0821917808219178},
         traded=False,
         factors=2,
-        orders={'small_time': (8, 12), 'finite_difference': (0, 0)},
+        orders={'small_time': (8, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
         refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on y", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
     )
     kappa: float

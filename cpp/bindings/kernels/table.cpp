@@ -16,6 +16,7 @@ Factory exact;
 Factory fourier;
 Factory finite_difference;
 Factory cumulant;
+Factory monte_carlo;
 Report run_batch(const Engine&, Quantity, const Options&, const Results&, Interrupt);
 Faults convert(Conversion, const OneOrMany<double>&, const Contracts&, std::span<double>);
 
@@ -32,6 +33,7 @@ extern constinit const Kernels table = [] {
     add(MethodId::fourier, fourier);
     add(MethodId::finite_difference, finite_difference);
     add(MethodId::cumulant, cumulant);
+    add(MethodId::monte_carlo, monte_carlo);
     result.run_batch = run_batch;
     result.convert = convert;
     result.hermite_parts = hermite_parts;

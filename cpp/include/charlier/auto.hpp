@@ -8,6 +8,7 @@
 #include "charlier/finite_difference.hpp"
 #include "charlier/fourier.hpp"
 #include "charlier/ladder.hpp"
+#include "charlier/monte_carlo.hpp"
 #include "charlier/small_time.hpp"
 
 namespace charlier {
@@ -32,6 +33,9 @@ struct Auto {
         if constexpr (Model::supports(MethodId::fourier)) slot(MethodId::fourier) = make_fourier;
         if constexpr (Model::supports(MethodId::finite_difference)) {
             slot(MethodId::finite_difference) = make_finite_difference;
+        }
+        if constexpr (!Model::supports(MethodId::fourier) && !Model::supports(MethodId::finite_difference)) {
+            slot(MethodId::monte_carlo) = make_monte_carlo;
         }
         return std::make_unique<Ladder>(setup, Settings{.tolerance = checked_tolerance(tol)}, factories);
     }

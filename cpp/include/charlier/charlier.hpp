@@ -11,6 +11,7 @@
 #include "charlier/generated/models.hpp"
 #include "charlier/hermite.hpp"
 #include "charlier/implied_vol.hpp"
+#include "charlier/monte_carlo.hpp"
 #include "charlier/pricer.hpp"
 #include "charlier/small_time.hpp"
 #include "charlier/volatility.hpp"

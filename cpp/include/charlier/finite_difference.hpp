@@ -8,6 +8,7 @@
 #include <memory>
 #include <vector>
 
+#include "charlier/bumping.hpp"
 #include "charlier/engine.hpp"
 #include "charlier/expiry_cache.hpp"
 #include "charlier/finite_difference/declared.hpp"
@@ -41,33 +42,13 @@ class FiniteDifferenceEngine final : public Engine {
         double price[max_run], error[max_run];
         Choices choices;
         choose(run, price, error, choices);
-        if (out.price != nullptr) std::copy_n(price, run.size(), out.price);
-        const auto slope = [&](double* into, const Setup& moved, double expiry, double step) {
-            reprice(run, choices, moved, expiry, into);
-            for (std::size_t i = 0; i < run.size(); ++i) into[i] = (into[i] - price[i]) / step;
-        };
-        const Market& market = setup().market();
-        if (out.delta != nullptr || out.gamma != nullptr) spot_greeks(run, choices, price, out);
-        if (out.theta != nullptr) slope(out.theta, setup(), run.expiry * (1 + nudge), -run.expiry * nudge);
-        if (out.rho != nullptr) {
-            const double step = nudge / std::max(run.expiry, 0.1);
-            const Market moved{market.spot, shifted(market.rate, step), market.dividend};
-            slope(out.rho, Setup(setup().spec(), setup().parameters(), moved), run.expiry, step);
-        }
-        for (std::size_t p = 0; out.parameters != nullptr && p < setup().parameters().size(); ++p) {
-            double* into = out.parameters + p * out.stride;
-            std::fill_n(into, run.size(), math::not_a_number);
-            std::vector<double> values(setup().parameters().begin(), setup().parameters().end());
-            const double value = values[p], size = nudge * std::max(std::abs(value), least_parameter);
-            for (const double moved : {value + size, value - size}) {
-                values[p] = moved;
-                try {
-                    slope(into, Setup(setup().spec(), values, market), run.expiry, moved - value);
-                    break;
-                } catch (const InputError&) {  // The parameter is at the end of its range.
-                }
-            }
-        }
+        const mesh::Solution& solution = choices.solved[0]->solution();
+        const double spread = side_value(solution.law.split(solution.mean), Shape::vanilla, 0, solution.mean);
+        const Bumps bumps{.relative = relative_bump, .central = false, .level = level_bump * spread};
+        greeks_by_bumps(setup(), run, price, bumps, out,
+                        [&](const Setup& moved, double expiry, double* into) {
+                            reprice(run, choices, moved, expiry, into);
+                        });
     }
 
   private:
@@ -76,13 +57,10 @@ class FiniteDifferenceEngine final : public Engine {
 
     // Most strikes are near the forward. Far ones may need finer grids, which are solved only when asked for.
     static constexpr std::array spans = {3.0, 100.0, 1e6};
-    // A one-sided difference over this relative step errs by about as much, and by 1e-13 / nudge from
-    // rounding.
-    static constexpr double nudge = 1e-6;
-    // A parameter near zero is nudged as if it were this large.
-    static constexpr double least_parameter = 0.01;
-    // The spot moves by this share of the underlying's spread, both ways.
-    static constexpr double spot_nudge = 2e-3;
+    // A one-sided difference over this step errs by about as much, and by 1e-13 over the step from rounding.
+    static constexpr double relative_bump = 1e-6;
+    // As a share of the option at the money. A second difference needs a longer step.
+    static constexpr double level_bump = 2e-3;
 
     /// The grids of each span, and the span that priced each strike.
     struct Choices {
@@ -97,13 +75,6 @@ class FiniteDifferenceEngine final : public Engine {
 
     static double discount_for(Kind kind, const Setup& setup, double expiry) {
         return kind == Kind::density ? 1.0 : setup.market().discount(expiry);
-    }
-
-    static Curve shifted(const Curve& curve, double step) {
-        if (curve.is_flat()) return curve.zero_rate(0.0) + step;
-        std::vector<double> expiries(curve.knots().begin(), curve.knots().end()), rates;
-        for (const double expiry : expiries) rates.push_back(curve.zero_rate(expiry) + step);
-        return {std::move(expiries), std::move(rates)};
     }
 
     std::shared_ptr<const Refinement> solve(double expiry, Kind kind, std::size_t span) const {
@@ -185,29 +156,6 @@ class FiniteDifferenceEngine final : public Engine {
                 if (choices.span[i] == span)
                     price[i] = read(run.strikes[i], solution.law.split(run.strikes[i]));
             }
-        }
-    }
-
-    void spot_greeks(const Run& run, const Choices& choices, const double* price,
-                     const GreekOutputs& out) const {
-        const Market& market = setup().market();
-        const mesh::Solution& solution = choices.solved[0]->solution();
-        const double spread = side_value(solution.law.split(solution.mean), Shape::vanilla, 0, solution.mean);
-        const double growth =
-            setup().spec().traded() ? setup().traded_forward(run.expiry) / market.spot : 1.0;
-        double range[4];
-        setup().spec().common.formula("range")(setup().inputs(0.0).data(), +range);
-        const double room = std::min(market.spot - range[0], range[1] - market.spot);
-        const double step = spot_nudge * std::min(room, std::max(1e-7 * setup().scale(), spread / growth));
-        double up[max_run], down[max_run];
-        for (const auto& [spot, into] :
-             {std::pair{market.spot + step, +up}, std::pair{market.spot - step, +down}}) {
-            const Setup moved(setup().spec(), setup().parameters(), {spot, market.rate, market.dividend});
-            reprice(run, choices, moved, run.expiry, into);
-        }
-        for (std::size_t i = 0; i < run.size(); ++i) {
-            if (out.delta != nullptr) out.delta[i] = (up[i] - down[i]) / (2 * step);
-            if (out.gamma != nullptr) out.gamma[i] = (up[i] - 2 * price[i] + down[i]) / (step * step);
         }
     }
 

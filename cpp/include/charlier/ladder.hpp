@@ -50,7 +50,7 @@ class Ladder final : public Engine {
         add(MethodId::fourier, {.tolerance = std::min(tolerance, finest_transform)}, true);
         add(MethodId::finite_difference, {.tolerance = tolerance});
         if (!has(MethodId::fourier) && !has(MethodId::finite_difference)) {
-            add(MethodId::monte_carlo, {.paths = fallback_paths});
+            add(MethodId::monte_carlo, {.paths = fallback_paths, .standard_errors = fallback_confidence});
         }
         if (count_ == 0) throw InputError("no method applies to " + std::string(spec.name));
         engine(0);
@@ -124,6 +124,9 @@ class Ladder final : public Engine {
     // The vol of a far strike needs its price to nearly all the digits that a transform has.
     static constexpr double finest_transform = 1e-13;
     static constexpr std::uint64_t fallback_paths = 1 << 18;
+    // Every other rung's error is meant as a bound, which this many standard errors are 9,999 times in
+    // 10,000.
+    static constexpr double fallback_confidence = 4.0;
 
     struct Rung {
         EngineFactory factory = nullptr;

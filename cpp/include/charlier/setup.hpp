@@ -25,6 +25,7 @@ struct Settings {
     double tolerance = 1e-6;  ///< as a share of the spot
     std::uint64_t paths = 0;
     std::uint64_t seed = 0;
+    double standard_errors = 1.0;  ///< how many a simulation's error stands for
     bool exact_forward =
         false;  ///< a series uses a traded asset's true forward in place of its own expansion
 };

@@ -165,6 +165,67 @@ inline constexpr Table cumulant_tables[] = {
     {"sizes", cumulant_sizes_table},
 };
 
+inline constexpr double monte_carlo_coefficients_constants[] = {
+    1.0,0.5,
+};
+
+inline constexpr Instruction monte_carlo_coefficients_code[] = {
+    {Op::subtract,9,10},{Op::multiply,12,16},{Op::multiply,5,12},{Op::multiply,7,7},{Op::multiply,15,19},
+    {Op::add,6,20},{Op::exp,21},{Op::subtract,22,14},{Op::multiply,18,23},{Op::subtract,17,24},{Op::sqrt,13},
+    {Op::multiply,12,26},{Op::multiply,5,23},{Op::subtract,16,28},{Op::subtract,2,13},{Op::multiply,1,30},
+    {Op::multiply,3,26},{Op::negate,1},
+};
+
+inline constexpr std::uint32_t monte_carlo_coefficients_outputs[] = {
+    25,27,29,31,32,33,5,
+};
+
+inline constexpr std::uint32_t monte_carlo_underlying_outputs[] = {
+    11,
+};
+
+inline constexpr double monte_carlo_constants_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),1.0,
+};
+
+inline constexpr std::uint32_t monte_carlo_constants_outputs[] = {
+    8,11,12,11,0,11,12,11,13,4,4,13,6,7,11,
+};
+
+inline constexpr std::int32_t monte_carlo_traded_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t monte_carlo_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_exact_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_jumps_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t monte_carlo_normal_jumps_table[] = {
+    1,
+};
+
+inline constexpr Formula monte_carlo_formulas[] = {
+    {"coefficients", 14, 7, monte_carlo_coefficients_constants, monte_carlo_coefficients_code, monte_carlo_coefficients_outputs},
+    {"underlying", 13, 1, {}, {}, monte_carlo_underlying_outputs},
+    {"constants", 11, 15, monte_carlo_constants_constants, {}, monte_carlo_constants_outputs},
+};
+
+inline constexpr Table monte_carlo_tables[] = {
+    {"traded", monte_carlo_traded_table},
+    {"reads_time", monte_carlo_reads_time_table},
+    {"exact", monte_carlo_exact_table},
+    {"jumps", monte_carlo_jumps_table},
+    {"normal_jumps", monte_carlo_normal_jumps_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"v0", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -183,6 +244,7 @@ inline constexpr std::string_view conditions[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::cumulant, 5, cumulant_formulas, cumulant_tables},
+    {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -215,7 +277,8 @@ struct Bates {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::fourier ||
-               method == MethodId::cumulant;
+               method == MethodId::cumulant ||
+               method == MethodId::monte_carlo;
     }
     constexpr std::array<double, 8> parameters() const { return {v0, kappa, theta, xi, rho, intensity, jump_mean, jump_std}; }
 };

@@ -492,6 +492,64 @@ inline constexpr Formula cumulant_formulas[] = {
     {"square_root", 4, 15, cumulant_square_root_constants, cumulant_square_root_code, cumulant_square_root_outputs},
 };
 
+inline constexpr double monte_carlo_coefficients_constants[] = {
+    0.0,
+};
+
+inline constexpr Instruction monte_carlo_coefficients_code[] = {
+    {Op::subtract,2,3},{Op::multiply,5,7},{Op::multiply,0,5},
+};
+
+inline constexpr std::uint32_t monte_carlo_coefficients_outputs[] = {
+    8,9,7,6,
+};
+
+inline constexpr std::uint32_t monte_carlo_underlying_outputs[] = {
+    4,
+};
+
+inline constexpr double monte_carlo_constants_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),1.0,
+};
+
+inline constexpr std::uint32_t monte_carlo_constants_outputs[] = {
+    1,4,5,4,6,
+};
+
+inline constexpr std::int32_t monte_carlo_traded_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t monte_carlo_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_exact_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t monte_carlo_jumps_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_normal_jumps_table[] = {
+    0,
+};
+
+inline constexpr Formula monte_carlo_formulas[] = {
+    {"coefficients", 6, 4, monte_carlo_coefficients_constants, monte_carlo_coefficients_code, monte_carlo_coefficients_outputs},
+    {"underlying", 5, 1, {}, {}, monte_carlo_underlying_outputs},
+    {"constants", 4, 5, monte_carlo_constants_constants, {}, monte_carlo_constants_outputs},
+};
+
+inline constexpr Table monte_carlo_tables[] = {
+    {"traded", monte_carlo_traded_table},
+    {"reads_time", monte_carlo_reads_time_table},
+    {"exact", monte_carlo_exact_table},
+    {"jumps", monte_carlo_jumps_table},
+    {"normal_jumps", monte_carlo_normal_jumps_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
 };
@@ -504,6 +562,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
     {MethodId::cumulant, 5, cumulant_formulas, {}},
+    {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -533,7 +592,8 @@ struct BlackScholes {
                method == MethodId::exact ||
                method == MethodId::fourier ||
                method == MethodId::finite_difference ||
-               method == MethodId::cumulant;
+               method == MethodId::cumulant ||
+               method == MethodId::monte_carlo;
     }
     constexpr std::array<double, 1> parameters() const { return {sigma}; }
 };

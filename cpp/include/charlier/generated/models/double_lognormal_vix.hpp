@@ -1638,6 +1638,82 @@ inline constexpr Table finite_difference_tables[] = {
     {"smooth", finite_difference_smooth_table},
 };
 
+inline constexpr double monte_carlo_coefficients_constants[] = {
+    0.0,
+};
+
+inline constexpr Instruction monte_carlo_coefficients_code[] = {
+    {Op::subtract,13,12},{Op::multiply,0,15},{Op::multiply,1,12},{Op::negate,0},{Op::subtract,4,13},
+    {Op::multiply,3,19},{Op::multiply,5,13},{Op::negate,3},
+};
+
+inline constexpr std::uint32_t monte_carlo_coefficients_outputs[] = {
+    16,17,18,20,21,22,14,
+};
+
+inline constexpr double monte_carlo_underlying_constants[] = {
+    1.0,
+};
+
+inline constexpr Instruction monte_carlo_underlying_code[] = {
+    {Op::negate,0},{Op::multiply,7,14},{Op::exprel,15},{Op::subtract,13,16},{Op::multiply,0,7},{Op::negate,3},
+    {Op::multiply,7,19},{Op::exprel2,15,20},{Op::multiply,18,21},{Op::subtract,17,22},{Op::multiply,4,23},
+    {Op::multiply,11,16},{Op::add,24,25},{Op::multiply,12,18},{Op::multiply,21,27},{Op::add,26,28},{Op::sqrt,29},
+};
+
+inline constexpr std::uint32_t monte_carlo_underlying_outputs[] = {
+    30,
+};
+
+inline constexpr double monte_carlo_constants_constants[] = {
+    1.0,0.0,std::numeric_limits<double>::infinity(),
+};
+
+inline constexpr Instruction monte_carlo_constants_code[] = {
+    {Op::negate,0},{Op::multiply,7,14},{Op::exprel,15},{Op::multiply,8,8},{Op::subtract,11,16},{Op::multiply,0,7},
+    {Op::negate,3},{Op::multiply,7,20},{Op::exprel2,15,21},{Op::multiply,19,22},{Op::subtract,18,23},
+    {Op::multiply,4,24},{Op::subtract,17,25},{Op::multiply,0,2},{Op::multiply,7,27},{Op::multiply,22,28},
+    {Op::subtract,26,29},{Op::divide,30,16},
+};
+
+inline constexpr std::uint32_t monte_carlo_constants_outputs[] = {
+    31,12,13,12,2,12,13,12,11,6,6,11,
+};
+
+inline constexpr std::int32_t monte_carlo_traded_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_exact_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_jumps_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_normal_jumps_table[] = {
+    0,
+};
+
+inline constexpr Formula monte_carlo_formulas[] = {
+    {"coefficients", 14, 7, monte_carlo_coefficients_constants, monte_carlo_coefficients_code, monte_carlo_coefficients_outputs},
+    {"underlying", 13, 1, monte_carlo_underlying_constants, monte_carlo_underlying_code, monte_carlo_underlying_outputs},
+    {"constants", 11, 12, monte_carlo_constants_constants, monte_carlo_constants_code, monte_carlo_constants_outputs},
+};
+
+inline constexpr Table monte_carlo_tables[] = {
+    {"traded", monte_carlo_traded_table},
+    {"reads_time", monte_carlo_reads_time_table},
+    {"exact", monte_carlo_exact_table},
+    {"jumps", monte_carlo_jumps_table},
+    {"normal_jumps", monte_carlo_normal_jumps_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"xi", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -1656,6 +1732,7 @@ inline constexpr std::string_view conditions[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 8, small_time_formulas, small_time_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
+    {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -1690,7 +1767,8 @@ struct DoubleLognormalVix {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
-               method == MethodId::finite_difference;
+               method == MethodId::finite_difference ||
+               method == MethodId::monte_carlo;
     }
     constexpr std::array<double, 8> parameters() const { return {kappa, xi, level0, level_kappa, level_theta, level_xi, rho, window}; }
 };

@@ -464,6 +464,65 @@ inline constexpr Table finite_difference_tables[] = {
     {"smooth", finite_difference_smooth_table},
 };
 
+inline constexpr double monte_carlo_coefficients_constants[] = {
+    0.0,
+};
+
+inline constexpr Instruction monte_carlo_coefficients_code[] = {
+    {Op::subtract,11,10},{Op::multiply,0,13},{Op::sqrt,10},{Op::multiply,1,15},{Op::negate,0},{Op::subtract,4,11},
+    {Op::multiply,3,18},{Op::sqrt,11},{Op::multiply,5,20},{Op::negate,3},
+};
+
+inline constexpr std::uint32_t monte_carlo_coefficients_outputs[] = {
+    14,16,17,19,21,22,12,
+};
+
+inline constexpr std::uint32_t monte_carlo_underlying_outputs[] = {
+    9,
+};
+
+inline constexpr double monte_carlo_constants_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),1.0,
+};
+
+inline constexpr std::uint32_t monte_carlo_constants_outputs[] = {
+    6,9,10,9,2,9,10,9,11,9,9,11,
+};
+
+inline constexpr std::int32_t monte_carlo_traded_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_exact_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_jumps_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_normal_jumps_table[] = {
+    0,
+};
+
+inline constexpr Formula monte_carlo_formulas[] = {
+    {"coefficients", 12, 7, monte_carlo_coefficients_constants, monte_carlo_coefficients_code, monte_carlo_coefficients_outputs},
+    {"underlying", 11, 1, {}, {}, monte_carlo_underlying_outputs},
+    {"constants", 9, 12, monte_carlo_constants_constants, {}, monte_carlo_constants_outputs},
+};
+
+inline constexpr Table monte_carlo_tables[] = {
+    {"traded", monte_carlo_traded_table},
+    {"reads_time", monte_carlo_reads_time_table},
+    {"exact", monte_carlo_exact_table},
+    {"jumps", monte_carlo_jumps_table},
+    {"normal_jumps", monte_carlo_normal_jumps_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
@@ -478,6 +537,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::hermite, 10, hermite_formulas, hermite_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
+    {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -510,7 +570,8 @@ struct DoubleMeanReverting {
                method == MethodId::small_time ||
                method == MethodId::hermite ||
                method == MethodId::fourier ||
-               method == MethodId::finite_difference;
+               method == MethodId::finite_difference ||
+               method == MethodId::monte_carlo;
     }
     constexpr std::array<double, 6> parameters() const { return {kappa, sigma, level0, level_kappa, level_theta, level_sigma}; }
 };

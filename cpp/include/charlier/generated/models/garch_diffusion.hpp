@@ -739,6 +739,65 @@ inline constexpr Table finite_difference_tables[] = {
     {"smooth", finite_difference_smooth_table},
 };
 
+inline constexpr double monte_carlo_coefficients_constants[] = {
+    0.0,
+};
+
+inline constexpr Instruction monte_carlo_coefficients_code[] = {
+    {Op::subtract,6,7},{Op::multiply,9,12},{Op::sqrt,10},{Op::multiply,9,14},{Op::subtract,2,10},
+    {Op::multiply,1,16},{Op::multiply,3,10},{Op::negate,1},
+};
+
+inline constexpr std::uint32_t monte_carlo_coefficients_outputs[] = {
+    13,15,12,17,18,19,11,
+};
+
+inline constexpr std::uint32_t monte_carlo_underlying_outputs[] = {
+    8,
+};
+
+inline constexpr double monte_carlo_constants_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),1.0,
+};
+
+inline constexpr std::uint32_t monte_carlo_constants_outputs[] = {
+    5,8,9,8,0,8,9,8,10,4,4,10,
+};
+
+inline constexpr std::int32_t monte_carlo_traded_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t monte_carlo_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_exact_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_jumps_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_normal_jumps_table[] = {
+    0,
+};
+
+inline constexpr Formula monte_carlo_formulas[] = {
+    {"coefficients", 11, 7, monte_carlo_coefficients_constants, monte_carlo_coefficients_code, monte_carlo_coefficients_outputs},
+    {"underlying", 10, 1, {}, {}, monte_carlo_underlying_outputs},
+    {"constants", 8, 12, monte_carlo_constants_constants, {}, monte_carlo_constants_outputs},
+};
+
+inline constexpr Table monte_carlo_tables[] = {
+    {"traded", monte_carlo_traded_table},
+    {"reads_time", monte_carlo_reads_time_table},
+    {"exact", monte_carlo_exact_table},
+    {"jumps", monte_carlo_jumps_table},
+    {"normal_jumps", monte_carlo_normal_jumps_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"v0", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -755,6 +814,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 8, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 6, adjoint_formulas, adjoint_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
+    {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -785,7 +845,8 @@ struct GarchDiffusion {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
                method == MethodId::adjoint ||
-               method == MethodId::finite_difference;
+               method == MethodId::finite_difference ||
+               method == MethodId::monte_carlo;
     }
     constexpr std::array<double, 5> parameters() const { return {v0, kappa, theta, xi, rho}; }
 };

@@ -750,6 +750,78 @@ inline constexpr Table finite_difference_tables[] = {
     {"smooth", finite_difference_smooth_table},
 };
 
+inline constexpr double monte_carlo_coefficients_constants[] = {
+    0.0,
+};
+
+inline constexpr Instruction monte_carlo_coefficients_code[] = {
+    {Op::subtract,1,8},{Op::multiply,0,10},{Op::multiply,2,8},{Op::negate,0},
+};
+
+inline constexpr std::uint32_t monte_carlo_coefficients_outputs[] = {
+    11,12,13,9,
+};
+
+inline constexpr double monte_carlo_underlying_constants[] = {
+    1.0,
+};
+
+inline constexpr Instruction monte_carlo_underlying_code[] = {
+    {Op::negate,0},{Op::multiply,3,9},{Op::exprel,10},{Op::subtract,8,11},{Op::multiply,1,12},{Op::multiply,7,11},
+    {Op::add,13,14},{Op::sqrt,15},
+};
+
+inline constexpr std::uint32_t monte_carlo_underlying_outputs[] = {
+    16,
+};
+
+inline constexpr double monte_carlo_constants_constants[] = {
+    1.0,0.0,std::numeric_limits<double>::infinity(),
+};
+
+inline constexpr Instruction monte_carlo_constants_code[] = {
+    {Op::negate,0},{Op::multiply,3,10},{Op::exprel,11},{Op::multiply,4,4},{Op::subtract,7,12},{Op::multiply,1,14},
+    {Op::subtract,13,15},{Op::divide,16,12},
+};
+
+inline constexpr std::uint32_t monte_carlo_constants_outputs[] = {
+    17,8,9,8,7,
+};
+
+inline constexpr std::int32_t monte_carlo_traded_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_exact_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_jumps_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_normal_jumps_table[] = {
+    0,
+};
+
+inline constexpr Formula monte_carlo_formulas[] = {
+    {"coefficients", 9, 4, monte_carlo_coefficients_constants, monte_carlo_coefficients_code, monte_carlo_coefficients_outputs},
+    {"underlying", 8, 1, monte_carlo_underlying_constants, monte_carlo_underlying_code, monte_carlo_underlying_outputs},
+    {"constants", 7, 5, monte_carlo_constants_constants, monte_carlo_constants_code, monte_carlo_constants_outputs},
+};
+
+inline constexpr Table monte_carlo_tables[] = {
+    {"traded", monte_carlo_traded_table},
+    {"reads_time", monte_carlo_reads_time_table},
+    {"exact", monte_carlo_exact_table},
+    {"jumps", monte_carlo_jumps_table},
+    {"normal_jumps", monte_carlo_normal_jumps_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"theta", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -761,6 +833,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
     {MethodId::hermite, 16, hermite_formulas, hermite_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
+    {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -790,7 +863,8 @@ struct GarchVix {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
                method == MethodId::hermite ||
-               method == MethodId::finite_difference;
+               method == MethodId::finite_difference ||
+               method == MethodId::monte_carlo;
     }
     constexpr std::array<double, 4> parameters() const { return {kappa, theta, xi, window}; }
 };

@@ -376,6 +376,66 @@ inline constexpr Formula cumulant_formulas[] = {
     {"start", 10, 1, {}, {}, cumulant_start_outputs},
 };
 
+inline constexpr double monte_carlo_coefficients_constants[] = {
+    0.0,1.0,0.5,
+};
+
+inline constexpr Instruction monte_carlo_coefficients_code[] = {
+    {Op::subtract,8,9},{Op::multiply,11,16},{Op::multiply,11,12},{Op::multiply,6,6},{Op::multiply,15,19},
+    {Op::add,5,20},{Op::exp,21},{Op::subtract,22,14},{Op::multiply,18,23},{Op::subtract,17,24},{Op::multiply,0,11},
+    {Op::multiply,12,23},{Op::subtract,16,27},{Op::subtract,3,12},{Op::multiply,2,29},{Op::negate,2},
+};
+
+inline constexpr std::uint32_t monte_carlo_coefficients_outputs[] = {
+    25,26,28,30,13,31,12,
+};
+
+inline constexpr std::uint32_t monte_carlo_underlying_outputs[] = {
+    10,
+};
+
+inline constexpr double monte_carlo_constants_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),1.0,
+};
+
+inline constexpr std::uint32_t monte_carlo_constants_outputs[] = {
+    7,10,11,10,1,10,11,4,12,10,10,12,5,6,10,
+};
+
+inline constexpr std::int32_t monte_carlo_traded_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t monte_carlo_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_exact_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_jumps_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t monte_carlo_normal_jumps_table[] = {
+    1,
+};
+
+inline constexpr Formula monte_carlo_formulas[] = {
+    {"coefficients", 13, 7, monte_carlo_coefficients_constants, monte_carlo_coefficients_code, monte_carlo_coefficients_outputs},
+    {"underlying", 12, 1, {}, {}, monte_carlo_underlying_outputs},
+    {"constants", 10, 15, monte_carlo_constants_constants, {}, monte_carlo_constants_outputs},
+};
+
+inline constexpr Table monte_carlo_tables[] = {
+    {"traded", monte_carlo_traded_table},
+    {"reads_time", monte_carlo_reads_time_table},
+    {"exact", monte_carlo_exact_table},
+    {"jumps", monte_carlo_jumps_table},
+    {"normal_jumps", monte_carlo_normal_jumps_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"intensity0", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -390,6 +450,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::hermite, 10, hermite_formulas, hermite_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::cumulant, 5, cumulant_formulas, {}},
+    {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -423,7 +484,8 @@ struct Hawkes {
         return method == MethodId::automatic ||
                method == MethodId::hermite ||
                method == MethodId::fourier ||
-               method == MethodId::cumulant;
+               method == MethodId::cumulant ||
+               method == MethodId::monte_carlo;
     }
     constexpr std::array<double, 7> parameters() const { return {sigma, intensity0, decay, base_intensity, excitation, jump_mean, jump_std}; }
 };

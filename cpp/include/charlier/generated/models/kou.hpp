@@ -258,6 +258,67 @@ inline constexpr Formula cumulant_formulas[] = {
     {"square_root", 8, 15, cumulant_square_root_constants, cumulant_square_root_code, cumulant_square_root_outputs},
 };
 
+inline constexpr double monte_carlo_coefficients_constants[] = {
+    1.0,
+};
+
+inline constexpr Instruction monte_carlo_coefficients_code[] = {
+    {Op::subtract,6,7},{Op::multiply,9,11},{Op::multiply,1,9},{Op::multiply,2,3},{Op::subtract,3,10},
+    {Op::divide,14,15},{Op::add,4,10},{Op::subtract,10,2},{Op::multiply,4,18},{Op::divide,19,17},{Op::add,16,20},
+    {Op::subtract,21,10},{Op::multiply,13,22},{Op::subtract,12,23},{Op::multiply,0,9},{Op::multiply,1,22},
+    {Op::subtract,11,26},
+};
+
+inline constexpr std::uint32_t monte_carlo_coefficients_outputs[] = {
+    24,25,27,1,
+};
+
+inline constexpr std::uint32_t monte_carlo_underlying_outputs[] = {
+    8,
+};
+
+inline constexpr double monte_carlo_constants_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),1.0,
+};
+
+inline constexpr std::uint32_t monte_carlo_constants_outputs[] = {
+    5,8,9,8,10,2,3,4,
+};
+
+inline constexpr std::int32_t monte_carlo_traded_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t monte_carlo_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_exact_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t monte_carlo_jumps_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t monte_carlo_normal_jumps_table[] = {
+    0,
+};
+
+inline constexpr Formula monte_carlo_formulas[] = {
+    {"coefficients", 10, 4, monte_carlo_coefficients_constants, monte_carlo_coefficients_code, monte_carlo_coefficients_outputs},
+    {"underlying", 9, 1, {}, {}, monte_carlo_underlying_outputs},
+    {"constants", 8, 8, monte_carlo_constants_constants, {}, monte_carlo_constants_outputs},
+};
+
+inline constexpr Table monte_carlo_tables[] = {
+    {"traded", monte_carlo_traded_table},
+    {"reads_time", monte_carlo_reads_time_table},
+    {"exact", monte_carlo_exact_table},
+    {"jumps", monte_carlo_jumps_table},
+    {"normal_jumps", monte_carlo_normal_jumps_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"intensity", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -275,6 +336,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::hermite, 10, hermite_formulas, hermite_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::cumulant, 5, cumulant_formulas, {}},
+    {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -305,7 +367,8 @@ struct Kou {
         return method == MethodId::automatic ||
                method == MethodId::hermite ||
                method == MethodId::fourier ||
-               method == MethodId::cumulant;
+               method == MethodId::cumulant ||
+               method == MethodId::monte_carlo;
     }
     constexpr std::array<double, 5> parameters() const { return {sigma, intensity, p_up, eta_up, eta_down}; }
 };

@@ -257,6 +257,66 @@ inline constexpr Formula cumulant_formulas[] = {
     {"square_root", 7, 15, cumulant_square_root_constants, cumulant_square_root_code, cumulant_square_root_outputs},
 };
 
+inline constexpr double monte_carlo_coefficients_constants[] = {
+    1.0,0.5,
+};
+
+inline constexpr Instruction monte_carlo_coefficients_code[] = {
+    {Op::subtract,5,6},{Op::multiply,8,11},{Op::multiply,1,8},{Op::multiply,3,3},{Op::multiply,10,14},
+    {Op::add,2,15},{Op::exp,16},{Op::subtract,17,9},{Op::multiply,13,18},{Op::subtract,12,19},{Op::multiply,0,8},
+    {Op::multiply,1,18},{Op::subtract,11,22},
+};
+
+inline constexpr std::uint32_t monte_carlo_coefficients_outputs[] = {
+    20,21,23,1,
+};
+
+inline constexpr std::uint32_t monte_carlo_underlying_outputs[] = {
+    7,
+};
+
+inline constexpr double monte_carlo_constants_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),1.0,
+};
+
+inline constexpr std::uint32_t monte_carlo_constants_outputs[] = {
+    4,7,8,7,9,2,3,7,
+};
+
+inline constexpr std::int32_t monte_carlo_traded_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t monte_carlo_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_exact_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t monte_carlo_jumps_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t monte_carlo_normal_jumps_table[] = {
+    1,
+};
+
+inline constexpr Formula monte_carlo_formulas[] = {
+    {"coefficients", 9, 4, monte_carlo_coefficients_constants, monte_carlo_coefficients_code, monte_carlo_coefficients_outputs},
+    {"underlying", 8, 1, {}, {}, monte_carlo_underlying_outputs},
+    {"constants", 7, 8, monte_carlo_constants_constants, {}, monte_carlo_constants_outputs},
+};
+
+inline constexpr Table monte_carlo_tables[] = {
+    {"traded", monte_carlo_traded_table},
+    {"reads_time", monte_carlo_reads_time_table},
+    {"exact", monte_carlo_exact_table},
+    {"jumps", monte_carlo_jumps_table},
+    {"normal_jumps", monte_carlo_normal_jumps_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"intensity", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -269,6 +329,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::exact, 0, exact_formulas, exact_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::cumulant, 5, cumulant_formulas, {}},
+    {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -299,7 +360,8 @@ struct Merton {
                method == MethodId::hermite ||
                method == MethodId::exact ||
                method == MethodId::fourier ||
-               method == MethodId::cumulant;
+               method == MethodId::cumulant ||
+               method == MethodId::monte_carlo;
     }
     constexpr std::array<double, 4> parameters() const { return {sigma, intensity, jump_mean, jump_std}; }
 };

@@ -563,6 +563,66 @@ inline constexpr Table finite_difference_tables[] = {
     {"smooth", finite_difference_smooth_table},
 };
 
+inline constexpr double monte_carlo_coefficients_constants[] = {
+    0.0,2.0,
+};
+
+inline constexpr Instruction monte_carlo_coefficients_code[] = {
+    {Op::divide,0,10},{Op::add,1,13},{Op::multiply,2,10},{Op::add,14,15},{Op::multiply,10,10},{Op::multiply,3,17},
+    {Op::add,16,18},{Op::pow,10,5},{Op::multiply,4,20},{Op::multiply,3,12},{Op::multiply,10,22},{Op::add,2,23},
+    {Op::divide,0,17},{Op::subtract,24,25},
+};
+
+inline constexpr std::uint32_t monte_carlo_coefficients_outputs[] = {
+    19,21,26,11,
+};
+
+inline constexpr std::uint32_t monte_carlo_underlying_outputs[] = {
+    9,
+};
+
+inline constexpr double monte_carlo_constants_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),1.0,
+};
+
+inline constexpr std::uint32_t monte_carlo_constants_outputs[] = {
+    6,9,10,9,11,
+};
+
+inline constexpr std::int32_t monte_carlo_traded_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_exact_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_jumps_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_normal_jumps_table[] = {
+    0,
+};
+
+inline constexpr Formula monte_carlo_formulas[] = {
+    {"coefficients", 11, 4, monte_carlo_coefficients_constants, monte_carlo_coefficients_code, monte_carlo_coefficients_outputs},
+    {"underlying", 10, 1, {}, {}, monte_carlo_underlying_outputs},
+    {"constants", 9, 5, monte_carlo_constants_constants, {}, monte_carlo_constants_outputs},
+};
+
+inline constexpr Table monte_carlo_tables[] = {
+    {"traded", monte_carlo_traded_table},
+    {"reads_time", monte_carlo_reads_time_table},
+    {"exact", monte_carlo_exact_table},
+    {"jumps", monte_carlo_jumps_table},
+    {"normal_jumps", monte_carlo_normal_jumps_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"a", -std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity(), true, true},
     {"b", -std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity(), true, true},
@@ -576,6 +636,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 10, small_time_formulas, small_time_tables},
     {MethodId::hermite, 16, hermite_formulas, hermite_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
+    {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -606,7 +667,8 @@ struct NonlinearMeanReverting {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
                method == MethodId::hermite ||
-               method == MethodId::finite_difference;
+               method == MethodId::finite_difference ||
+               method == MethodId::monte_carlo;
     }
     constexpr std::array<double, 6> parameters() const { return {a, b, c, d, sigma, gamma}; }
 };

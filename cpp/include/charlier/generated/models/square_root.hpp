@@ -413,6 +413,64 @@ inline constexpr Table finite_difference_tables[] = {
     {"smooth", finite_difference_smooth_table},
 };
 
+inline constexpr double monte_carlo_coefficients_constants[] = {
+    0.0,
+};
+
+inline constexpr Instruction monte_carlo_coefficients_code[] = {
+    {Op::subtract,1,7},{Op::multiply,0,9},{Op::sqrt,7},{Op::multiply,2,11},{Op::negate,0},
+};
+
+inline constexpr std::uint32_t monte_carlo_coefficients_outputs[] = {
+    10,12,13,8,
+};
+
+inline constexpr std::uint32_t monte_carlo_underlying_outputs[] = {
+    6,
+};
+
+inline constexpr double monte_carlo_constants_constants[] = {
+    0.0,std::numeric_limits<double>::infinity(),1.0,
+};
+
+inline constexpr std::uint32_t monte_carlo_constants_outputs[] = {
+    3,6,7,6,8,
+};
+
+inline constexpr std::int32_t monte_carlo_traded_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_exact_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_jumps_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t monte_carlo_normal_jumps_table[] = {
+    0,
+};
+
+inline constexpr Formula monte_carlo_formulas[] = {
+    {"coefficients", 8, 4, monte_carlo_coefficients_constants, monte_carlo_coefficients_code, monte_carlo_coefficients_outputs},
+    {"underlying", 7, 1, {}, {}, monte_carlo_underlying_outputs},
+    {"constants", 6, 5, monte_carlo_constants_constants, {}, monte_carlo_constants_outputs},
+};
+
+inline constexpr Table monte_carlo_tables[] = {
+    {"traded", monte_carlo_traded_table},
+    {"reads_time", monte_carlo_reads_time_table},
+    {"exact", monte_carlo_exact_table},
+    {"jumps", monte_carlo_jumps_table},
+    {"normal_jumps", monte_carlo_normal_jumps_table},
+};
+
 inline constexpr Parameter parameters[] = {
     {"kappa", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"theta", 0.0, std::numeric_limits<double>::infinity(), false, true},
@@ -425,6 +483,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::exact, 0, exact_formulas, exact_tables},
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
+    {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
 };
 
 inline constexpr ModelSpec spec = {
@@ -454,7 +513,8 @@ struct SquareRoot {
                method == MethodId::hermite ||
                method == MethodId::exact ||
                method == MethodId::fourier ||
-               method == MethodId::finite_difference;
+               method == MethodId::finite_difference ||
+               method == MethodId::monte_carlo;
     }
     constexpr std::array<double, 3> parameters() const { return {kappa, theta, sigma}; }
 };

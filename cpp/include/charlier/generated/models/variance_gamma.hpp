@@ -210,6 +210,7 @@ inline constexpr std::string_view conditions[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::cumulant, 5, cumulant_formulas, {}},
+    {MethodId::monte_carlo, 0, {}, {}},
 };
 
 inline constexpr ModelSpec spec = {
@@ -237,7 +238,8 @@ struct VarianceGamma {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::fourier ||
-               method == MethodId::cumulant;
+               method == MethodId::cumulant ||
+               method == MethodId::monte_carlo;
     }
     constexpr std::array<double, 3> parameters() const { return {sigma, nu, theta}; }
 };
