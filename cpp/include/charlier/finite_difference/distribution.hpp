@@ -9,6 +9,7 @@
 #include <cmath>
 #include <cstddef>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "charlier/math.hpp"
@@ -21,9 +22,9 @@ namespace mesh {
 struct Split {
     std::array<double, 2> probability{}, mean{};
     double density = 0.0;
-    /// Within a few cells of a line's end the interpolant has no order: the probability and the width of
-    /// those cells.
-    double doubtful = 0.0, doubtful_width = math::infinity;
+    /// What the interpolant may miss where it has no order, which is next to a line's end: as a probability,
+    /// times the width of a cell, and divided by it.
+    double doubt = 0.0, doubt_in_mean = 0.0, doubt_in_density = 0.0;
 };
 
 namespace detail {
@@ -115,11 +116,7 @@ class Weights {
         return value(local, s);
     }
 
-    double size_near(std::size_t cell) const {
-        double sum = 0.0;
-        for (std::size_t k = 0; k < window; ++k) sum += std::abs(values_[cell + k]);
-        return sum;
-    }
+    double size_at(std::size_t node) const { return std::abs(values_[lead + node]); }
 
     double total;
 
@@ -129,30 +126,53 @@ class Weights {
 };
 
 /// A run of nodes along which the underlying rises.
-struct Strand {
-    std::vector<double> levels;
-    Weights probability, mean;
+class Strand {
+  public:
+    Strand(std::span<const double> levels, Weights masses, Weights means)
+        : probability(std::move(masses)), mean(std::move(means)), levels_(levels.size() + 2 * lead) {
+        std::copy(levels.begin(), levels.end(), levels_.begin() + lead);
+        // Beyond the ends the cells go on growing or shrinking as they did.
+        const auto extend = [](double last, double middle, double first) {
+            const double ratio = (last - middle) / (middle - first);
+            return last + (last - middle) * (ratio > 0 && ratio < 10 ? ratio : 1.0);
+        };
+        for (std::size_t k = lead, far = levels_.size() - lead; k-- > 0; ++far) {
+            levels_[k] = extend(levels_[k + 1], levels_[k + 2], levels_[k + 3]);
+            levels_[far] = extend(levels_[far - 1], levels_[far - 2], levels_[far - 3]);
+        }
+    }
 
     void add(double strike, Split& split) const {
-        if (strike <= levels.front() || strike > levels.back()) {
+        const std::span<const double> levels(levels_.data() + lead, levels_.size() - 2 * lead);
+        if (!(strike > levels.front() && strike <= levels.back())) {
             split.probability[strike <= levels.front()] += probability.total;
             split.mean[strike <= levels.front()] += mean.total;
             return;
         }
-        const auto above = std::lower_bound(levels.begin(), levels.end(), strike);
+        const auto above = std::lower_bound(levels.begin() + 1, levels.end() - 1, strike);
         const auto cell = static_cast<std::size_t>(above - levels.begin()) - 1;
+        const std::size_t room = std::min(cell, levels.size() - 2 - cell);
         double width = *above - above[-1], s = (strike - above[-1]) / width;
-        if (cell < lead || cell + window - lead > levels.size() || !locate(cell, strike, s, width)) {
-            split.doubtful += probability.size_near(cell);
-            split.doubtful_width = std::min(split.doubtful_width, width);
-        }
+        double doubt =
+            room < lead ? end_doubts[room] * probability.size_at(room == cell ? 1 : levels.size() - 2) : 0.0;
+        if (!locate(cell, strike, s, width))
+            doubt += 0.25 * (probability.size_at(cell) + probability.size_at(cell + 1));
+        split.doubt += doubt;
+        split.doubt_in_mean += 0.3 * doubt * width;
+        split.doubt_in_density += 2 * doubt / width;
         split.density += probability.split(cell, s, split.probability) / width;
         mean.split(cell, s, split.mean);
     }
 
+    Weights probability, mean;
+
+  private:
+    // By cells from the end: the share of the last node's probability that the interpolant may misplace.
+    static constexpr double end_doubts[lead] = {1.0, 0.2, 0.05};
+
     /// Newton's method from the chord. Fails where the cells grow too fast for a polynomial to follow.
     bool locate(std::size_t cell, double strike, double& s, double& width) const {
-        Polynomial level = interpolant(&levels[cell - lead]);
+        Polynomial level = interpolant(&levels_[cell]);
         level[0] -= strike;
         double root = s, rate = width;
         for (int iteration = 0; iteration < 3; ++iteration) {
@@ -163,6 +183,8 @@ struct Strand {
         s = root, width = rate;
         return true;
     }
+
+    std::vector<double> levels_;
 };
 
 }  // namespace detail
@@ -183,7 +205,7 @@ class Distribution {
             }
             detail::Weights probability(mass);
             for (std::size_t i = 0; i < mass.size(); ++i) mass[i] *= ascending[i];
-            strands_.push_back({std::move(ascending), std::move(probability), detail::Weights(mass)});
+            strands_.emplace_back(ascending, std::move(probability), detail::Weights(mass));
         }
     }
 

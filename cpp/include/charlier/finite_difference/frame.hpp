@@ -26,7 +26,8 @@ class Path {
 
     Path() = default;
 
-    /// Integrates the drift by the pair of Bogacki and Shampine. A traded asset stays at its start.
+    /// Integrates the drift by Ralston's third-order rule, corrected by Simpson's; the correction sets the
+    /// step. A traded asset stays at its start.
     Path(const Diffusion& model, double expiry, double tolerance) {
         Points point(1);
         const auto knot_at = [&](double time, Pair state) {
@@ -66,24 +67,24 @@ class Path {
             const Knot to = ahead(1.0, [&](std::size_t a) {
                 return (2 * from.slope[a] + 3 * half.slope[a] + 4 * late.slope[a]) / 9;
             });
+            const Knot middle = ahead(0.5, [&](std::size_t a) {
+                return (to.state[a] - from.state[a]) / (2 * step) + (from.slope[a] - to.slope[a]) / 8;
+            });
+            const Knot simpson = ahead(
+                1.0, [&](std::size_t a) { return (from.slope[a] + 4 * middle.slope[a] + to.slope[a]) / 6; });
             double excess = 0.0;
             for (std::size_t a = 0; a < model.factors; ++a) {
-                const double error =
-                    step *
-                    std::abs(-5 * from.slope[a] + 6 * half.slope[a] + 8 * late.slope[a] - 9 * to.slope[a]) /
-                    72;
+                const double error = std::abs(simpson.state[a] - to.state[a]);
                 const double size = std::max(std::abs(from.state[a]), std::abs(to.state[a])) +
                                     1e-6 * step * std::abs(knots_[0].slope[a]);
-                if (!std::isfinite(error + size))
-                    excess = 1e3;
-                else if (error > 0)
-                    excess = std::max(excess, error / (tolerance * size));
+                if (!std::isfinite(error + size + simpson.slope[a])) excess = 1e3;
+                if (error > 0) excess = std::max(excess, error / (tolerance * size));
             }
             if (excess <= 1) {
-                knots_.push_back(to);
+                knots_.push_back(simpson);
                 complete_ = last;
             }
-            step *= std::clamp(0.8 / std::cbrt(excess + 1e-9), 0.1, 4.0);
+            step *= std::clamp(0.8 / std::sqrt(std::sqrt(excess + 1e-9)), 0.1, 4.0);
         }
     }
 

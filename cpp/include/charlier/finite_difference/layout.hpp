@@ -16,9 +16,10 @@ namespace mesh {
 
 class Layout {
   public:
-    /// The grids leave out tails whose probability is below about exp(-rarity).
-    Layout(const Diffusion& model, double expiry, double rarity)
-        : factors_(model.factors), expiry_(expiry), rarity_(rarity) {
+    /// The grids leave out tails whose probability is below about exp(-rarity). The larger `depth`, the
+    /// nearer to a boundary the first axis resolves.
+    Layout(const Diffusion& model, double expiry, double rarity, double depth)
+        : factors_(model.factors), expiry_(expiry), rarity_(rarity), depth_(depth) {
         frame.path = Path(model, expiry, rough_path_tolerance);
         std::array<bool, 2> outruns = place_axes(model);
         if (outruns[0] || outruns[1]) {
@@ -66,7 +67,7 @@ class Layout {
             const double cells = spacings[a].length() * fineness[a] * cells_per_unit[a];
             const std::size_t count = static_cast<std::size_t>(std::min(cells, 1e5)) + 1;
             const auto least = static_cast<std::size_t>(10 * fineness[a]);
-            result.axes[a] = Axis(spacings[a], a == 1 && idle ? band + 1 : std::max(count, least));
+            result.axes[a] = Axis(spacings[a], a == 1 && idle ? idle_nodes : std::max(count, least));
         }
         for (std::size_t k = 0; k + 1 < breaks_.size(); ++k) {
             const double share =
@@ -101,8 +102,10 @@ class Layout {
     // By axis: the cells in a unit of the stretched coordinate on the coarsest grid, and the range of a
     // cushion as a share of the way to its boundary. A payoff has its kink in the first coordinate and is
     // smooth in the second.
-    static constexpr Pair cells_per_unit = {3.0, 2.5}, least_cushion = {1e-6, 0.01},
+    static constexpr Pair cells_per_unit = {3.0, 2.5}, least_cushion = {3e-7, 0.01},
                           most_cushion = {0.3, 1.0};
+    // An odd number, so that an idle coordinate starts on a node, with a whole stencil on each side.
+    static constexpr std::size_t idle_nodes = band + 2;
     // A fixed grid carries a density this many standard deviations with ease.
     static constexpr double max_travel = 4.0;
     // Coefficients are inspected at 2048 times, and a period over which a cubic misses them by this share is
@@ -165,7 +168,7 @@ class Layout {
         std::array<double, 2> room{path.typical - chart.lower, chart.upper - path.typical};
         for (std::size_t side = 0; side < 2; ++side) {
             if (room[side] == 0) room[side] = std::min(1e-3, room[1 - side]);  // Stuck on the boundary.
-            if (std::isfinite(room[side])) chart.cushion[side] = least_cushion[0] * room[side];
+            if (std::isfinite(room[side])) chart.cushion[side] = least_cushion[0] / depth_ * room[side];
         }
         Spacing& spacing = spacings[axis] = {.chart = chart};
         Company next{{path.typical}, {path.typical}};
@@ -198,7 +201,7 @@ class Layout {
             if (axis == 1) idle = idle && tail.stops.size() > 1 && (tail.stops[1].action >= 2 * rarity_);
             if (bounded) {
                 // Nearer the boundary than this, the state changes by its own size many times over.
-                const double lively = axis ? 2.0 : factors_ == 2 ? 100.0 : 1000.0;
+                const double lively = axis ? 2.0 : depth_ * (factors_ == 2 ? 30.0 : 3000.0);
                 const double inner =
                     body.first([&](const Stop& stop) {
                             return stop.deviation >= std::max(lively, 1.2 * body.stops[0].deviation) ||
@@ -206,7 +209,8 @@ class Layout {
                         })
                         .coordinate;
                 spacing.chart.cushion[side] =
-                    std::clamp(std::abs(inner - boundaries[side]), least_cushion[axis] * room[side],
+                    std::clamp(std::abs(inner - boundaries[side]),
+                               least_cushion[axis] / (axis ? 1.0 : depth_) * room[side],
                                most_cushion[axis] * room[side]);
             }
             next.rare.push_back(tail.first([](const Stop& stop) { return stop.action >= 8; }).coordinate);
@@ -291,7 +295,7 @@ class Layout {
     }
 
     std::size_t factors_;
-    double expiry_, rarity_;
+    double expiry_, rarity_, depth_;
     Pair start_{};
     /// How far the ends may be widened before the coefficients overflow.
     std::array<std::array<double, 2>, 2> limits_{};

@@ -21,17 +21,24 @@ struct Goal {
     double tolerance;
     /// The size of the underlying, and the least level that it can take.
     double scale, lowest;
-    /// The tolerance holds for strikes up to this many times the size of the underlying and its mean, and
-    /// down to this many times nearer the least level than the mean is.
+    /// The tolerance holds for strikes up to `span` times the underlying's size plus its mean. Toward the
+    /// least level it holds down to 1 / span^2 of the way to the mean, and at most to a billionth.
     double span;
 
     /// The size of a typical value.
     double unit() const {
         return shape == Shape::digital ? 1.0 : shape == Shape::density ? 1 / scale : scale;
     }
+    /// Minus the logarithm of the tails' probability that the first grids leave out. Far below the tolerance,
+    /// the more so for a payoff that is sensitive to single cells.
+    double rarity() const {
+        const double margin = shape == Shape::density ? 11.0 : shape == Shape::digital ? 5.0 : 3.0;
+        return std::clamp(margin - std::log(tolerance / unit()), 9.0, 30.0);
+    }
     double highest(double mean) const { return span * (scale + std::abs(mean)); }
     bool covers(double strike, double mean) const {
-        return std::abs(strike) < highest(mean) && !(strike - lowest < (mean - lowest) / (span * span));
+        return std::abs(strike) < highest(mean) &&
+               !(strike - lowest < (mean - lowest) / std::min(span * span, 1e9));
     }
 };
 
@@ -45,7 +52,7 @@ class Refinement {
         : goal_(goal),
           traded_(model.traded),
           factors_(model.factors),
-          layout_(model, expiry, std::clamp(tail_margin - std::log(goal.tolerance / goal.unit()), 9.0, 30.0)),
+          layout_(model, expiry, goal.rarity(), goal.span),
           surveyed_width_(layout_.spacings[0].width),
           directions_(factors_ == 1 ? 1 : 3),
           fineness_{factors_ == 1 ? 1.3 : 1.0, 1.0},
@@ -66,7 +73,12 @@ class Refinement {
 
     /// The error of the value on either side of a strike, at which `split` is the solution's.
     double error(double strike, const Split& split) const {
-        return std::max(total_error(strike), doubt(split)) + rounding * goal_.unit();
+        // A frame that is slightly off its path moves the whole law.
+        const double slip = layout_.frame.moves() ? path_error * std::abs(strike) : 0.0;
+        const double slope = goal_.shape == Shape::vanilla
+                                 ? 0.0
+                                 : std::abs(split.density * (goal_.shape == Shape::asset ? strike : 1.0));
+        return std::max(total_error(strike), doubt(split)) + slip * slope + noise();
     }
 
     /// The error of the mean of an underlying that is not traded. The shape must be `vanilla`.
@@ -75,22 +87,24 @@ class Refinement {
         for (std::size_t way = 0; way < directions_.size(); ++way) {
             sum += directions_[way].factor * directions_[way].gap.mean + truncation(way, 0.0);
         }
-        return std::max(sum, time_gap_.mean) + rounding * goal_.unit();
+        return std::max(sum, time_gap_.mean) + noise();
     }
 
   private:
     // Each refinement divides a sixth-order error by 9 in space, and a fourth-order error by 10 in time.
     static constexpr double cell_ratio = 1.45, step_ratio = 1.8;
-    // In nodes times steps, at 3 to 10 nanoseconds each. A step costs more if its coefficients are new.
-    static constexpr double budget = 5e8, unsteady_cost = 4.0;
+    // By the number of factors, in nodes times steps at 3 to 10 nanoseconds each. A step costs more if its
+    // coefficients are new.
+    static constexpr double budgets[] = {5e7, 5e8}, unsteady_cost = 4.0;
     // The finest axis has a few thousand nodes.
     static constexpr double max_fineness = 200.0;
     // Grids on which the coefficients give no finite answer, before giving up.
     static constexpr int max_failures = 4;
     // Extrapolation multiplies rounding errors by 300, and grids cannot be told apart much below that.
     static constexpr double rounding = 2e-13, finest = 1e-11;
-    // The tails left out are this many powers of e less likely than the tolerance.
-    static constexpr double tail_margin = 3.0;
+    // A moving frame is this near the path without noise, in relative terms.
+    static constexpr double path_error = 3e-9;
+
     // What was measured on a coarser grid may have been partly hidden by it.
     static constexpr double staleness = 1.1;
     // The index of time among the directions, after the axes.
@@ -111,6 +125,10 @@ class Refinement {
         }
     };
 
+    struct Reading {
+        double value, doubt;
+    };
+
     struct Direction {
         Gap gap;
         /// The error is this multiple of the gap.
@@ -126,14 +144,16 @@ class Refinement {
             const double share = time_gap_.worst / (0.3 * directions_[0].gap.worst);
             more_steps = std::clamp(cell_ratio * std::cbrt(share >= 0 ? share : 1.0), 1.3, 3.0);
         }
-        if (spent_ + cost_ * more_steps * (way == time ? 1.0 : cell_ratio) > budget) return false;
+        if (spent_ + cost_ * more_steps * (way == time ? 1.0 : cell_ratio) > budgets[factors_ - 1])
+            return false;
         if (way != time) {
             if (fineness_[way] > max_fineness) return false;
             if (way == 0 && factors_ == 2 && fineness_[0] < 2) focus();
             // A coarse grid leaves ripples at its ends, which say nothing about the tails.
             const double ripples = std::min(0.1 * directions_[way].gap.worst, 1e-3 * goal_.unit());
             for (std::size_t side = 0; side < 2; ++side) {
-                if (edge_[way][side] * goal_.unit() > std::max(0.1 * goal_.tolerance, ripples))
+                const double size = way == 0 && side == 1 ? stake(goal_.highest(fine_.mean)) : goal_.unit();
+                if (edge_[way][side] * size > std::max(0.1 * goal_.tolerance, ripples))
                     layout_.widen(way, side);
             }
             fineness_[way] *= cell_ratio;
@@ -161,11 +181,26 @@ class Refinement {
         for (std::size_t side = 0; side < 2; ++side) {
             Pair sums{};
             for (std::size_t j = 0; j < rows; ++j) sums[0] += masses[j * columns + side * (columns - 1)];
+            // A digital or a density next to the cut is no better known than the last cell's own probability.
+            const std::size_t end = side * (columns - 1), next = side ? columns - 2 : 1;
+            if (goal_.shape == Shape::digital || goal_.shape == Shape::density) {
+                sums[0] = std::abs(sums[0]) + std::abs(Solution::fold(masses, columns)[next]);
+            }
+            if (goal_.shape == Shape::density) {
+                const double* line = &fine_.levels[fine_.levels.size() / columns / 2 * columns];
+                sums[0] *= goal_.scale / std::abs(line[next] - line[end]);
+            }
             for (std::size_t i = 0; i < columns; ++i) sums[1] += masses[side * (rows - 1) * columns + i];
             for (std::size_t a = 0; a < (layout_.idle ? 1 : factors_); ++a) {
                 edge_[a][side] = grid_.axes[a].natural[side] ? 0.0 : std::abs(sums[a]);
             }
         }
+    }
+
+    double noise() const {
+        const bool level = goal_.shape == Shape::vanilla || goal_.shape == Shape::asset;
+        return (layout_.frame.moves() ? path_error : rounding) *
+               (goal_.unit() + (level ? std::abs(fine_.mean) : 0.0));
     }
 
     double total_error(double strike) const {
@@ -193,22 +228,21 @@ class Refinement {
     double truncation(std::size_t way, double strike) const {
         if (way == time) return 0.0;
         const auto [bottom, top] = edge_[way];
-        if (way == 1 || goal_.shape == Shape::digital || goal_.shape == Shape::density) {
-            return (bottom + top) * goal_.unit();
-        }
-        const std::vector<double>& levels = fine_.levels;
-        const double level = std::max(std::abs(levels.front()), std::abs(levels.back()));
-        if (!traded_) return bottom * goal_.scale + top * level;
-        // A martingale that has reached the top returns to the strike with a chance of strike / top at most.
-        const double nearness = std::min(std::abs(strike) / level, 1.0);
-        return bottom * goal_.scale + top * level * nearness * nearness;
+        return bottom * goal_.unit() + top * (way == 0 ? stake(strike) : goal_.unit());
     }
 
-    /// What the interpolant may miss next to the end of an axis.
     double doubt(const Split& split) const {
-        if (split.doubtful == 0) return 0.0;
-        if (goal_.shape == Shape::density) return split.doubtful / split.doubtful_width;
-        return 0.05 * split.doubtful * (goal_.shape == Shape::digital ? 1.0 : split.doubtful_width);
+        if (goal_.shape == Shape::density) return split.doubt_in_density;
+        return goal_.shape == Shape::digital ? split.doubt : split.doubt_in_mean;
+    }
+
+    /// The most that a unit of probability at the top of the first axis can add to an error at this strike. A
+    /// martingale keeps its mean when it is stopped there, so only what it would have paid below the strike
+    /// is lost.
+    double stake(double strike) const {
+        if (goal_.shape == Shape::digital || goal_.shape == Shape::density) return goal_.unit();
+        const double level = std::max(std::abs(fine_.levels.front()), std::abs(fine_.levels.back()));
+        return traded_ ? std::min(std::abs(strike), level) : level;
     }
 
     /// Centres the first axis on the peak of the density, which a second factor can make far narrower than
@@ -250,12 +284,12 @@ class Refinement {
         return strikes;
     }
 
-    double value(const Distribution& law, double strike) const {
-        return side_value(law.split(strike), goal_.shape, strike > fine_.mean, strike);
+    double value(const Split& split, double strike) const {
+        return side_value(split, goal_.shape, strike > fine_.mean, strike);
     }
 
     /// `values` are the finest grid's at the strikes.
-    Gap gap(const std::vector<double>& strikes, const std::vector<double>& values,
+    Gap gap(const std::vector<double>& strikes, const std::vector<Reading>& values,
             const Distribution& other) const {
         const auto size = [](double difference) {
             return std::isnan(difference) ? math::infinity : std::abs(difference);
@@ -267,7 +301,10 @@ class Refinement {
         Gap result{strikes, std::vector<double>(strikes.size()), everywhere_off, mean};
         const auto reach = static_cast<std::size_t>(2 * fineness_[0]) + 1;  // About a standard deviation.
         for (std::size_t k = 0; k < strikes.size(); ++k) {
-            const double difference = size(values[k] - value(other, strikes[k])) + everywhere_off;
+            const double difference =
+                std::max(size(values[k].value - value(other.split(strikes[k]), strikes[k])),
+                         values[k].doubt) +
+                everywhere_off;
             for (std::size_t i = k - std::min(k, reach); i < std::min(strikes.size(), k + reach + 1); ++i) {
                 result.sizes[i] = std::max(result.sizes[i], difference);
             }
@@ -281,8 +318,12 @@ class Refinement {
     }
 
     void compare(std::size_t way, const std::vector<double>& strikes, const Solution& coarse, bool smooth) {
-        std::vector<double> values(strikes.size());
-        for (std::size_t k = 0; k < strikes.size(); ++k) values[k] = value(fine_.law, strikes[k]);
+        std::vector<Reading> values;
+        values.reserve(strikes.size());
+        for (const double strike : strikes) {
+            const Split split = fine_.law.split(strike);
+            values.push_back({value(split, strike), doubt(split)});
+        }
         time_gap_ = gap(strikes, values, fine_.law_of(fine_.masses.rough, grid_.axes[0].size()));
         for (Direction& direction : directions_) direction.factor *= staleness;
         Direction& direction = directions_[way];
