@@ -43,7 +43,7 @@ def test_listed_payoffs_agree_with_price(name, method, expiry):
             )
 
 
-@pytest.mark.parametrize("method", ["auto", "adjoint", ch.Fourier(1e-11)], ids=str)
+@pytest.mark.parametrize("method", ["auto", "adjoint", "fourier"])
 @pytest.mark.parametrize(
     ("payoff", "corners"),
     [

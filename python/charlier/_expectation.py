@@ -26,8 +26,8 @@ PANELS_A_DEVIATION = 16
 MAX_PANELS = 20_000
 # A panel is halved while its error is above this share of the payoff's mean size.
 PANEL_TOLERANCE = 1e-13
-# A panel narrower than this share of a standard deviation is a jump.
-JUMP_WIDTH = 1e-8
+# A panel narrower than this share of a standard deviation is priced as a jump: its slope would magnify rounding.
+JUMP_WIDTH = 1e-5
 NEGLIGIBLE_CHANCE = 1e-18
 
 # Clenshaw-Curtis points include both ends, so a jump cannot hide beside one.
@@ -205,15 +205,15 @@ class _Replication:
         bends[centre - 1] = 0
         steps = ((panels.left + panels.right) / 2)[jumps]
         values, errors, _ = self._outside(panels.right[:-1])
+        digitals, digital_errors, _ = self._outside(steps, "digital_")
         price += bends[bends != 0] @ values[bends != 0]
-        price += (np.where(steps < self.forward, -1, 1) * rise[jumps]) @ self._outside(steps, "digital_")[0]
+        price += (np.where(steps < self.forward, -1, 1) * rise[jumps]) @ digitals
         # Each bend brings its option's error. Where bends nearly cancel, as beside a narrow panel, so do the errors:
         # they change over about one standard deviation, so each rise of the payoff feels only that slope.
-        errors = np.nan_to_num(np.minimum(errors, np.abs(values)), nan=np.finfo(float).max / MAX_PANELS)
-        bends[centre - 1] = slope[centre] - slope[centre - 1]
-        with np.errstate(over="ignore"):
-            by_bends = np.abs(bends) @ errors + np.abs(rise[:-1] * jumps[:-1]) @ errors / self.deviation
-            return float(price), min(by_bends, np.abs(rise[:-1]) @ errors / self.deviation)
+        errors = np.fmin(errors, np.abs(values))
+        by_bends = np.abs(np.diff(slope)) @ errors
+        by_rises = np.abs(slope * width)[:-1] @ errors / self.deviation
+        return float(price), min(by_bends, by_rises) + np.abs(rise[jumps]) @ digital_errors
 
 
 def _zero_rate(pricer: Pricer, expiry: float) -> float:
