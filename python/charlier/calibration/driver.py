@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -79,7 +78,7 @@ def calibrate(
     suggested = suggested_values(kind, outline(quotes, chain.spot, model_unit(kind, chain.spot)), given)
     space = Space(kind(**(suggested | given)), free, suggested)
     search = Search(space, quotes, weighting / weighting.mean(), chain.spot, progress)
-    plan = stages(kind, None if chosen == Auto() else chosen)
+    plan = stages(kind, quotes, None if chosen == Auto() else chosen)
     objective, solution = search.run(plan, is_start_given=given.keys() >= set(free))
 
     errors = solution.trial.errors
@@ -112,13 +111,7 @@ def _doubts(objective: Objective, solution: Solution[Trial], rmse: float) -> lis
         doubts.append(f"it stopped short of the minimum, because beyond it {objective.refusal}")
     elif not solution.converged:
         doubts.append("it did not converge; try another start=, or hold a parameter with fixed=")
-    model, quotes = solution.trial.model, objective.quotes
-    price, error, _ = objective.pricer.evaluate(model, objective.method)
-    if is_series:  # its estimate is one bound for a whole expiry, and says little about each vol
-        error = np.abs(price - objective.pricer.evaluate(model, Auto()).price)
-    price, error = np.maximum(price[: quotes.size], 0), error[: quotes.size]
-    moved = objective.vols(price + error) - objective.vols(price)
-    effect = math.sqrt(moved @ moved / quotes.size)
+    effect = objective.pricing_error(solution.trial.model)
     if not effect <= max(_VOL_TOLERANCE, _SHARE_OF_RMSE * rmse):
         advice = "; use method='auto'" if is_series else ""
         doubts.append(f"errors of {objective.method!r} may move its vols by {effect:.2g} (rms){advice}")

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-import charlier
 from charlier._arguments import Floats
 from charlier._errors import InputError
-from charlier._methods import Method
+from charlier._methods import Auto, Method
 from charlier._model import Model
+from charlier._reports import SERIES
 from charlier.calibration.space import Space
 from charlier.market.arrays import QuoteArrays
-from charlier.market.pricing import QuotePricer, black_vols, outside_bounds
+from charlier.market.pricing import QuotePricer, black_prices, black_vols, outside_bounds
 
 # A price with an estimated error above this share of the forward is no ground for a step. It is the limit at
 # which a series is reported as out of its range.
@@ -65,14 +65,18 @@ class Objective:
         self._vega_scale = quotes.discount * quotes.forward * self._root_expiry / math.sqrt(2 * math.pi)
         self._ceiling = _CEILING * quotes.discount * np.minimum(quotes.forward, quotes.strike)
         self.floor = stage.resolution * quotes.discount * quotes.forward
-        price = charlier.black_price(quotes.vol, **quotes.black_terms())
-        self._target = self.vols(price)
+        self._target = self._vols(black_prices(quotes))
         self._weights = np.sqrt(weights)
         self._priced = quotes
         self.futures = quotes.take(quotes.row[:0])
+        self._intrinsic: Floats | float = 0.0
         if not model.traded:
             self._add_futures(weights)
-        self.pricer = QuotePricer(model, self._priced, spot)
+        elif stage.method.name == "fourier":
+            # One pass over the transform then serves each expiry, and parity loses no digit that it has.
+            self._priced = quotes._replace(is_call=np.ones(quotes.size, dtype=bool))
+            self._intrinsic = quotes.discount * np.maximum(quotes.forward - quotes.strike, 0)
+        self._pricer = QuotePricer(model, self._priced, spot)
 
     def _add_futures(self, weights: Floats) -> None:
         """A call less a put, both struck at the market's future, is the model's error in that future.
@@ -94,7 +98,19 @@ class Objective:
         calls, puts = np.split(planes[..., self.quotes.size :], 2, axis=-1)
         return np.asarray((calls - puts) / (self.futures.discount * self.futures.forward))
 
-    def vols(self, price: Floats) -> Floats:
+    def pricing_error(self, model: Model) -> float:
+        """How far the method's errors may move the vols, as a root mean square."""
+        price, error, _ = self._pricer.evaluate(model, self.method)
+        if (
+            self.method.name in SERIES
+        ):  # its estimate is one bound for an expiry, and says little about each vol
+            error = np.abs(price - self._pricer.evaluate(model, Auto()).price)
+        count = self.quotes.size
+        price = np.maximum(price[:count] - self._intrinsic, 0)
+        moved = self._vols(price + error[:count]) - self._vols(price)
+        return math.sqrt(moved @ moved / count)
+
+    def _vols(self, price: Floats) -> Floats:
         return black_vols(self.quotes, np.minimum(price + self.floor, self._ceiling))
 
     def _vega(self, vol: Floats) -> Floats:
@@ -104,7 +120,7 @@ class Objective:
         )
 
     def _checked_prices(self, model: Model) -> Floats:
-        price, error, _ = self.pricer.evaluate(model, self.method)
+        price, error, _ = self._pricer.evaluate(model, self.method)
         quotes = self._priced
         slack = np.where(np.isfinite(error), error, 0.0)
         is_bad = ~(error <= _MAX_ERROR * quotes.forward)
@@ -119,7 +135,7 @@ class Objective:
     def trial(self, space: Space, point: Floats) -> Trial | None:
         try:
             model = space.model(point)
-            planes = self.pricer.gradient(model, self.method) if self.method.name in _ONE_PASS else None
+            planes = self._pricer.gradient(model, self.method) if self.method.name in _ONE_PASS else None
             prices = self._checked_prices(model) if planes is None else planes[0]
         except InputError as error:
             self.refusal = str(error)
@@ -128,14 +144,14 @@ class Objective:
             self.refusal = f"{self.method!r} gives no price for some quotes"
             return None
         count = self.quotes.size
-        price = np.maximum(prices[:count], 0)
-        vol = self.vols(price)
+        price = np.maximum(prices[:count] - self._intrinsic, 0)
+        vol = self._vols(price)
         errors = vol - self._target
         if self.futures.size:
             errors = np.concatenate([errors, self._future_errors(prices)])
 
         def slopes() -> Floats:
-            gradient = self.pricer.gradient(model, self.method) if planes is None else planes
+            gradient = self._pricer.gradient(model, self.method) if planes is None else planes
             moves = gradient[1:][space.positions] * space.slopes(point)[:, None]
             # Under the floor a price is mostly noise, and so is its derivative.
             in_vol = moves[:, :count] * (((price > self.floor) & (price < self._ceiling)) / self._vega(vol))

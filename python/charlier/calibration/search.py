@@ -14,6 +14,7 @@ from charlier.calibration.least_squares import Limits, Solution, minimise
 from charlier.calibration.objective import Objective, Stage, Trial
 from charlier.calibration.space import Space
 from charlier.market.arrays import Indices, QuoteArrays
+from charlier.market.pricing import black_prices
 
 Progress = Callable[[int, float], None]
 
@@ -22,6 +23,8 @@ _MAX_STEPS = 300
 _GAIN = 1e-7
 # Vols from a closed form or a transform are good to about this.
 _VOL_NOISE = 1e-9
+# A transform prices the cheapest quote to this relative error, as far as rounding lets it.
+_PRICE_DIGITS, _FINEST_TRANSFORM = 1e-5, 1e-12
 # The first search runs on a sample of at most this many slices and strikes a slice.
 _SAMPLE_SLICES, _SAMPLE_STRIKES = 8, 25
 _SAMPLE_STEPS, _SAMPLE_GAIN = 60, 1e-5
@@ -36,7 +39,7 @@ _EXACT_RMSE = 1e-7
 _RESCUES = 40
 
 
-def stages(model: type[Model], method: Method | None) -> list[Stage]:
+def stages(model: type[Model], quotes: QuoteArrays, method: Method | None) -> list[Stage]:
     """The methods to fit with, the cheapest first. `None` leaves the choice to us."""
     if method is not None:
         tolerance = getattr(method, "tol", 1e-12 if method.name in (*SERIES, "exact") else 1e-6)
@@ -44,7 +47,9 @@ def stages(model: type[Model], method: Method | None) -> list[Stage]:
     if "exact" in model.methods:
         return [Stage(Exact(), 1e-250)]
     if "fourier" in model.methods:
-        return [Stage(Fourier(tol=1e-10), 1e-10)]
+        cheapest = float((black_prices(quotes.as_out_of_the_money()) / quotes.forward).min())
+        tolerance = min(max(_PRICE_DIGITS * cheapest, _FINEST_TRANSFORM), Fourier().tol)
+        return [Stage(Fourier(tol=tolerance), tolerance)]
     return [Stage(Auto(tol=1e-4), 1e-7), Stage(Auto(), 1e-8)]
 
 

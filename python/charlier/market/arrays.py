@@ -1,6 +1,6 @@
 """A chain as plain arrays. A whole fit takes less time than a few operations on a DataFrame would."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ class QuoteArrays(NamedTuple):
             row=np.arange(len(root)),
             slice=index,
             expiry=expiry,
-            strike=quotes["strike"].to_numpy(),
+            strike=quotes["strike"].to_numpy(dtype=float),
             forward=slices["forward"].to_numpy()[index],
             discount=slices["discount"].to_numpy()[index],
             is_call=np.asarray(quotes["kind"].array) == "call",
@@ -63,13 +63,9 @@ class QuoteArrays(NamedTuple):
     def as_out_of_the_money(self) -> Self:
         return self._replace(is_call=self.strike >= self.forward)
 
-    def black_terms(self) -> dict[str, Any]:
-        """The arguments of `black_price` and `implied_vol` for these quotes."""
-        names = ("forward", "strike", "expiry", "discount")
-        return {
-            "kind": np.where(self.is_call, "call", "put"),
-            **{name: getattr(self, name) for name in names},
-        }
+    def kinds(self) -> NDArray[np.uint8]:
+        """The native module's numbers: 0 for a call and 1 for a put."""
+        return (~self.is_call).view(np.uint8)
 
     def by_slice(self) -> list[Indices]:
         """The positions of each slice's quotes, in the order of the slices."""

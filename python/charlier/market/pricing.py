@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-import charlier
+from charlier import _core
 from charlier._arguments import shown
 from charlier._errors import InputError
 from charlier._methods import Method, as_method
 from charlier._model import Model
 from charlier._model_extras import VixBase
-from charlier._pricer import _CALL, _IMPLIED_VOL, Pricer
+from charlier._pricer import _CALL, _GRADIENT, _IMPLIED_VOL, _PRICE, Pricer
 from charlier._reports import SERIES, warn
 from charlier.market.arrays import Indices, Mask, QuoteArrays
 from charlier.market.parity import Floats
+from charlier.volatility import _BLACK_PRICE
+from charlier.volatility import _IMPLIED_VOL as _BLACK_VOL
 
 # The VIX has stayed between 9 and 90 points. A level in this range is in points, and a lower one a decimal.
 _VIX_POINTS = (2.0, 200.0)
@@ -49,7 +51,7 @@ class _Group(NamedTuple):
     market: dict[str, Any]
     strike: Floats
     expiry: Floats
-    kind: NDArray[np.str_]
+    kind: NDArray[np.uint8]
     scale: Floats | float  # from the Pricer's prices to the chain's
 
 
@@ -66,7 +68,9 @@ class QuotePricer:
             yield group, Pricer(model, **group.market, method=method)
 
     def _fill_prices(self, planes: Floats, group: _Group, pricer: Pricer) -> None:
-        price, error = pricer._evaluate_quietly(group.strike, group.expiry, group.kind)
+        price, error = pricer._run(_PRICE, group.strike, group.expiry, group.kind, detailed=True, quiet=True)[
+            :2
+        ]
         planes[0, group.positions] = price * group.scale
         planes[1, group.positions] = error * group.scale
         planes[2, group.positions] = pricer._engine.allowed_error(0) * group.scale
@@ -91,13 +95,13 @@ class QuotePricer:
         planes = np.empty((1 + self._count, self._size))
         for group, pricer in self._pricers(model, method):
             planes[:, group.positions] = (
-                pricer._gradient(group.strike, group.expiry, group.kind) * group.scale
+                pricer._run(_GRADIENT, group.strike, group.expiry, group.kind, quiet=True)[0] * group.scale
             )
         return planes
 
 
 def _groups(model: type[Model], quotes: QuoteArrays, spot: float) -> Iterator[_Group]:
-    kind = np.where(quotes.is_call, "call", "put")
+    kind = quotes.kinds()
     if model._spec.scale_free:  # in units of the forward, every slice has the same market
         moneyness = quotes.strike / quotes.forward
         yield _Group(
@@ -121,7 +125,16 @@ def _groups(model: type[Model], quotes: QuoteArrays, spot: float) -> Iterator[_G
 
 def black_vols(quotes: QuoteArrays, price: Floats) -> Floats:
     """Vols on the chain's forwards; NaN where a price has none."""
-    return np.asarray(charlier.implied_vol(price, **quotes.black_terms(), on_error="nan"))
+    return _convert(_BLACK_VOL.number, price, quotes)
+
+
+def black_prices(quotes: QuoteArrays) -> Floats:
+    return _convert(_BLACK_PRICE.number, quotes.vol, quotes)
+
+
+def _convert(conversion: int, given: Floats, quotes: QuoteArrays) -> Floats:
+    terms = (quotes.forward, quotes.strike, quotes.expiry, quotes.discount, quotes.kinds())
+    return _core.convert(conversion, given, *terms)[0]
 
 
 def outside_bounds(model: Model, quotes: QuoteArrays, price: Floats) -> Mask:
