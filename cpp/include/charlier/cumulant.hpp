@@ -7,12 +7,11 @@
 #include <memory>
 #include <optional>
 #include <string>
-#include <type_traits>
 
-#include "charlier/black.hpp"
 #include "charlier/engine.hpp"
 #include "charlier/expiry_cache.hpp"
 #include "charlier/smile/cumulants.hpp"
+#include "charlier/smile/option.hpp"
 #include "charlier/smile/slice.hpp"
 
 namespace charlier {
@@ -32,26 +31,33 @@ class CumulantEngine final : public Engine {
     void evaluate(const Run& run, double* price, double* error) const override {
         const Slice slice(*this, run.expiry, derivatives(run.kind));
         const double forward = setup().traded_forward(run.expiry), discount = discount_for(run);
-        for_lanes(run, price, error, [&](Lane strike, Lane& value, Lane& off) {
-            const Option<Lane> option(slice.shape(), run.kind, math::broadcast(forward), strike);
-            value = discount * option.value();
-            off = discount * error_of(option, slice.doubt);
+        const Lane mean = math::broadcast(forward);
+        in_blocks(run, slice.shape(), [&](const Block& block) {
+            Lane outside[block_lanes];
+            for (std::size_t i = 0; i < block.lanes; ++i)
+                outside[i] = block.option(i, run.kind, mean).outside();
+            for (std::size_t i = 0; i < block.lanes; ++i) {
+                const smile::Option<Lane> option = block.option(i, run.kind, mean);
+                block.store(price, i, discount * option.value(outside[i]));
+                block.store(error, i, discount * error_of(option, outside[i], slice.doubt));
+            }
         });
     }
 
     bool implied_vols(const Run& run, double* vol, double* error) const override {
         const Slice slice(*this, run.expiry, 0);
-        const double per_forward = 1 / setup().traded_forward(run.expiry),
-                     per_root = 1 / std::sqrt(run.expiry);
-        for_lanes(run, vol, error, [&](Lane strike, Lane& value, Lane& off) {
-            const Lane k = math::log(strike * per_forward), total = slice.shape().at(k, 0).value;
-            const Lane z = k / total, square = z * z;
-            const Lane per_vega = math::sqrt_two_pi * math::exp(0.5 * square + 0.125 * total * total);
-            const Lane linear =
-                slice.doubt.floor(0) * per_vega + slice.doubt.local(k) + series::rounding * total;
-            value = total * per_root;
-            // Once the error in price is as large as the price, it says nothing about the vol.
-            off = math::select(linear * (1.0 + square) < 0.5 * total, 2 * per_root * linear, math::infinity);
+        const double per_root = 1 / std::sqrt(run.expiry);
+        in_blocks({run.expiry, Kind::call, run.strikes}, slice.shape(), [&](const Block& block) {
+            for (std::size_t i = 0; i < block.lanes; ++i) {
+                const Lane k = block.log_moneyness[i], total = block.vol[i].value, z = k / total,
+                           square = z * z;
+                const Lane per_vega = math::sqrt_two_pi * math::exp(0.5 * square + 0.125 * total * total);
+                const Lane linear = slice.doubt.floor(0) * per_vega + slice.doubt.local(k) + rounding * total;
+                // Once the error in price is as large as the price, it says nothing about the vol.
+                const Mask known = linear * (1.0 + square) < 0.5 * total;
+                block.store(vol, i, total * per_root);
+                block.store(error, i, math::select(known, 2 * per_root * linear, math::infinity));
+            }
         });
         return true;
     }
@@ -67,8 +73,11 @@ class CumulantEngine final : public Engine {
         for (std::size_t n = 0; n < count; ++n, out += stride) {
             const bool last = n + 1 == count;
             const smile::Shape<double> shape = last ? slice.shape() : slice.series.through(n);
-            series::map_lanes(run.strikes, out, [&](Lane strike) {
-                return discount * Option<Lane>(shape, run.kind, forward, strike).value();
+            in_blocks(run, shape, [&](const Block& block) {
+                for (std::size_t i = 0; i < block.lanes; ++i) {
+                    const smile::Option<Lane> option = block.option(i, run.kind, forward);
+                    block.store(out, i, discount * option.value(option.outside()));
+                }
             });
             for (std::size_t i = 0; i < run.size(); ++i) {
                 const double sum = std::isnan(out[i]) && !last ? reached[i] : out[i];
@@ -79,8 +88,15 @@ class CumulantEngine final : public Engine {
     }
 
     void greeks(const Run& run, const GreekOutputs& out) const override {
-        const auto smoothing = settings_.smooth ? Slice(*this, run.expiry, 0).smoothing : nullptr;
+        const Slice slice(*this, run.expiry, 0);
+        const auto& smoothing = slice.smoothing;
         greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
+            // An integration that gave up would do so again, slowly, along every direction.
+            if (std::isnan(slice.cumulants[2])) {
+                std::fill_n(price, run.size(),
+                            Jet(math::not_a_number, math::not_a_number, math::not_a_number));
+                return;
+            }
             smile::Expansion<Jet> moved(smile::cumulants_of(recipe_, in, size_), in.expiry, settings_);
             if (smoothing) {
                 moved.shape.svi = smoothing->svi(moved);
@@ -89,7 +105,10 @@ class CumulantEngine final : public Engine {
             const Jet forward = in.forward(setup().spec().growth);
             const Jet discount = run.kind == Kind::density ? Jet(1.0) : in.discount();
             for (const double strike : run.strikes) {
-                *price++ = discount * Option<Jet>(moved.shape, run.kind, forward, strike).value();
+                const Jet k = log(strike / forward);
+                const smile::Option<Jet> option{run.kind, forward, strike, k,
+                                                moved.shape.at(k, derivatives(run.kind))};
+                *price++ = discount * option.value(option.outside());
             }
         });
     }
@@ -140,56 +159,13 @@ class CumulantEngine final : public Engine {
         return integrated_ ? *integrals_.get(expiry, solve) : solve();
     }
 
-    /// An undiscounted option on a smile. V is `Lane` or `Jet`.
-    template <class V>
-    struct Option {
-        Kind kind;
-        V forward, strike, log_moneyness, total_vol;
-        V outside;  ///< the value of this kind on the out-of-the-money side
+    // The logarithm of a rounded strike / forward is off by this much at most.
+    static constexpr double rounding = 4 * series::rounding;
 
-        template <class C>
-        CHARLIER_INLINE Option(const smile::Shape<C>& shape, Kind payoff, V mean, V level)
-            : kind(payoff), forward(mean), strike(level), log_moneyness(math::log(level / mean)) {
-            const smile::Local<V> vol = shape.at(log_moneyness, derivatives(kind));
-            total_vol = vol.value;
-            if constexpr (std::is_same_v<V, Lane>) {
-                if (is_vanilla(kind)) {
-                    outside = math::min(forward, strike) *
-                              black::normalised_price(math::abs(log_moneyness), total_vol);
-                    return;
-                }
-            }
-            const V z = log_moneyness / total_vol, d2 = -z - 0.5 * total_vol, bell = math::normal_pdf(d2);
-            if (kind == Kind::density) {
-                const V shear = 1.0 - z * vol.slope, tilt = 0.5 * total_vol * vol.slope;
-                outside =
-                    bell * (shear * shear - tilt * tilt + total_vol * vol.curvature) / total_vol / strike;
-                return;
-            }
-            const V side = math::select(log_moneyness < 0.0, series::as<V>(-1.0), series::as<V>(1.0));
-            const V skew = side * bell * vol.slope;
-            if (is_digital(kind)) {
-                outside = math::normal_cdf(side * d2) - skew;
-                return;
-            }
-            const V asset = forward * math::normal_cdf(side * (d2 + total_vol));
-            outside = is_asset(kind) ? asset - strike * skew
-                                     : side * (asset - strike * math::normal_cdf(side * d2));
-        }
-
-        CHARLIER_INLINE V value() const {
-            if (kind == Kind::density) return outside;
-            const V inside = is_vanilla(kind) ? outside + (is_put(kind) ? strike - forward : forward - strike)
-                             : is_digital(kind) ? 1.0 - outside
-                                                : forward - outside;
-            const auto below = log_moneyness < 0.0;
-            return is_put(kind) ? math::select(below, outside, inside) : math::select(below, inside, outside);
-        }
-    };
-
-    CHARLIER_INLINE static Lane error_of(const Option<Lane>& option, const smile::Doubt& doubt) {
+    CHARLIER_INLINE static Lane error_of(const smile::Option<Lane>& option, Lane outside,
+                                         const smile::Doubt& doubt) {
         const Kind kind = option.kind;
-        const Lane size = math::abs(option.outside), per_vol = 1.0 / option.total_vol,
+        const Lane size = math::abs(outside), per_vol = 1.0 / option.vol.value,
                    z = option.log_moneyness * per_vol;
         // A price changes by about 1 + z^2 times the share that its vol does.
         const Lane share = math::min(doubt.local(option.log_moneyness) * per_vol * (1.0 + z * z), 1.0);
@@ -202,22 +178,47 @@ class CumulantEngine final : public Engine {
             unit = is_digital(kind) ? unit / option.strike : unit;
             most = (is_digital(kind) ? most / option.strike : most) + size;
         }
-        const Lane error = math::min(unit * doubt.floor(derivatives(kind)) + share * size, most);
-        return math::select(error >= 0.0, error + rounding * math::abs(option.value()), math::infinity) +
-               (kind == Kind::density ? Lane{} : rounding * most);
+        const Lane error =
+            math::min(unit * doubt.floor(derivatives(kind)) + share * size, most) +
+            rounding * (math::abs(option.value(outside)) + (kind == Kind::density ? Lane{} : most));
+        return math::select(error >= 0.0, error, math::infinity);
     }
 
-    // The logarithm of a rounded strike / forward is off by this much at most.
-    static constexpr double rounding = 4 * series::rounding;
+    // One option is a long chain of dependent steps. Short passes over a block let the processor overlap
+    // several.
+    static constexpr std::size_t block_lanes = 16;
 
-    template <class Function>
-    CHARLIER_INLINE static void for_lanes(const Run& run, double* first, double* second, Function function) {
-        for (std::size_t i = 0; i < run.size(); i += lane_width) {
-            const std::size_t count = std::min(lane_width, run.size() - i);
-            Lane one, other;
-            function(math::load_partial(&run.strikes[i], count, run.strikes[i]), one, other);
-            math::store_partial(first + i, one, count);
-            math::store_partial(second + i, other, count);
+    struct Block {
+        std::size_t start, size, lanes;
+        Lane strike[block_lanes], log_moneyness[block_lanes];
+        smile::Local<Lane> vol[block_lanes];
+
+        CHARLIER_INLINE smile::Option<Lane> option(std::size_t i, Kind kind, Lane forward) const {
+            return {kind, forward, strike[i], log_moneyness[i], vol[i]};
+        }
+
+        CHARLIER_INLINE void store(double* out, std::size_t i, Lane value) const {
+            math::store_partial(out + start + i * lane_width, value,
+                                std::min(lane_width, size - i * lane_width));
+        }
+    };
+
+    template <class Visit>
+    void in_blocks(const Run& run, const smile::Shape<double>& shape, Visit visit) const {
+        const double forward = setup().traded_forward(run.expiry);
+        Block block;
+        for (block.start = 0; block.start < run.size(); block.start += block.size) {
+            block.size = std::min(block_lanes * lane_width, run.size() - block.start);
+            block.lanes = (block.size + lane_width - 1) / lane_width;
+            for (std::size_t i = 0; i < block.lanes; ++i) {
+                const std::size_t done = i * lane_width;
+                block.strike[i] =
+                    math::load_partial(&run.strikes[block.start + done], block.size - done, forward);
+                block.log_moneyness[i] = math::log(block.strike[i] / forward);
+            }
+            for (std::size_t i = 0; i < block.lanes; ++i)
+                block.vol[i] = shape.at(block.log_moneyness[i], derivatives(run.kind));
+            visit(block);
         }
     }
 

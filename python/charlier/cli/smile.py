@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
     from charlier.smile import Smile
 
+# In at-the-money standard deviations. Quotes further out cost a tick or two, so their vols are mostly noise.
+_FAR_WING = 6
+
 
 class Form(StrEnum):
     cumulant = "cumulant"
@@ -53,14 +56,17 @@ def smile(
         chain.slices[["root", "expiry", "atm_vol"]], on=["root", "expiry"]
     )
     quotes["log_moneyness"] = np.log(quotes["strike"] / quotes["forward"])
+    quotes["deviations"] = quotes["log_moneyness"] / (quotes["atm_vol"] * np.sqrt(quotes["expiry"]))
+    if window is None and (reach := quotes["deviations"].abs().max()) > _FAR_WING:
+        remarks.append(
+            f"Quotes reach {reach:.0f} standard deviations; --window -4 2 fits the middle more closely"
+        )
 
     rows, panels, refusals = [], [], []
     for _, part in quotes.groupby(["root", "expiry"]):
         first = part.iloc[0]
         if window is not None:
-            part = part[
-                (part["log_moneyness"] / (part["atm_vol"] * np.sqrt(part["expiry"]))).between(*window)
-            ]
+            part = part[part["deviations"].between(*window)]
         try:
             fit = fit_smile(part["log_moneyness"], part["implied_vol"], first["expiry"], form.value)
         except InputError as error:

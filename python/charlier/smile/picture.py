@@ -50,7 +50,7 @@ def market_fit_and_density(fits: Sequence[tuple[str, Smile, pd.DataFrame]]) -> F
         below.set_xlabel("log(strike / forward)")
         if column == 0:
             above.set_ylabel("implied vol, %")
-            below.set_ylabel("density (red if negative)")
+            below.set_ylabel("density, red if < 0")
         if index == 0:
             above.legend(fontsize="small", frameon=False)
     if len(shown) < len(fits):

@@ -197,7 +197,7 @@ class RiccatiIntegration {
             for (std::size_t i = row + 2; i < row + stored_powers; ++i, matters *= least_deviation) {
                 const double error = std::abs(value_of(table[0][i] - table[1][i]));
                 if (!std::isfinite(error)) return HUGE_VAL;
-                if (error > 0)
+                if (error > negligible)
                     excess =
                         std::max(excess, error / (tolerance * (std::abs(value_of(table[0][i])) + matters)));
             }
@@ -208,6 +208,8 @@ class RiccatiIntegration {
 
     // A tenth of one day's standard deviation at a low vol.
     static constexpr double least_deviation = 1e-3;
+    // Near underflow a number has too few digits to meet a relative tolerance.
+    static constexpr double negligible = 1e-290;
 
     const Formula& rates_;
     std::size_t time_slot_, count_;

@@ -54,6 +54,13 @@ class SeriesFit {
             solver.descend(search, 25, 1e-4, cumulants);
             if (score(search) < score(best_)) best_ = search;
         }
+        // Quotes hundreds of deviations from the money defeat every such start, but not this one.
+        Search<most_cumulants> flat;
+        const double mean = triangle[columns - 1] / triangle[0];
+        flat.point[0] = mean * mean / 2;
+        flat.point[cumulants - 1] = std::log(mean);
+        solver.descend(flat, 1, 0, cumulants - 1);
+        if (flat.cost < best_.cost) best_ = flat;
         solver.descend(best_, 60, 1e-6, cumulants);
     }
 
@@ -98,7 +105,7 @@ class SeriesFit {
     // For the same reason a base vol a little above the vol at the money, where the series converges, wins
     // over a slightly closer fit far from it. The handicap never outweighs a fit that is ten times closer.
     double score(const Search<most_cumulants>& search) const {
-        constexpr double handicap = 1e-3;
+        constexpr double handicap = 3e-4;
         const double error = std::sqrt(search.cost), log_ratio = search.point[cumulants_ - 1];
         return error + std::min(handicap * std::max(log_ratio, -3 * log_ratio), 9 * error);
     }

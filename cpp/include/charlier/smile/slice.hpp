@@ -115,7 +115,7 @@ class Smoothing {
     explicit Smoothing(const Expansion<double>& series) : scale_(series.standard_deviation) {
         // The paper's figures span about this many standard deviations. The interval is narrowed if it must
         // be.
-        for (const double reach : {2.5, 2.0, 1.5, 1.0, 0.5}) {
+        for (const double reach : {3.0, 2.5, 2.0, 1.5, 1.0, 0.5}) {
             reach_ = reach;
             bool positive = true;
             for (std::size_t i = 0; i < points; ++i) {
@@ -188,7 +188,7 @@ class Doubt {
         const double spread = deviation / width_;
         Polynomial<double> last = last_, omitted = omitted_;
         floor_[0] = spread * spread * (largest(last) + largest(omitted));
-        // An error as large as the vol itself is no longer a correction.
+        // An error near the size of the vol itself is no longer a correction.
         if (!(width_ > 0 && floor_[0] < hopeless * at_the_money)) floor_[0] = math::infinity;
         for (int j = 1; j <= derivatives; ++j) {
             last = raised(last);
@@ -231,8 +231,8 @@ class Doubt {
 
   private:
     // With these the estimate covers the true error for 99% of random options: see bench/cumulant.py.
-    static constexpr double last_term_weight = 2.0, omitted_weight = 3.0;
-    static constexpr double hopeless = 1.0;
+    static constexpr double last_term_weight = 1.25, omitted_weight = 2.0;
+    static constexpr double hopeless = 0.25;
     // The gap between SVI and a smile swings by about this many radians in a standard deviation.
     static constexpr double misfit_waves = 4.0;
     static constexpr std::size_t grid_points = 32;

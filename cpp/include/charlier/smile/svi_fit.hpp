@@ -50,26 +50,15 @@ class SviFit {
         if (quotes.empty() || rows.size() < quotes.size() + extra_rows) {
             throw InputError("SviFit: there must be quotes, and a row for each");
         }
-        const LeastSquares<5, SviFit> solver(*this, rows);
-        std::array<Search<5>, widths.size()> searches;
-        for (std::size_t i = 0; i < widths.size(); ++i) {
-            searches[i].point = start(widths[i]);
-            solver.descend(searches[i], 40, 1e-5);
+        search_with(rows);
+        // Quotes that are all arbitrage can defeat the search, and are then better served by their mean.
+        double mean = 0;
+        for (const ScaledQuote& quote : quotes) mean += quote.weight * quote.weight * quote.vol;
+        const Vector<5> flat{mean, 0, 0, 0, 0};
+        if (!(misfit(point_) <= misfit(flat) + least_variance * least_variance)) {
+            point_ = flat;
+            is_minimum_ = false;
         }
-        if (finish(solver, searches)) return;
-        for (const Penalty& penalty : penalties) {
-            // A fit that ignored the constraint may have run far from any that meets it.
-            if (penalty_.weight == 0) {
-                for (std::size_t i = 0; i < widths.size(); i += 2) searches[i].point = start(widths[i]);
-            }
-            penalty_ = penalty;
-            for (Search<5>& search : searches) {
-                search.damping = 1e-3;
-                solver.descend(search, 25, 1e-4);
-            }
-            if (finish(solver, searches)) return;
-        }
-        flatten();
     }
 
     /// Resumes a fit to the same quotes.
@@ -110,8 +99,8 @@ class SviFit {
     // Second derivatives in the five parameters and in one change of the data.
     using Second = Dual<6, Dual<6>>;
 
-    static constexpr std::array<Penalty, 6> penalties{
-        {{0.03, 1e-3}, {0.3, 1e-3}, {3, 1e-3}, {30, 3e-3}, {30, 2e-2}, {100, 0.1}}};
+    static constexpr std::array<Penalty, 7> penalties{
+        {{0.03, 1e-3}, {0.3, 1e-3}, {3, 1e-3}, {30, 5e-4}, {30, 3e-3}, {30, 2e-2}, {100, 0.1}}};
     // Starting values of sigma, over half the range of the quotes.
     static constexpr std::array<double, 3> widths{0.08, 0.3, 1.2};
     // Keeps the least variance positive in spite of rounding.
@@ -181,6 +170,38 @@ class SviFit {
         return table;
     }
 
+    // The sum of squares without the ridge and the penalty.
+    double misfit(const Vector<5>& point) const {
+        double sum = 0;
+        residuals(point, [&](std::size_t row, double residual) {
+            sum += row < quotes_.size() ? residual * residual : 0;
+        });
+        return sum;
+    }
+
+    void search_with(std::span<Row> rows) {
+        const LeastSquares<5, SviFit> solver(*this, rows);
+        std::array<Search<5>, widths.size()> searches;
+        for (std::size_t i = 0; i < widths.size(); ++i) {
+            searches[i].point = start(widths[i]);
+            solver.descend(searches[i], 40, 1e-5);
+        }
+        if (finish(solver, searches)) return;
+        for (const Penalty& penalty : penalties) {
+            // A fit that ignored the constraint may have run far from any that meets it.
+            if (penalty_.weight == 0) {
+                for (std::size_t i = 0; i < widths.size(); i += 2) searches[i].point = start(widths[i]);
+            }
+            penalty_ = penalty;
+            for (Search<5>& search : searches) {
+                search.damping = 1e-3;
+                solver.descend(search, 25, 1e-4);
+            }
+            if (finish(solver, searches)) return;
+        }
+        flatten();
+    }
+
     // With the vertex and its width fixed the variance is linear in the other three. Takes the best vertex.
     Vector<5> start(double relative_width) const {
         const auto [lowest, highest] = std::ranges::minmax(quotes_, {}, &ScaledQuote::strike);
@@ -209,10 +230,7 @@ class SviFit {
                          l = std::sqrt(std::max(fit[2], least_slope));
             const Vector<5> point{std::sqrt(std::max(fit[0] + r * l * sigma, 0.05 * floor)), r, l, m,
                                   std::log(sigma)};
-            double cost = 0;
-            residuals(point, [&](std::size_t row, double residual) {
-                cost += row < quotes_.size() ? residual * residual : 0;
-            });
+            const double cost = misfit(point);
             if (cost < least_cost) {
                 least_cost = cost;
                 best = point;
