@@ -88,8 +88,8 @@ class ExactEngine final : public Engine {
                 const double deviation = std::sqrt(law.variance);
                 const Lane outside = black_otm_price(law.forward, strike, deviation);
                 const Lane excess = is_put(kind) ? strike - law.forward : law.forward - strike;
-                // Rounding in the forward moves a price by its delta, which is at most 1 and 40 / deviation
-                // of it.
+                // Rounding in the forward moves a price by its delta, which is below 1.
+                // Out of the money the elasticity is below 1 + 40 / deviation.
                 const Lane moved = math::select(excess > 0.0, law.forward,
                                                 math::min(law.forward, outside * (40.0 / deviation + 1.0)));
                 const Lane value = outside + math::max(excess, 0.0);
@@ -105,14 +105,12 @@ class ExactEngine final : public Engine {
     void densities(const Run& run, double* density, double* error) const {
         with_law(setup().inputs<Jet>(run.expiry), [&](const auto& law) {
             for (std::size_t i = 0; i < run.size(); ++i) {
-                const double level = run.strikes[i];
-                const bool upper = level > law.forward;
-                const auto tail =
-                    exact::payoff(law, upper ? Kind::digital_call : Kind::digital_put, Jet(level, 1.0));
-                density[i] = upper ? -tail.value.first : tail.value.first;
-                error[i] = tail.value.value > 0.0
-                               ? density_loss * std::abs(density[i]) * (tail.error / tail.value.value)
-                               : tail.error;
+                const Jet level(run.strikes[i], 1.0);
+                auto tail = exact::payoff(law, Kind::digital_put, level);
+                if (tail.value > 0.5) tail = exact::payoff(law, Kind::digital_call, level);
+                density[i] = std::abs(tail.value.first);
+                error[i] = tail.value > 0.0 ? density_loss * density[i] * (tail.error / tail.value.value)
+                                            : tail.error;
             }
         });
     }
@@ -148,8 +146,7 @@ class ExactEngine final : public Engine {
         if (setup().spec().growth != Growth::carry) return in.expiry;
         const Market& market = setup().market();
         const double expiry = value_of(in.expiry);
-        // The rate moves in parallel for rho. For theta it moves only as the zero rate does, and the curve
-        // stays.
+        // For rho the whole curve moves. For theta only the zero rate does, and the curve stays.
         T shift = 0.0;
         if constexpr (std::is_same_v<T, Jet>) shift.first = in.expiry.first == 0.0 ? in.rate().first : 0.0;
         const auto after = [](const Curve& curve, double time) {

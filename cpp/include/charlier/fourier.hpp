@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <iterator>
 #include <memory>
 #include <vector>
 
@@ -67,38 +68,61 @@ class FourierEngine final : public Engine {
     void invert(const Run& run, std::size_t sensitivities, double tolerance,
                 const fourier::Planes& out) const {
         fourier::Inversion inversion(setup(), recipe_, run.expiry, sensitivities, tolerance);
-        if (is_asset(run.kind) && !inversion.logarithmic())
-            return assets_of_level(run, sensitivities, tolerance, out);
-        if (sensitivities > setup().parameters().size() || !inversion.by_trapezoid(run, out)) {
-            const auto solve = [&] { return inversion.central_contour(run.kind); };
-            if (inversion.costly() && sensitivities == 0) {
-                // The call and the put of each pair in `Kind` share a contour.
-                inversion.by_contour(
-                    *contours_[static_cast<std::size_t>(run.kind) / 2].get(run.expiry, solve), run, out);
-            } else {
-                inversion.by_contour(solve(), run, out);
-            }
-        }
         const double relative = tolerance <= tail_tolerance ? tolerance / small_price : math::infinity;
-        inversion.refine(run, out, allowed_error(run.kind), relative);
+        if (is_asset(run.kind) && !inversion.logarithmic()) {
+            for (const bool upper : {false, true}) assets_of_level(inversion, run, upper, relative, out);
+            return;
+        }
+        start(inversion, run, out);
+        inversion.refine(run, out, [allowed = allowed_error(run.kind)](double) { return allowed; }, relative);
     }
 
-    /// An asset option on a level is the strike's worth of digitals, plus a call or less a put.
-    void assets_of_level(const Run& run, std::size_t sensitivities, double tolerance,
+    /// Prices every strike on the central line.
+    void start(fourier::Inversion& inversion, const Run& run, const fourier::Planes& out) const {
+        if (inversion.sensitivities() <= setup().parameters().size() && inversion.by_trapezoid(run, out))
+            return;
+        const auto solve = [&] { return inversion.central_contour(run.kind); };
+        if (!inversion.costly() || inversion.sensitivities() > 0)
+            return inversion.by_contour(solve(), run, out);
+        // The call and the put of each pair in `Kind` share a contour.
+        inversion.by_contour(*contours_[static_cast<std::size_t>(run.kind) / 2].get(run.expiry, solve), run,
+                             out);
+    }
+
+    /// Prices the strikes on one side of the mean. Out of the money, an asset option on a level is the
+    /// strike's worth of digitals plus a call or less a put. In the money it is the mean less that.
+    void assets_of_level(fourier::Inversion& inversion, const Run& run, bool upper, double relative,
                          const fourier::Planes& out) const {
-        const std::size_t n = run.size();
-        const bool put = is_put(run.kind);
-        std::vector<double> digital((sensitivities + 2) * n);
-        double* const error = &digital[(sensitivities + 1) * n];
-        invert({run.expiry, put ? Kind::put : Kind::call, run.strikes}, sensitivities, tolerance, out);
-        invert({run.expiry, put ? Kind::digital_put : Kind::digital_call, run.strikes}, sensitivities,
-               tolerance, {digital.data(), n, error});
-        for (std::size_t i = 0; i < n; ++i) {
-            for (std::size_t j = 0; j <= sensitivities; ++j) {
-                double& value = out.values[j * out.stride + i];
-                value = run.strikes[i] * digital[j * n + i] + (put ? -value : value);
+        const auto on_side = [&](double strike) { return (strike > inversion.mean().value) == upper; };
+        std::vector<double> strikes;
+        std::ranges::copy_if(run.strikes, std::back_inserter(strikes), on_side);
+        const std::size_t n = strikes.size(), planes = inversion.sensitivities() + 1;
+        if (n == 0) return;
+        const auto price = [&](Kind kind) {
+            std::vector<double> values((planes + 1) * n);
+            const Run part{run.expiry, kind, strikes};
+            const fourier::Planes into{values.data(), n, &values[planes * n]};
+            const auto allowed = [&](double strike) {
+                return 0.4 * allowed_error(run.kind) / (is_digital(kind) ? std::abs(strike) : 1.0);
+            };
+            start(inversion, part, into);
+            inversion.refine(part, into, allowed, relative);
+            return values;
+        };
+        const std::vector<double> vanilla = price(upper ? Kind::call : Kind::put);
+        const std::vector<double> digital = price(upper ? Kind::digital_call : Kind::digital_put);
+        const double paid = upper == is_put(run.kind) ? inversion.discount() : 0.0;
+        for (std::size_t i = 0, m = 0; m < n; ++i) {
+            if (!on_side(run.strikes[i])) continue;
+            for (std::size_t j = 0; j < planes; ++j) {
+                const double outside =
+                    strikes[m] * digital[j * n + m] + (upper ? 1.0 : -1.0) * vanilla[j * n + m];
+                out.values[j * out.stride + i] =
+                    upper == is_put(run.kind) ? paid * inversion.means()[j] - outside : outside;
             }
-            out.error[i] += std::abs(run.strikes[i]) * error[i];
+            out.error[i] = std::abs(strikes[m]) * digital[planes * n + m] + vanilla[planes * n + m] +
+                           paid * inversion.mean().error;
+            ++m;
         }
     }
 

@@ -117,13 +117,12 @@ struct MertonLaw {
     }
 };
 
-/// dF = sigma F^beta dW, absorbed at zero (Schroder 1989). Above beta = 1 the mean of F falls short of the
+/// dF = sigma F^beta dW, absorbed at zero. Above beta = 1 the mean of F falls short of the
 /// forward; `share` counts the shortfall on the upper side, so that a call is the put plus parity.
 template <class T>
 struct CevLaw {
     static constexpr bool lanes = false;
-    /// `deviation` is the local volatility at the forward times the root of the time, and `power` is 1 -
-    /// beta.
+    /// `deviation` is today's local volatility times the root of the time; `power` is 1 - beta.
     T forward, deviation, power;
 
     Tail<T> chance(const T& strike, bool upper) const { return tail(strike, upper, false); }
@@ -134,7 +133,7 @@ struct CevLaw {
     // beta is exact to rounding.
     static constexpr double lognormal_power = 1e-8;
     // Caps that keep the chi-square arguments finite. The tails have reached 0 or 1 long before.
-    static constexpr double max_exponent = 300.0, max_argument = 1e100;
+    static constexpr double max_exponent = 200.0, max_argument = 1e60;
 
     Tail<T> tail(const T& strike, bool upper, bool weighted) const {
         const T k = log_moneyness(strike, forward);
@@ -192,18 +191,20 @@ struct QuadraticLaw {
     }
 };
 
-/// dV = (inflow - kappa V) dt + sigma sqrt(V) dW, which is noncentral chi-square (Cox, Ingersoll and Ross
-/// 1985).
+/// dV = (inflow - kappa V) dt + sigma sqrt(V) dW, which ends as a scaled noncentral chi-square.
 template <class T>
 struct SquareRootLaw {
     static constexpr bool lanes = false;
-    T unit, mu, x, forward;
+    T forward, unit, mu, x;
 
-    SquareRootLaw(const T& spot, const T& expiry, const T& kappa, const T& inflow, const T& sigma)
-        : unit(0.5 * sigma * sigma * expiry * scalar::exprel(-kappa * expiry)),
-          mu(2.0 * inflow / (sigma * sigma)),
-          x(spot * math::exp(-kappa * expiry) / unit),
-          forward(unit * (mu + x)) {}
+    SquareRootLaw(const T& spot, const T& expiry, const T& kappa, const T& inflow, const T& sigma) {
+        constexpr double narrowest = 1e-60;  // keeps mu and x finite, and no price can tell
+        const T span = expiry * scalar::exprel(-kappa * expiry), left = spot * math::exp(-kappa * expiry);
+        forward = left + inflow * span;
+        unit = math::max(0.5 * sigma * sigma * span, narrowest * forward);
+        mu = inflow * span / unit;
+        x = left / unit;
+    }
 
     Tail<T> chance(const T& strike, bool upper) const { return tail(strike, upper, 0.0); }
 

@@ -1,7 +1,6 @@
 // Complex arithmetic on vector lanes, with principal branches.
 //
-// Squared moduli are formed without scaling, so arguments must lie between 1e-150 and 1e150 in size, or be
-// zero.
+// Squared moduli are formed without scaling, so an argument must be zero or of a size from 1e-150 to 1e150.
 #pragma once
 
 #include <cstddef>

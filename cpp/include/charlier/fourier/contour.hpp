@@ -11,6 +11,7 @@
 #include <cstddef>
 #include <numbers>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "charlier/fourier/legendre.hpp"
@@ -44,27 +45,28 @@ struct Line {
 class Contour {
   public:
     /// Resolves the integrand, and its product with each of `sensitivities` factors, to `tolerance` times the
-    /// integral of its modulus.
-    Contour(Transform& transform, Line line, Poles poles, std::size_t sensitivities, double tolerance)
+    /// integral of its modulus. Panels may stop at `horizon` if the phase has become linear by then; that
+    /// leaves a large error only for a k next to the phase's slope.
+    Contour(Transform& transform, Line line, Poles poles, std::size_t sensitivities, double tolerance,
+            double horizon = math::infinity)
         : transform_(&transform),
           line_(line),
           poles_(poles),
           tolerance_(tolerance),
           factors_(sensitivities),
-          values_(sensitivities + 1),
-          masses_(sensitivities + 1) {
+          masses_(2 * (sensitivities + 1)) {
         panels_.reserve(usual_panels);
-        series_.reserve(usual_panels * values_.size());
-        cover();
+        series_.reserve(usual_panels * (sensitivities + 1));
+        cover(horizon);
         mark_exits();
         transform_ = nullptr;
     }
 
     const Line& line() const { return line_; }
 
-    /// I(k) exp(shift k - level) and then each sensitivity, in `out`. Returns a bound on the
-    /// error of the first, when k itself is uncertain by `k_error`.
-    Lane integrate(Lane k, Lane k_error, std::span<Lane> out) const {
+    /// I(k) exp(shift k - level) and then each sensitivity, in `out`. Returns a bound on the error of the
+    /// first, when k is uncertain by `k_error` beyond its own rounding.
+    Lane integrate(Lane k, double k_error, std::span<Lane> out) const {
         std::fill(out.begin(), out.end(), Lane{});
         Lane error{}, bessel[block_size], neumann[block_size];
         Mask open = k == k;
@@ -86,8 +88,12 @@ class Contour {
                 }
                 out[j] += math::select(open, (sum * centre).re, 0.0);
             }
-            series += values_.size();
-            const Lane drift = k_error * (panel.centre * panel.mass) * math::min(2.0 / math::abs(theta), 1.0);
+            series += out.size();
+            // Rounding differs from panel to panel. An error that they share cancels where they are out of
+            // step.
+            const Lane in_step = math::min(2.0 / math::abs(theta), 1.0);
+            const Lane drift =
+                (epsilon * math::abs(k) + k_error * in_step) * in_step * (panel.centre * panel.mass);
             error += math::select(open, panel.error + drift, 0.0);
             open = open && !leaves;
             if (!math::any(open)) break;
@@ -99,17 +105,20 @@ class Contour {
     struct Panel {
         double centre, radius;
         /// The phase's mean slope, which is the k that the integrand is in step with.
-        double slope;
+        double slope = 0.0;
         /// The integral of the modulus, and of the interpolation error.
-        double mass, error;
+        double mass = 0.0, error = 0.0;
+        /// The integral of the modulus from here on, and the uncertainty of K.
+        double tail = 0.0, noise = 0.0;
         /// Whether the series follows each integrand closely, and not just because both are negligible.
-        bool smooth;
+        bool smooth = true;
+        /// Whether every integrand is negligible from here on, unless it revives.
+        bool spent = true;
         /// For a k outside these, this panel's series can stand for the rest of the line.
         double exit_below = -math::infinity, exit_above = math::infinity;
     };
 
-    // A singularity at u = 0 lets 24 terms reach 1e-14 on a panel that ends this many times as far out as it
-    // starts.
+    // With a singularity at u = 0, 24 terms reach 1e-14 on a panel whose ends are in this ratio.
     static constexpr double panel_ratio = 3.0;
     static constexpr int max_rounds = 40;
     static constexpr int max_bisections = 24;
@@ -124,119 +133,128 @@ class Contour {
     // A series is smooth, and a floor under its coefficients is rounding, below this share of the integrand.
     static constexpr double smooth_share = 1e-8;
     // The phase across half a panel from which its series' boundary terms give the whole tail to rounding.
-    static constexpr double exit_phase = 64.0;
+    static constexpr double exit_phase = 32.0;
+    // What rounding leaves in four late coefficients, as a share of the integral of |values| (1 + |K|).
+    static constexpr double rounding_floor = 16 * epsilon;
 
-    /// Adds panels until the rest of the line is negligible, and bounds that rest.
-    void cover() {
+    /// Adds rounds of panels until the rest of the line is negligible, and bounds that rest.
+    void cover(double horizon) {
         const int patience = !transform_->may_revive ? 0 : transform_->costly ? costly_lookahead : lookahead;
         budget_ = transform_->costly ? max_costly_evaluations : max_evaluations;
-        double start = 0.0, end = line_.width;
+        double start = 0.0, end = line_.width, mass_before = 0.0;
         std::size_t needed = 0;
-        int quiet = 0;
-        for (int round = 0; round < max_rounds && quiet <= patience && noise_ < max_noise; ++round) {
-            const std::size_t before = panels_.size();
-            const double mass_before = masses_[0];
+        for (int round = 0, quiet = 0; round < max_rounds && quiet <= patience; ++round) {
+            const double earlier_mass = std::exchange(mass_before, masses_[0]);
             if (!resolve(start, end, 0)) {
-                // Equations grow stiff far out, so a search for revivals may end this way. Nothing else may.
-                if (quiet == 0) beyond_ = math::infinity;
+                // Equations grow stiff far out, so a search for revivals may well end here. Otherwise the
+                // last bound may have been taken in a trough, and the latest rounds' mass is the safer one.
+                if (quiet == 0 || !transform_->costly) beyond_ += 2.0 * (masses_[0] - earlier_mass);
                 complete_ = false;
                 break;
             }
-            if (quiet > 0 && died_out_ && masses_[0] - mass_before <= panel_share * tolerance_ * masses_[0]) {
-                for (std::size_t i = before; i < panels_.size(); ++i)
-                    beyond_ += panels_[i].mass + panels_[i].error;
+            const Panel& last = panels_.back();
+            const double added = masses_[0] - mass_before;
+            if (quiet > 0 && last.spent && added <= panel_share * tolerance_ * masses_[0]) {
+                beyond_ += 2.0 * added;
                 ++quiet;
             } else {
                 needed = panels_.size();
-                beyond_ = tail_;
-                quiet = died_out_ ? 1 : 0;
+                beyond_ = last.tail;
+                quiet = last.spent ? 1 : 0;
             }
-            start = end;
-            end *= panel_ratio;
+            if (last.noise > max_noise || (end > horizon && settled())) break;
+            start = std::exchange(end, panel_ratio * end);
         }
         panels_.resize(needed);
+    }
+
+    /// Whether the last three panels have the same slope, each to within a radian.
+    bool settled() const {
+        const Panel& last = panels_.back();
+        return panels_.size() > 3 && std::all_of(panels_.end() - 3, panels_.end(), [&](const Panel& panel) {
+                   return panel.smooth && std::abs(panel.slope - last.slope) * panel.radius < 1.0;
+               });
     }
 
     /// Covers [start, end] with as many panels as it needs. False if it cannot be done.
     bool resolve(double start, double end, int bisections) {
         if (bisections > max_bisections || budget_-- <= 0) return false;
-        const Legendre& legendre = Legendre::table();
-        Panel panel{.centre = 0.5 * (start + end),
-                    .radius = 0.5 * (end - start),
-                    .slope = 0.0,
-                    .mass = 0.0,
-                    .error = 0.0,
-                    .smooth = true};
-        Block points, cumulant, carrier;
-        points.fill([&](std::size_t i) {
-            return Complex{math::broadcast(line_.shift),
-                           panel.centre + panel.radius * math::load(legendre.nodes + i)};
-        });
-        transform_->evaluate(points, cumulant, factors_);
-        constexpr std::size_t last = block_size - 1;
-        panel.slope = (cumulant.im[last] - cumulant.im[0]) / (points.im[last] - points.im[0]);
-        carrier.fill([&](std::size_t i) {
-            const Lane phase = panel.slope * panel.radius * math::load(legendre.nodes + i);
-            return panel.radius / std::numbers::pi *
-                   exp(cumulant[i] - Complex{math::broadcast(line_.level), phase}) * poles_.weight(points[i]);
-        });
-        const double hidden = hidden_peak(cumulant, points, panel.radius);
-        const std::size_t first_series = series_.size();
-        bool accepted = true, died_out = true;
-        for (std::size_t j = 0; j < values_.size() && accepted; ++j) {
-            Block& values = values_[j];
-            values.fill([&](std::size_t i) { return j == 0 ? carrier[i] : carrier[i] * factors_[j - 1][i]; });
-            Lane modulus{}, weighted{};
-            for (std::size_t i = 0; i < block_size; i += lane_width) {
-                const Lane term = math::load(legendre.weights + i) * size(values[i]);
-                modulus += term;
-                weighted += math::select(term == 0.0, 0.0, term * (1.0 + size(cumulant[i])));
-            }
-            const double mass = total(modulus), noise = total(weighted);
-            if (!std::isfinite(mass)) return series_.resize(first_series), false;
-            const Block& series = series_.emplace_back(legendre.coefficients(values));
+        Panel panel{.centre = 0.5 * (start + end), .radius = 0.5 * (end - start)};
+        Block points, cumulant;
+        const Block integrand = sample(panel, points, cumulant);
+        const std::size_t count = masses_.size() / 2;
+        series_.resize(panels_.size() * count);
+        for (std::size_t j = 0; j < count; ++j) {
+            Block values = integrand;
+            if (j > 0) values.fill([&](std::size_t i) { return integrand[i] * factors_[j - 1][i]; });
+            const auto [mass, noise] = measure(values, cumulant);
+            if (!std::isfinite(mass)) return false;
+            const Block& series = series_.emplace_back(Legendre::table().coefficients(values));
             const double rest = coefficient_size(series),
                          allowed = panel_share * tolerance_ * (masses_[j] + mass);
-            const bool level_floor = rest <= smooth_share * mass && 4.0 * rest > coefficient_size(series, 16);
-            const bool smooth = rest <= smooth_share * mass || rest <= rounding_floor * noise;
-            accepted = rest <= allowed || rest <= rounding_floor * noise || level_floor;
-            panel.smooth = panel.smooth && smooth;
-            const double tail = tail_beyond(values, points, panel.radius);
-            died_out = died_out && tail <= allowed;
-            if (j > 0) continue;
-            accepted = accepted && (smooth || hidden <= allowed);
-            panel.mass = mass;
-            panel.error =
-                interpolation_error(series, mass) + (smooth ? 0.0 : hidden) + transform_->accuracy * noise;
-            tail_ = tail;
-            noise_ = mass > 0.0 ? epsilon * noise / mass : 0.0;
-        }
-        if (!accepted) {
-            series_.resize(first_series);
-            return resolve(start, panel.centre, bisections + 1) && resolve(panel.centre, end, bisections + 1);
-        }
-        for (std::size_t j = 0; j < values_.size(); ++j) {
-            for (std::size_t i = 0; i < block_size; ++i) {
-                masses_[j] += legendre.weights[i] * (std::abs(values_[j].re[i]) + std::abs(values_[j].im[i]));
+            const bool rounded = rest <= rounding_floor * noise,
+                       smooth = rounded || rest <= smooth_share * mass;
+            const bool levelled = smooth && 4.0 * rest > coefficient_size(series, block_size - 8);
+            const double hidden = smooth || j > 0 ? 0.0 : hidden_peak(cumulant, points, panel.radius);
+            if (!(rest + hidden <= allowed || rounded || levelled)) {
+                return resolve(start, panel.centre, bisections + 1) &&
+                       resolve(panel.centre, end, bisections + 1);
             }
-            fold_constants(series_[first_series + j]);
+            const double tail = tail_beyond(values, points, panel.radius);
+            masses_[count + j] = mass;
+            panel.smooth = panel.smooth && smooth;
+            panel.spent = panel.spent && tail <= allowed;
+            if (j > 0) continue;
+            panel.mass = mass;
+            panel.error = interpolation_error(series, mass) + hidden + transform_->accuracy * noise;
+            panel.tail = tail;
+            panel.noise = mass > 0.0 ? epsilon * noise / mass : 0.0;
         }
-        died_out_ = died_out;
+        for (std::size_t j = 0; j < count; ++j) {
+            masses_[j] += masses_[count + j];
+            fold_constants(series_[panels_.size() * count + j]);
+        }
         panels_.push_back(panel);
         return true;
     }
 
-    // What rounding the values leaves in four late coefficients, as a share of the integral of |values| (1 +
-    // |K|).
-    static constexpr double rounding_floor = 16 * epsilon;
+    /// The integrand at a panel's nodes, less the linear phase that this finds.
+    Block sample(Panel& panel, Block& points, Block& cumulant) {
+        const auto offset = [&](std::size_t i) {
+            return panel.radius * math::load(Legendre::table().nodes + i);
+        };
+        points.fill(
+            [&](std::size_t i) { return Complex{math::broadcast(line_.shift), panel.centre + offset(i)}; });
+        transform_->evaluate(points, cumulant, factors_);
+        constexpr std::size_t last = block_size - 1;
+        panel.slope = (cumulant.im[last] - cumulant.im[0]) / (points.im[last] - points.im[0]);
+        Block integrand;
+        integrand.fill([&](std::size_t i) {
+            const Complex exponent =
+                cumulant[i] - Complex{math::broadcast(line_.level), panel.slope * offset(i)};
+            return panel.radius / std::numbers::pi * exp(exponent) * poles_.weight(points[i]);
+        });
+        return integrand;
+    }
 
-    /// The integral of the series' error. The coefficients left out are taken to be as large as the last
-    /// four, less the rate at which those are falling, and `mass` stands for a series that does not converge
-    /// at all.
+    /// The integrals of |values| and of |values| (1 + |K|).
+    static std::pair<double, double> measure(const Block& values, const Block& cumulant) {
+        Lane mass{}, noise{};
+        for (std::size_t i = 0; i < block_size; i += lane_width) {
+            const Lane term = math::load(Legendre::table().weights + i) * size(values[i]);
+            mass += term;
+            noise += math::select(term == 0.0, 0.0, term * (1.0 + size(cumulant[i])));
+        }
+        return {total(mass), total(noise)};
+    }
+
+    /// The integral of the series' error. The coefficients left out count as half of the last four, and for
+    /// less if those are falling fast. A series that does not converge at all may be off by its whole mass.
     static double interpolation_error(const Block& series, double mass) {
+        constexpr double converging = 1e-2, least_share = 1.0 / 16;
         const double rest = coefficient_size(series), before = coefficient_size(series, block_size - 4);
-        if (rest > 1e-2 * mass) return rest + mass;
-        return rest * std::clamp(8.0 * rest / std::max(before, rest + 1e-300), 0.125, 1.0) * 0.5;
+        if (rest > converging * mass) return rest + mass;
+        return 8.0 * rest < before ? rest * std::max(4.0 * rest / before, least_share) : 0.5 * rest;
     }
 
     /// The integral of the modulus beyond a panel, if it goes on falling like a power of u, and no faster
@@ -298,12 +316,12 @@ class Contour {
     Line line_;
     Poles poles_;
     double tolerance_;
-    std::vector<Block> factors_, values_, series_;
-    std::vector<double> masses_;
+    std::vector<Block> factors_, series_;
+    std::vector<double> masses_;  // each integrand's so far, then each one's on the panel in hand
     std::vector<Panel> panels_;
     int budget_ = 0;
-    double beyond_ = math::infinity, tail_ = math::infinity, noise_ = 0.0;
-    bool died_out_ = false, complete_ = true;
+    double beyond_ = math::infinity;
+    bool complete_ = true;
 };
 
 }  // namespace fourier

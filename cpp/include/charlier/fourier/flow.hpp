@@ -1,7 +1,6 @@
 // Integrates Riccati equations that have no closed form, by Gragg-Bulirsch-Stoer extrapolation.
 //
-// The points of a block share their steps, so the error is smooth across a panel and the panel's series can
-// follow it.
+// The points of a block share their steps, so the error is smooth across a panel.
 #pragma once
 
 #include <algorithm>
@@ -19,8 +18,7 @@ namespace fourier {
 
 class Flow {
   public:
-    /// The first `strict` components are held to `tolerance`, and the rest, their derivatives, to a looser
-    /// one.
+    /// The first `strict` components are held to `tolerance`, and their derivatives to a looser one.
     Flow(const Recipe& recipe, std::string_view name, const Inputs<double>& inputs, double tolerance)
         : rates_(recipe, name, inputs),
           size_(rates_.extra_count()),
@@ -81,8 +79,7 @@ class Flow {
         rates_.finish();
     }
 
-    /// Leaves the change over one step in the last column, and returns its error as a share of what is
-    /// allowed.
+    /// Leaves the change over one step in the last column, and returns its error over what is allowed.
     double advance(double elapsed, double step, double floor) {
         const std::span<const Block> state = row(state_row);
         for (std::size_t n = 0; n < size_; ++n) rates_.extra(n) = state[n];

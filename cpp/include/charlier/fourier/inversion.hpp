@@ -1,7 +1,6 @@
 // One expiry's prices from its cumulant function.
 //
-// With I[w] the integral of contour.hpp on the line Re p = a, and [.] equal to 1 or 0, undiscounted prices
-// are
+// Let I[w] be the integral of contour.hpp on the line Re p = a, and [.] be 1 or 0. Undiscounted prices are
 //                  log price, k = log(K / F)                       level, k = K, mean F
 //   call           K I[1 / (p (p - 1))] + [a < 1] F - [a < 0] K    I[1 / p^2] + [a < 0] (F - K)
 //   digital call   I[1 / p] + [a < 0]                              the same
@@ -43,7 +42,7 @@ class Inversion {
     Inversion(const Setup& setup, const Recipe& recipe, double expiry, std::size_t sensitivities,
               double tolerance)
         : setup_(setup),
-          transform_(setup, recipe, expiry, flow_share * tolerance),
+          transform_(setup, recipe, expiry, flow_share * tolerance * std::min(setup.scale(), 1.0)),
           sensitivities_(sensitivities),
           discount_(transform_.inputs().discount()) {
         transform_.logarithmic() ? centre_on_forward() : centre_on_mean();
@@ -52,8 +51,12 @@ class Inversion {
 
     bool logarithmic() const { return transform_.logarithmic(); }
     bool costly() const { return transform_.costly; }
+    std::size_t sensitivities() const { return sensitivities_; }
     double discount() const { return discount_; }
     Estimate mean() const { return {means_[0], mean_error_}; }
+
+    /// The mean, then its sensitivities.
+    const double* means() const { return means_; }
 
     /// Prices calls or puts by the trapezoid rule. False, with nothing written, if the rule does not suit.
     bool by_trapezoid(const Run& run, const Planes& out) {
@@ -83,20 +86,23 @@ class Inversion {
     /// The contour on the line that all strikes share.
     Contour central_contour(Kind kind) {
         const double paid = is_digital(kind) ? std::min(setup_.scale(), 1.0) : 1.0;
-        return {transform_, central_line(), poles(kind), sensitivities_,
-                std::max(contour_share * tolerance_ * paid, epsilon)};
+        const double tolerance = std::max(contour_share * tolerance_ * paid, epsilon);
+        const Line line = central_line();
+        const bool brief = costly() && !transform_.may_revive;
+        return {transform_,     line,      poles(kind),
+                sensitivities_, tolerance, brief ? costly_horizon * line.width : math::infinity};
     }
 
     void by_contour(const Contour& contour, const Run& run, const Planes& out) const {
         const Line& line = contour.line();
         const Residues residues = residues_of(run.kind, line.shift);
         const double sign = is_put(run.kind) && !is_vanilla(run.kind) ? -discount_ : discount_;
+        const double k_error = logarithmic() ? epsilon : 0.0;
         Lane integrals[max_planes];
         for (std::size_t i = 0; i < run.size(); i += lane_width) {
             const std::size_t left = run.size() - i;
             const Lane strike = math::load_partial(&run.strikes[i], left, run.strikes[i]),
                        k = abscissa(strike);
-            const Lane k_error = epsilon * (math::abs(k) + (logarithmic() ? 1.0 : 0.0));
             const Lane off = contour.integrate(k, k_error, {integrals, sensitivities_ + 1});
             Lane scale = math::exp(line.level - line.shift * k);
             if (logarithmic() && !is_digital(run.kind))
@@ -109,22 +115,23 @@ class Inversion {
                 math::store_partial(out.values + j * out.stride + i,
                                     factor * scaled(integrals[j]) + discount_ * residue, left);
             }
-            const Lane share = epsilon * (2.0 + std::abs(line.level)) + std::abs(line.shift) * k_error;
+            const Lane share = epsilon * (2.0 + std::abs(line.level)) +
+                               std::abs(line.shift) * (k_error + epsilon * math::abs(k));
             const Lane error = scaled(off + share * math::abs(integrals[0])) +
                                std::abs(residues.mean) * mean_error_ + 2 * epsilon * math::abs(fixed);
             math::store_partial(out.error + i, std::abs(factor) * error, left);
         }
     }
 
-    /// Prices again, each on the line that suits it best, the options whose error is above `allowed` or above
-    /// `relative` times their price.
-    void refine(const Run& run, const Planes& out, double allowed, double relative) {
-        const auto wanted = [&](std::size_t i) {
-            return !(out.error[i] <= allowed) || out.error[i] > relative * std::abs(out.values[i]);
-        };
+    /// Prices again, each on the line that suits it best, the options whose error is above `allowed(strike)`
+    /// or above `relative` times their price.
+    template <class Allowed>
+    void refine(const Run& run, const Planes& out, Allowed allowed, double relative) {
         std::vector<Choice> choices;
         for (std::size_t i = 0; i < run.size(); ++i) {
-            if (wanted(i)) choices.push_back({best_line(run.kind, abscissa(run.strikes[i])), i});
+            const double error = out.error[i];
+            if (error <= allowed(run.strikes[i]) && !(error > relative * std::abs(out.values[i]))) continue;
+            choices.push_back({best_line(run.kind, abscissa(run.strikes[i])), i});
         }
         std::sort(choices.begin(), choices.end(),
                   [](const Choice& a, const Choice& b) { return a.line.shift < b.line.shift; });
@@ -142,6 +149,9 @@ class Inversion {
     // Below this the trapezoid rule's closed-form term cancels too many digits.
     static constexpr double finest_trapezoid = 1e-12;
     static constexpr double refined_tolerance = 1e-13;
+    // Equations are solved this many first panels out, which serves all but the strikes next to a level's
+    // floor.
+    static constexpr double costly_horizon = 2e5;
 
     /// The multiples of the mean, of the strike and of 1 that the poles right of a line contribute.
     struct Residues {
@@ -239,8 +249,7 @@ class Inversion {
         });
     }
 
-    /// Prices options that share a line on it, and keeps each result that is better than the old and agrees
-    /// with it.
+    /// Prices options that share a line on it, and keeps the results that improve on the old and agree.
     void reprice(std::span<const Choice> choices, const Run& run, const Planes& out) {
         const std::size_t n = choices.size();
         std::vector<double> scratch((sensitivities_ + 3) * n);

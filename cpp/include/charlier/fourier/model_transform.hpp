@@ -80,18 +80,16 @@ class ModelTransform final : public Transform {
         const auto part = [&](std::size_t j) -> const Block& {
             return exponent_.output(1 + outputs_per_factor * n + j);
         };
-        const Block &a = part(0), &b = part(1), &c = part(2), &discriminant = part(3), &start = part(4),
-                    &drift = part(5);
+        const ForcedRiccati equation(part(0), part(1), part(2), part(3), inputs_.expiry);
         for (std::size_t i = 0; i < block_size; i += lane_width) {
-            const ForcedRiccati equation(a[i], b[i], c[i], discriminant[i], inputs_.expiry);
-            const Loading& loading = equation.solution();
-            cumulant.set(i, multiply_add(start[i], loading.value,
-                                         multiply_add(drift[i], loading.integral, cumulant[i])));
+            const Loading weight{part(4)[i], part(5)[i]}, loading = equation.solution(i);
+            cumulant.set(i, cumulant[i] + weight.value * loading.value + weight.integral * loading.integral);
             if (!differentiated) continue;
-            Complex seeds[seeds_per_factor] = {loading.value, loading.integral};
-            equation.differentiate(start[i], drift[i], seeds[2], seeds[3], seeds[4]);
-            for (std::size_t j = 0; j < seeds_per_factor; ++j)
-                gradient_->extra(seeds_per_factor * n + j).set(i, seeds[j]);
+            const auto [by_a, by_b, by_c] = equation.derivatives(i, weight);
+            std::size_t seed = seeds_per_factor * n;
+            for (const Complex& value : {loading.value, loading.integral, by_a, by_b, by_c}) {
+                gradient_->extra(seed++).set(i, value);
+            }
         }
     }
 

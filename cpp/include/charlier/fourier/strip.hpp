@@ -15,8 +15,7 @@ namespace charlier {
 inline namespace CHARLIER_ISA {
 namespace fourier {
 
-/// Writes K on the Gauss nodes from `start` to `start + length`, and says whether it is real and analytic
-/// there.
+/// Writes K on the Gauss nodes of a stretch of the real axis, and says whether it is real and analytic there.
 inline bool moments_exist(Transform& transform, double start, double length, Block& points, Block& cumulant) {
     // A pole between the nodes shows in the late coefficients unless its residue is below this share of K.
     constexpr double resolved = 1e-9;

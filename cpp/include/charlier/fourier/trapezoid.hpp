@@ -1,5 +1,4 @@
-// Calls and puts on a traded asset by the trapezoid rule on Re p = 1/2: the fast way, when exp K decays
-// quickly.
+// Calls and puts on a traded asset by the trapezoid rule on Re p = 1/2, for an exp K that decays quickly.
 //
 // Let g(k) be the out-of-the-money price over sqrt(F K) at log-moneyness k. Lewis's formula is
 //     g(k) = exp(-|k| / 2) - (1 / pi) integral over u > 0 of Re[exp(K(1/2 + iu) - iuk)] / (u^2 + 1/4).
@@ -28,7 +27,8 @@ class Trapezoid {
     bool fit(Transform& transform, double tolerance) {
         double deviation = 0.0;
         const double reach = survey(transform, truncation_share * tolerance, deviation);
-        double period = deviation * initial_period * std::sqrt(-std::log(std::min(tolerance, 1e-3)));
+        const double folds = -std::log(std::min(tolerance, loosest_tolerance));
+        double period = initial_period * folds * std::sqrt(folds) * deviation;
         for (int attempt = 0; attempt < max_attempts; ++attempt) {
             const double blocks = std::ceil((reach * period / two_pi + 1.0) / block_size);
             if (!(blocks >= 1.0 && blocks <= max_blocks && period > 0.0)) return false;
@@ -92,12 +92,11 @@ class Trapezoid {
     static constexpr std::size_t max_blocks = 20;
     static constexpr int max_attempts = 4;
     static constexpr double max_growth = 4.0;
-    // A normal law needs 2.8; the skewed tail of an equity index needs about this.
-    static constexpr double initial_period = 4.5;
+    // The first guess at the period, 16 deviations at 1e-6 and 24 at 1e-8, suits an equity index's left tail.
+    static constexpr double initial_period = 0.29, loosest_tolerance = 1e-3;
     static constexpr double truncation_share = 0.125;
-    // The last node is one of this many to an octave, so that the nodes stay put while a parameter moves a
-    // little.
-    static constexpr double steps_per_octave = 8.0;
+    // The last node is one of this many to an octave, so the nodes stay put as a parameter moves a little.
+    static constexpr double steps_per_octave = 8.0, reach_margin = 0.02;
 
     /// Finds the u beyond which the integral is below `tolerance`, and the Black deviation with the same
     /// K(1/2). Infinite if there is no such u.
@@ -120,7 +119,8 @@ class Trapezoid {
         // Where the logarithm of the bound, taken as linear in u, meets the tolerance.
         const double fall = cumulant.re[last] - cumulant.re[last + 1] + std::numbers::ln2;
         const double share = math::log(tail[last] / tolerance) / fall;
-        return points.im[last] * (1.0 + std::ceil((share + 0.02) * steps_per_octave) / steps_per_octave);
+        return points.im[last] *
+               (1.0 + std::ceil((share + reach_margin) * steps_per_octave) / steps_per_octave);
     }
 
     Block nodes(std::size_t block) const {
@@ -157,8 +157,7 @@ class Trapezoid {
     }
 
     /// Whether Re K stays under `level` beyond `reach`. Many jumps of nearly one size bring it back in peaks
-    /// too narrow to hit, but K itself then swings widely, and a peak is taken to be as high again as the
-    /// swing.
+    /// too narrow to hit, but K itself then swings widely, and a peak is allowed twice the swing.
     static bool stays_below(Transform& transform, double reach, double level) {
         constexpr double spacing =
             1.3;  // a dozen probes before the first peak of 500 jumps, and as many after
