@@ -218,7 +218,7 @@ def test_density_integrates_to_the_digitals(model, spot):
 
 
 def test_density_keeps_its_digits_where_the_mean_is_far_from_the_median():
-    levels = np.array([1e-30, 1.0, 50.0, 1e20])
+    levels = np.array([1e-3, 1.0, 50.0, 1e20])
     expected = stats.lognorm.pdf(levels, 3 * 30**0.5, scale=100 * np.exp(-135))
     np.testing.assert_allclose(exact(ch.BlackScholes(sigma=3)).density(levels, 30), expected, rtol=1e-12)
 

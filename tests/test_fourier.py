@@ -99,9 +99,9 @@ def test_heston_keeps_its_digits_far_from_the_money(expiry, strike, shift, reach
         ).real
 
     with mp.workdps(25):
-        step = mp.mpf(reach) / 300
+        step = mp.mpf(reach) / 600
         truth = float(
-            100 * step / mp.pi * (integrand(0) / 2 + mp.fsum(integrand(step * n) for n in range(1, 301)))
+            100 * step / mp.pi * (integrand(0) / 2 + mp.fsum(integrand(step * n) for n in range(1, 601)))
         )
     assert truth < 1e-10
     result = fourier(HESTON).evaluate(strike, expiry, "put" if shift < 0 else "call")
@@ -231,12 +231,18 @@ def test_kou_stays_inside_its_strip():
 
 @pytest.mark.parametrize(
     "model",
-    [*MODELS, HESTON.replace(xi=0.0), HESTON.replace(kappa=0.0), HESTON.replace(kappa=0.0, xi=0.0)],
+    [
+        *MODELS,
+        HESTON.replace(xi=0.0, theta=0.04),
+        BATES.replace(intensity=0.0, jump_std=0.02),
+        HESTON.replace(kappa=0.0),
+        HESTON.replace(kappa=0.0, xi=0.0),
+    ],
     ids=name,
 )
 def test_greeks_are_derivatives_of_the_price(model):
     cases = list(zip((DAY, 0.3, 0.7, 1.5, 2.5, 4.0), KINDS, strict=True))
-    for expiry, kind in cases[:3] if model in (HAWKES, DOUBLE) else cases:
+    for expiry, kind in cases[::2] if model in (HAWKES, DOUBLE) else cases:
         market = {"spot": spot_of(model), "rate": RATES if expiry > 0.5 else 0.03, "dividend": 0.01}
         assert_greeks(
             model, market, "fourier", FINE, strikes_of(model, expiry, 1.5, 4), expiry, kind, step=5e-4
@@ -280,6 +286,11 @@ def test_a_law_with_no_spread_is_its_payoff():
     np.testing.assert_allclose(pricer.price([90, 100, 110], 1.0), [10, 0, 0], atol=1e-6)
     with pytest.warns(ch.AccuracyWarning):
         pricer.density(100, 1.0)
+
+
+def test_a_greek_that_does_not_exist_is_not_a_number():
+    greeks = fourier(HESTON.replace(v0=0.0, theta=0.0)).greeks([90, 100, 110], 1.0)
+    np.testing.assert_allclose(greeks.gamma, [0, np.nan, 0], atol=1e-12)
 
 
 def test_a_model_that_is_not_affine_is_refused():

@@ -43,6 +43,12 @@ class FourierEngine final : public Engine {
         const double* const price = values.data();
         invert(run, count, market ? std::min(traits().tolerance, greek_tolerance) : traits().tolerance,
                {values.data(), n, plane(count)});
+        // Only prices carry an error, so where the integral has failed the Greeks must not look like numbers.
+        const double failed = std::max(1.0, series_tolerance / traits().tolerance) * allowed_error(run.kind);
+        for (std::size_t i = 0; i < n; ++i) {
+            const bool known = plane(count)[i] <= failed + series_tolerance * std::abs(price[i]);
+            for (std::size_t j = 0; !known && j < count; ++j) plane(j)[i] = math::not_a_number;
+        }
         for (std::size_t j = 0; out.parameters != nullptr && j < parameters; ++j) {
             std::copy_n(plane(j), n, out.parameters + j * out.stride);
         }

@@ -133,7 +133,7 @@ struct CevLaw {
     // beta is exact to rounding.
     static constexpr double lognormal_power = 1e-8;
     // Caps that keep the chi-square arguments finite. The tails have reached 0 or 1 long before.
-    static constexpr double max_exponent = 200.0, max_argument = 1e60;
+    static constexpr double max_exponent = 200.0, max_argument = 1e60, min_argument = 1e-300;
 
     Tail<T> tail(const T& strike, bool upper, bool weighted) const {
         const T k = log_moneyness(strike, forward);
@@ -146,8 +146,8 @@ struct CevLaw {
         }
         const T order = 0.5 / math::abs(power),
                 x = math::min(0.5 / (power * power * deviation * deviation), max_argument);
-        const T exponent = math::min(math::max(2.0 * power * k, -max_exponent), max_exponent);
-        const T y = x * math::exp(exponent), gap = x * math::expm1(exponent);
+        const T exponent = math::min(2.0 * power * k, max_exponent);
+        const T y = math::max(x * math::exp(exponent), min_argument), gap = x * math::expm1(exponent);
         // Weighting by the underlying turns the law for beta into the one for 2 - beta, upside down.
         const bool rising = power > 0.0;
         Tail<T> result = rising == weighted ? ChiSquare<T>{order + 1.0, x, y, gap}.tail(upper == rising)

@@ -14,7 +14,7 @@
 #include <utility>
 #include <vector>
 
-#include "charlier/fourier/legendre.hpp"
+#include "charlier/fourier/panel.hpp"
 #include "charlier/fourier/transform.hpp"
 
 namespace charlier {
@@ -54,7 +54,7 @@ class Contour {
           poles_(poles),
           tolerance_(tolerance),
           factors_(sensitivities),
-          masses_(2 * (sensitivities + 1)) {
+          integrals_(sensitivities + 1) {
         panels_.reserve(usual_panels);
         series_.reserve(usual_panels * (sensitivities + 1));
         cover(horizon);
@@ -65,7 +65,7 @@ class Contour {
     const Line& line() const { return line_; }
 
     /// I(k) exp(shift k - level) and then each sensitivity, in `out`. Returns a bound on the error of the
-    /// first, when k is uncertain by `k_error` beyond its own rounding.
+    /// first, when k is uncertain by `k_error` beyond its own rounding. A sensitivity that diverges is NaN.
     Lane integrate(Lane k, double k_error, std::span<Lane> out) const {
         std::fill(out.begin(), out.end(), Lane{});
         Lane error{}, bessel[block_size], neumann[block_size];
@@ -89,14 +89,17 @@ class Contour {
                 out[j] += math::select(open, (sum * centre).re, 0.0);
             }
             series += out.size();
-            // Rounding differs from panel to panel. An error that they share cancels where they are out of
-            // step.
+            // Each panel rounds k its own way, but an error they share cancels where they are out of step.
             const Lane in_step = math::min(2.0 / math::abs(theta), 1.0);
             const Lane drift =
                 (epsilon * math::abs(k) + k_error * in_step) * in_step * (panel.centre * panel.mass);
             error += math::select(open, panel.error + drift, 0.0);
             open = open && !leaves;
             if (!math::any(open)) break;
+        }
+        for (std::size_t j = 1; j < out.size(); ++j) {
+            const bool unknown = integrals_[j].tail > unconverged * integrals_[j].mass;
+            if (unknown) out[j] = math::select(open, math::not_a_number, out[j]);
         }
         return error + math::select(open, beyond_, 0.0);
     }
@@ -108,8 +111,8 @@ class Contour {
         double slope = 0.0;
         /// The integral of the modulus, and of the interpolation error.
         double mass = 0.0, error = 0.0;
-        /// The integral of the modulus from here on, and the uncertainty of K.
-        double tail = 0.0, noise = 0.0;
+        /// The uncertainty of K.
+        double noise = 0.0;
         /// Whether the series follows each integrand closely, and not just because both are negligible.
         bool smooth = true;
         /// Whether every integrand is negligible from here on, unless it revives.
@@ -118,10 +121,25 @@ class Contour {
         double exit_below = -math::infinity, exit_above = math::infinity;
     };
 
+    /// One integrand on one panel.
+    struct Fit {
+        /// The integrals of its modulus and of the modulus times 1 + |K|.
+        double mass, noise;
+        /// The size of the last coefficients, what the tolerance allows, and the mass beyond the panel.
+        double rest, allowed, tail;
+        bool smooth, accepted;
+    };
+
+    /// One integrand over the panels so far, and on the panel in hand.
+    struct Integral {
+        double mass = 0.0, tail = math::infinity;
+        Fit pending{};
+    };
+
     // With a singularity at u = 0, 24 terms reach 1e-14 on a panel whose ends are in this ratio.
     static constexpr double panel_ratio = 3.0;
     static constexpr int max_rounds = 40;
-    static constexpr int max_bisections = 24;
+    static constexpr int max_bisections = 24, max_sensitivity_bisections = 5;
     static constexpr std::size_t usual_panels = 12;
     static constexpr int max_evaluations = 4000, max_costly_evaluations = 160;
     // Rounds of panels that look for a revival once the integrand has died out.
@@ -132,6 +150,9 @@ class Contour {
     static constexpr double max_noise = 1e-3;
     // A series is smooth, and a floor under its coefficients is rounding, below this share of the integrand.
     static constexpr double smooth_share = 1e-8;
+    // A sensitivity may be rounding alone below this share of the price's integrand, and is not known while
+    // this other share of its own lies beyond the panels.
+    static constexpr double vanishing = 1e-10, unconverged = 1e-4;
     // The phase across half a panel from which its series' boundary terms give the whole tail to rounding.
     static constexpr double exit_phase = 32.0;
     // What rounding leaves in four late coefficients, as a share of the integral of |values| (1 + |K|).
@@ -144,22 +165,22 @@ class Contour {
         double start = 0.0, end = line_.width, mass_before = 0.0;
         std::size_t needed = 0;
         for (int round = 0, quiet = 0; round < max_rounds && quiet <= patience; ++round) {
-            const double earlier_mass = std::exchange(mass_before, masses_[0]);
+            const double earlier_mass = std::exchange(mass_before, integrals_[0].mass);
             if (!resolve(start, end, 0)) {
                 // Equations grow stiff far out, so a search for revivals may well end here. Otherwise the
                 // last bound may have been taken in a trough, and the latest rounds' mass is the safer one.
-                if (quiet == 0 || !transform_->costly) beyond_ += 2.0 * (masses_[0] - earlier_mass);
+                if (quiet == 0 || !transform_->costly) beyond_ += 2.0 * (integrals_[0].mass - earlier_mass);
                 complete_ = false;
                 break;
             }
             const Panel& last = panels_.back();
-            const double added = masses_[0] - mass_before;
-            if (quiet > 0 && last.spent && added <= panel_share * tolerance_ * masses_[0]) {
+            const double added = integrals_[0].mass - mass_before;
+            if (quiet > 0 && last.spent && added <= panel_share * tolerance_ * integrals_[0].mass) {
                 beyond_ += 2.0 * added;
                 ++quiet;
             } else {
                 needed = panels_.size();
-                beyond_ = last.tail;
+                beyond_ = integrals_[0].tail;
                 quiet = last.spent ? 1 : 0;
             }
             if (last.noise > max_noise || (end > horizon && settled())) break;
@@ -182,40 +203,61 @@ class Contour {
         Panel panel{.centre = 0.5 * (start + end), .radius = 0.5 * (end - start)};
         Block points, cumulant;
         const Block integrand = sample(panel, points, cumulant);
-        const std::size_t count = masses_.size() / 2;
-        series_.resize(panels_.size() * count);
-        for (std::size_t j = 0; j < count; ++j) {
-            Block values = integrand;
-            if (j > 0) values.fill([&](std::size_t i) { return integrand[i] * factors_[j - 1][i]; });
-            const auto [mass, noise] = measure(values, cumulant);
-            if (!std::isfinite(mass)) return false;
-            const Block& series = series_.emplace_back(Legendre::table().coefficients(values));
-            const double rest = coefficient_size(series),
-                         allowed = panel_share * tolerance_ * (masses_[j] + mass);
-            const bool rounded = rest <= rounding_floor * noise,
-                       smooth = rounded || rest <= smooth_share * mass;
-            const bool levelled = smooth && 4.0 * rest > coefficient_size(series, block_size - 8);
-            const double hidden = smooth || j > 0 ? 0.0 : hidden_peak(cumulant, points, panel.radius);
-            if (!(rest + hidden <= allowed || rounded || levelled)) {
-                return resolve(start, panel.centre, bisections + 1) &&
-                       resolve(panel.centre, end, bisections + 1);
-            }
-            const double tail = tail_beyond(values, points, panel.radius);
-            masses_[count + j] = mass;
-            panel.smooth = panel.smooth && smooth;
-            panel.spent = panel.spent && tail <= allowed;
-            if (j > 0) continue;
-            panel.mass = mass;
-            panel.error = interpolation_error(series, mass) + hidden + transform_->accuracy * noise;
-            panel.tail = tail;
-            panel.noise = mass > 0.0 ? epsilon * noise / mass : 0.0;
+        const std::size_t count = integrals_.size(), first = panels_.size() * count;
+        series_.resize(first + count);
+        const Fit price = fit(integrand, points, cumulant, panel.radius, 0, series_[first]);
+        if (!std::isfinite(price.mass)) return false;
+        const double hidden = price.smooth ? 0.0 : hidden_peak(cumulant, points, panel.radius);
+        bool accepted = price.accepted && hidden <= price.allowed;
+        panel.mass = price.mass;
+        panel.error =
+            interpolation_error(series_[first], price.mass) + hidden + transform_->accuracy * price.noise;
+        panel.noise = price.mass > 0.0 ? epsilon * price.noise / price.mass : 0.0;
+        panel.smooth = price.smooth;
+        panel.spent = price.tail <= price.allowed;
+        integrals_[0].pending = price;
+        for (std::size_t j = 1; j < count && accepted; ++j) {
+            Block values;
+            values.fill([&](std::size_t i) { return integrand[i] * factors_[j - 1][i]; });
+            Fit& slope = integrals_[j].pending =
+                fit(values, points, cumulant, panel.radius, j, series_[first + j]);
+            // A derivative that is identically zero comes out as rounding alone, which no panel can follow.
+            const bool vanishes =
+                price.smooth && slope.rest > converging * slope.mass && slope.mass < vanishing * price.noise;
+            if (vanishes) slope.tail = 0.0;
+            if (vanishes || !std::isfinite(slope.mass)) continue;
+            accepted = slope.accepted || (price.smooth && bisections >= max_sensitivity_bisections);
+            panel.smooth = panel.smooth && slope.smooth;
+            panel.spent = panel.spent && slope.tail <= slope.allowed;
+        }
+        if (!accepted) {
+            return resolve(start, panel.centre, bisections + 1) && resolve(panel.centre, end, bisections + 1);
         }
         for (std::size_t j = 0; j < count; ++j) {
-            masses_[j] += masses_[count + j];
-            fold_constants(series_[panels_.size() * count + j]);
+            integrals_[j].mass += integrals_[j].pending.mass;
+            integrals_[j].tail = integrals_[j].pending.tail;
+            fold_constants(series_[first + j]);
         }
         panels_.push_back(panel);
         return true;
+    }
+
+    /// Writes the series of integrand number `j`, and judges it.
+    Fit fit(const Block& values, const Block& points, const Block& cumulant, double radius, std::size_t j,
+            Block& series) const {
+        series = Legendre::table().coefficients(values);
+        const auto [mass, noise] = measure(values, cumulant);
+        const double rest = coefficient_size(series),
+                     allowed = panel_share * tolerance_ * (integrals_[j].mass + mass);
+        const bool rounded = rest <= rounding_floor * noise, smooth = rounded || rest <= smooth_share * mass;
+        const bool levelled = smooth && 4.0 * rest > coefficient_size(series, block_size - 8);
+        return {mass,
+                noise,
+                rest,
+                allowed,
+                tail_beyond(values, points, radius),
+                smooth,
+                rest <= allowed || rounded || levelled};
     }
 
     /// The integrand at a panel's nodes, less the linear phase that this finds.
@@ -237,37 +279,6 @@ class Contour {
         return integrand;
     }
 
-    /// The integrals of |values| and of |values| (1 + |K|).
-    static std::pair<double, double> measure(const Block& values, const Block& cumulant) {
-        Lane mass{}, noise{};
-        for (std::size_t i = 0; i < block_size; i += lane_width) {
-            const Lane term = math::load(Legendre::table().weights + i) * size(values[i]);
-            mass += term;
-            noise += math::select(term == 0.0, 0.0, term * (1.0 + size(cumulant[i])));
-        }
-        return {total(mass), total(noise)};
-    }
-
-    /// The integral of the series' error. The coefficients left out count as half of the last four, and for
-    /// less if those are falling fast. A series that does not converge at all may be off by its whole mass.
-    static double interpolation_error(const Block& series, double mass) {
-        constexpr double converging = 1e-2, least_share = 1.0 / 16;
-        const double rest = coefficient_size(series), before = coefficient_size(series, block_size - 4);
-        if (rest > converging * mass) return rest + mass;
-        return 8.0 * rest < before ? rest * std::max(4.0 * rest / before, least_share) : 0.5 * rest;
-    }
-
-    /// The integral of the modulus beyond a panel, if it goes on falling like a power of u, and no faster
-    /// than a call's payoff alone makes it.
-    static double tail_beyond(const Block& values, const Block& points, double radius) {
-        constexpr std::size_t middle = block_size / 2, last = block_size - 1;
-        const double inner = std::hypot(values.re[middle], values.im[middle]);
-        const double outer = std::hypot(values.re[last], values.im[last]);
-        if (outer == 0.0) return 0.0;
-        const double power = math::log(inner / outer) / math::log(points.im[last] / points.im[middle]);
-        return power > 1.0 ? outer / radius * points.im[last] / std::min(power - 1.0, 1.0) : math::infinity;
-    }
-
     /// A bound on the integral over peaks that lie between the nodes: where Re K has a local maximum, it may
     /// rise above that node by as much as the node stands above its neighbours.
     double hidden_peak(const Block& cumulant, const Block& points, double radius) const {
@@ -282,15 +293,6 @@ class Contour {
         return radius * std::exp(std::min(top - line_.level, 0.0)) / std::pow(points.im[0], poles_.count);
     }
 
-    /// Multiplies the coefficient of P_n by 2 (-i)^n.
-    static void fold_constants(Block& series) {
-        for (std::size_t n = 0; n < block_size; ++n) {
-            const double sign = n % 4 < 2 ? 2.0 : -2.0, re = sign * series.re[n], im = sign * series.im[n];
-            series.re[n] = n % 2 == 0 ? re : im;
-            series.im[n] = n % 2 == 0 ? im : -re;
-        }
-    }
-
     /// Where the integrand has not died out, finds for each panel the k that are far out of step with it and
     /// with all after it. For those the later panels cancel each other's boundary terms, and can be left out.
     void mark_exits() {
@@ -303,21 +305,12 @@ class Contour {
         }
     }
 
-    static Complex combine(const Block& series, const Lane (&functions)[block_size]) {
-        Complex even, odd;
-        for (std::size_t n = 0; n < block_size; n += 2) {
-            even = multiply_add(functions[n], constant(series.re[n], series.im[n]), even);
-            odd = multiply_add(functions[n + 1], constant(series.re[n + 1], series.im[n + 1]), odd);
-        }
-        return even + odd;
-    }
-
     Transform* transform_;  // only while the panels are being chosen
     Line line_;
     Poles poles_;
     double tolerance_;
     std::vector<Block> factors_, series_;
-    std::vector<double> masses_;  // each integrand's so far, then each one's on the panel in hand
+    std::vector<Integral> integrals_;
     std::vector<Panel> panels_;
     int budget_ = 0;
     double beyond_ = math::infinity;
