@@ -140,7 +140,7 @@ def quadratic_variance(draw):
     )
     width = sigma * np.hypot(1, draw.spot - center) * draw.expiry**0.5
     law = chains.one_factor(
-        Axis(draw.spot, min(width + abs(growth) * draw.expiry, 2), 30, 20, 0.04),
+        Axis(draw.spot, min(width + abs(growth) * draw.expiry, 2), 30, 45, 0.04),
         draw.expiry,
         lambda s: (growth * s, (sigma * s) ** 2 * (1 + (s - center) ** 2)),
         partial(draw.strikes, width=width),
