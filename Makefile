@@ -1,7 +1,7 @@
 # `make demo` and `make test` need only Python 3.11+ and a C++20 compiler; they set up the rest in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := pyproject.toml CMakeLists.txt $(shell find cmake cpp/include cpp/bindings python codegen -type f \
+SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp/include cpp/bindings python codegen -type f \
 	! -name '*.pyc' ! -name '*.so')
 CPP := $(shell find cpp tests examples bench -name '*.[ch]pp' ! -path '*/generated/*')
 

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -160,6 +161,23 @@ def own_model() -> list[Row]:
     ]
 
 
+def first_price() -> list[Row]:
+    """In a new process with an empty cache, SymPy's import included."""
+    code = (
+        "import charlier as ch, time; start = time.perf_counter()\n"
+        "model = ch.load_model('../examples/models/{}.toml')\n"
+        "ch.Pricer(model, spot=100, method=ch.SmallTime(6)).price(100, 0.02); print(time.perf_counter() - start)"
+    )
+    rows = []
+    for name, factors, limit in (("fading_cev", "one factor", 3), ("three_halves", "two factors", 10)):
+        with tempfile.TemporaryDirectory() as cache:
+            seconds = float(in_new_process(code.format(name), CHARLIER_CACHE=cache))
+        rows.append(
+            Row(f"from a definition to an order-6 price, {factors} (at most {limit} s)", ours=seconds)
+        )
+    return rows
+
+
 def scaling() -> list[Row]:
     strikes = np.linspace(70, 130, 10_000_000)
     one, two = cev(ch.SmallTime(8)), cev(ch.SmallTime(8), threads=2)
@@ -228,9 +246,14 @@ def import_time() -> list[Row]:
     code = (
         "import numpy, time; start = time.perf_counter(); import charlier; print(time.perf_counter() - start)"
     )
-    return [Row("`import charlier` after NumPy", ours=min(float(in_new_process(code)) for _ in range(7)))]
+    return [
+        Row(
+            "`import charlier` after NumPy (at most 30 ms)",
+            ours=min(float(in_new_process(code)) for _ in range(7)),
+        )
+    ]
 
 
 def run() -> list[Row]:
-    parts = (headline, batch_shapes, heston, own_model, scaling, instruction_sets, import_time)
+    parts = (headline, batch_shapes, heston, own_model, first_price, scaling, instruction_sets, import_time)
     return [row for part in parts for row in part()]

@@ -43,7 +43,8 @@ class Curve:
 
     def discount(self, expiry: ArrayLike) -> Any:
         times = as_floats(expiry, "expiry")
-        return like_inputs(np.asarray(np.exp(-self.zero_rate(times) * times)), expiry)
+        with np.errstate(all="ignore"):
+            return like_inputs(np.asarray(np.exp(-self.zero_rate(times) * times)), expiry)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Curve, self._points

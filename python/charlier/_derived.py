@@ -24,11 +24,11 @@ def derived_spec(model: type[Model], method: str, order: int) -> _core.Spec:
     declaration = declaration_of(model)
     wanted = {method: order}
     if method == "auto":
-        wanted = {
-            name: low for name, (low, _) in model._info.orders.items() if name not in ("hermite", "cumulant")
-        }
-    if method == "monte_carlo" and not declaration.has_equation:
-        wanted["fourier"] = 0  # It samples the distribution that the transform gives.
+        orders = model._info.orders
+        # The slowest derivations are left out where a converged engine makes them needless.
+        converges = "fourier" in orders or "finite_difference" in orders
+        unused = ("cumulant", "hermite") if converges else ("cumulant",)
+        wanted = {name: compiled for name, (compiled, _) in orders.items() if name not in unused}
     try:
         recipes = [
             cached(

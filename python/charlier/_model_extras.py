@@ -46,7 +46,8 @@ class VixBase(Model):
                 f"{type(self).__name__}: vix must be at least {floor}, the floor that these parameters imply,"
                 f" got {values[values < floor][0]}"
             )
-        return like_inputs(np.asarray((values - floor) * (values + floor) / slope), vix)
+        with np.errstate(all="ignore"):
+            return like_inputs(np.asarray((values - floor) * (values + floor) / slope), vix)
 
     @property
     def vix_floor(self) -> float:

@@ -108,8 +108,9 @@ class BatchVisitor {
     void struck_at_zero(std::size_t index, double expiry, Kind kind) {
         const Setup& setup = engine_.setup();
         const bool differentiated = quantity_ == Quantity::greeks || quantity_ == Quantity::gradient;
-        // Only a converged engine knows the mass that has been absorbed at zero.
-        const bool absorbed = is_digital(kind) && engine_.traits().terms == 0;
+        // Only a converged engine knows the mass absorbed at zero, and a price that only ever scales has
+        // none.
+        const bool absorbed = is_digital(kind) && engine_.traits().terms == 0 && !setup.spec().scale_free;
         const double strike = tiny_strike * setup.scale();
         const Run limit{expiry, kind, {&strike, 1}};
         if (absorbed || (differentiated && !setup.spec().traded())) return run(limit, Places{index});
