@@ -6,7 +6,7 @@
 namespace charlier::bindings::CHARLIER_ISA {
 
 std::unique_ptr<Engine> automatic(const Setup& setup, const Settings& settings) {
-    return std::make_unique<Ladder>(setup, settings, kernels().engines);
+    return std::make_unique<Ladder<>>(setup, settings, kernels().engines);
 }
 
 Report run_batch(const Engine& engine, Quantity quantity, const Options& options, const Results& results,

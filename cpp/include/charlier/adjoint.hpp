@@ -14,6 +14,7 @@
 namespace charlier {
 inline namespace CHARLIER_ISA {
 
+template <class Lazy = void>
 class AdjointEngine final : public Engine {
   public:
     AdjointEngine(const Setup& setup, const Settings& settings)
@@ -100,7 +101,8 @@ class AdjointEngine final : public Engine {
     series::Boundary boundary_;
 };
 
-inline std::unique_ptr<Engine> make_adjoint(const Setup& setup, const Settings& settings) {
+template <class Lazy = void>
+std::unique_ptr<Engine> make_adjoint(const Setup& setup, const Settings& settings) {
     if (setup.lowest() < 0.0) {
         throw InputError("adjoint does not apply to this " + std::string(setup.spec().name) +
                          ": its underlying can fall to " + to_text(setup.lowest()) +
@@ -114,8 +116,8 @@ inline std::unique_ptr<Engine> make_adjoint(const Setup& setup, const Settings& 
     }
     return with_flat_rates(
         [](const Setup& flat, const Settings& same) -> std::unique_ptr<Engine> {
-            if (same.steps > 1) return std::make_unique<SplitAdjointEngine>(flat, same);
-            return std::make_unique<AdjointEngine>(flat, same);
+            if (same.steps > 1) return std::make_unique<SplitAdjointEngine<Lazy>>(flat, same);
+            return std::make_unique<AdjointEngine<Lazy>>(flat, same);
         },
         setup, settings);
 }

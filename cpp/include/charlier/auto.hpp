@@ -27,17 +27,17 @@ struct Auto {
         const auto slot = [&](MethodId method) -> EngineFactory& {
             return factories[static_cast<std::size_t>(method)];
         };
-        if constexpr (Model::supports(MethodId::small_time)) slot(MethodId::small_time) = make_small_time;
-        if constexpr (Model::supports(MethodId::adjoint)) slot(MethodId::adjoint) = make_adjoint;
-        if constexpr (Model::supports(MethodId::exact)) slot(MethodId::exact) = make_exact;
-        if constexpr (Model::supports(MethodId::fourier)) slot(MethodId::fourier) = make_fourier;
+        if constexpr (Model::supports(MethodId::small_time)) slot(MethodId::small_time) = make_small_time<>;
+        if constexpr (Model::supports(MethodId::adjoint)) slot(MethodId::adjoint) = make_adjoint<>;
+        if constexpr (Model::supports(MethodId::exact)) slot(MethodId::exact) = make_exact<>;
+        if constexpr (Model::supports(MethodId::fourier)) slot(MethodId::fourier) = make_fourier<>;
         if constexpr (Model::supports(MethodId::finite_difference)) {
-            slot(MethodId::finite_difference) = make_finite_difference;
+            slot(MethodId::finite_difference) = make_finite_difference<>;
         }
         if constexpr (!Model::supports(MethodId::fourier) && !Model::supports(MethodId::finite_difference)) {
-            slot(MethodId::monte_carlo) = make_monte_carlo;
+            slot(MethodId::monte_carlo) = make_monte_carlo<>;
         }
-        return std::make_unique<Ladder>(setup, Settings{.tolerance = checked_tolerance(tol)}, factories);
+        return std::make_unique<Ladder<>>(setup, Settings{.tolerance = checked_tolerance(tol)}, factories);
     }
 };
 

@@ -17,6 +17,7 @@
 namespace charlier {
 inline namespace CHARLIER_ISA {
 
+template <class Lazy = void>
 class CumulantEngine final : public Engine {
   public:
     CumulantEngine(const Setup& setup, const Settings& settings)
@@ -230,8 +231,9 @@ class CumulantEngine final : public Engine {
     ExpiryCache<smile::Smoothing> smoothings_;
 };
 
-inline std::unique_ptr<Engine> make_cumulant(const Setup& setup, const Settings& settings) {
-    return std::make_unique<CumulantEngine>(setup, settings);
+template <class Lazy = void>
+std::unique_ptr<Engine> make_cumulant(const Setup& setup, const Settings& settings) {
+    return std::make_unique<CumulantEngine<Lazy>>(setup, settings);
 }
 
 /// Jacquier and Lorig's vol of order (Order, Cumulants). A base vol of 0 is chosen for each expiry, and

@@ -63,6 +63,9 @@ inline constexpr double series_tolerance = 1e-3;
 /// A method applied to a model and a market. Calls are safe from several threads, end in bounded time, and
 /// give a result that depends on the option alone. An error is absolute, and infinite or NaN where nothing is
 /// known.
+///
+/// Each derived engine, and its factory, is a template on an unused `Lazy`. A compiler optimises the virtual
+/// functions of every plain class that it sees, so without that a program would pay for all the methods.
 class Engine {
   public:
     struct Traits {

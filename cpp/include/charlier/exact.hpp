@@ -34,6 +34,7 @@ TailOf<K> payoff(const Law& law, Kind kind, const K& strike) {
 
 }  // namespace exact
 
+template <class Lazy = void>
 class ExactEngine final : public Engine {
   public:
     explicit ExactEngine(const Setup& setup)
@@ -103,7 +104,7 @@ class ExactEngine final : public Engine {
 
     /// The derivative in the strike of the smaller tail.
     void densities(const Run& run, double* density, double* error) const {
-        with_law(setup().inputs<Jet>(run.expiry), [&](const auto& law) {
+        with_law(setup().template inputs<Jet>(run.expiry), [&](const auto& law) {
             for (std::size_t i = 0; i < run.size(); ++i) {
                 const Jet level(run.strikes[i], 1.0);
                 auto tail = exact::payoff(law, Kind::digital_put, level);
@@ -170,15 +171,19 @@ class ExactEngine final : public Engine {
     exact::Family family_;
 };
 
-inline std::unique_ptr<Engine> make_exact(const Setup& setup, const Settings&) {
-    return std::make_unique<ExactEngine>(setup);
+template <class Lazy = void>
+std::unique_ptr<Engine> make_exact(const Setup& setup, const Settings&) {
+    return std::make_unique<ExactEngine<Lazy>>(setup);
 }
 
 /// The model's closed form.
 struct Exact {
     static constexpr MethodId id = MethodId::exact;
 
-    std::unique_ptr<Engine> build(const Setup& setup) const { return make_exact(setup, {}); }
+    template <class Lazy = void>
+    std::unique_ptr<Engine> build(const Setup& setup) const {
+        return make_exact<Lazy>(setup, {});
+    }
 };
 
 }  // namespace CHARLIER_ISA

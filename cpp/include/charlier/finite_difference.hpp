@@ -17,6 +17,7 @@
 namespace charlier {
 inline namespace CHARLIER_ISA {
 
+template <class Lazy = void>
 class FiniteDifferenceEngine final : public Engine {
   public:
     FiniteDifferenceEngine(const Setup& setup, const Settings& settings)
@@ -165,8 +166,9 @@ class FiniteDifferenceEngine final : public Engine {
     std::array<std::array<ExpiryCache<Refinement>, spans.size()>, 4> caches_;
 };
 
-inline std::unique_ptr<Engine> make_finite_difference(const Setup& setup, const Settings& settings) {
-    return std::make_unique<FiniteDifferenceEngine>(setup, settings);
+template <class Lazy = void>
+std::unique_ptr<Engine> make_finite_difference(const Setup& setup, const Settings& settings) {
+    return std::make_unique<FiniteDifferenceEngine<Lazy>>(setup, settings);
 }
 
 /// Grids refined until the estimated error is below `tol` times the spot, or a few seconds an expiry are
@@ -175,8 +177,9 @@ struct FiniteDifference {
     static constexpr MethodId id = MethodId::finite_difference;
     double tol = 1e-5;
 
+    template <class Lazy = void>
     std::unique_ptr<Engine> build(const Setup& setup) const {
-        return make_finite_difference(setup, {.tolerance = tol});
+        return make_finite_difference<Lazy>(setup, {.tolerance = tol});
     }
 };
 

@@ -16,6 +16,7 @@
 namespace charlier {
 inline namespace CHARLIER_ISA {
 
+template <class Lazy = void>
 class FourierEngine final : public Engine {
   public:
     FourierEngine(const Setup& setup, const Settings& settings)
@@ -136,9 +137,10 @@ class FourierEngine final : public Engine {
     ExpiryCache<fourier::Contour> contours_[4];
 };
 
-inline std::unique_ptr<Engine> make_fourier(const Setup& setup, const Settings& settings) {
+template <class Lazy = void>
+std::unique_ptr<Engine> make_fourier(const Setup& setup, const Settings& settings) {
     const EngineFactory build = [](const Setup& given, const Settings& same) -> std::unique_ptr<Engine> {
-        return std::make_unique<FourierEngine>(given, same);
+        return std::make_unique<FourierEngine<Lazy>>(given, same);
     };
     return setup.spec().flat_rates_exact ? build(setup, settings) : with_flat_rates(build, setup, settings);
 }
@@ -148,8 +150,9 @@ struct Fourier {
     static constexpr MethodId id = MethodId::fourier;
     double tol = 1e-8;
 
+    template <class Lazy = void>
     std::unique_ptr<Engine> build(const Setup& setup) const {
-        return make_fourier(setup, {.tolerance = tol});
+        return make_fourier<Lazy>(setup, {.tolerance = tol});
     }
 };
 

@@ -20,6 +20,7 @@ inline namespace CHARLIER_ISA {
 /// What `terms` gives: a row an order, or the B, C and D parts of each order and then the argument of Phi.
 enum class HermiteTerms { whole, split };
 
+template <class Lazy = void>
 class HermiteEngine final : public Engine {
   public:
     HermiteEngine(const Setup& setup, const Settings& settings, HermiteTerms layout = HermiteTerms::whole)
@@ -256,7 +257,7 @@ template <HermiteTerms Layout = HermiteTerms::whole>
 std::unique_ptr<Engine> make_hermite(const Setup& setup, const Settings& settings) {
     return with_flat_rates(
         [](const Setup& flat, const Settings& same) -> std::unique_ptr<Engine> {
-            return std::make_unique<HermiteEngine>(flat, same, Layout);
+            return std::make_unique<HermiteEngine<>>(flat, same, Layout);
         },
         setup, settings);
 }

@@ -22,6 +22,7 @@ using Factories = std::array<EngineFactory, std::size(method_names)>;
 
 inline namespace CHARLIER_ISA {
 
+template <class Lazy = void>
 class Ladder final : public Engine {
   public:
     Ladder(const Setup& setup, const Settings& settings, const Factories& factories)

@@ -10,8 +10,9 @@
 namespace charlier {
 inline namespace CHARLIER_ISA {
 
-inline std::unique_ptr<Engine> make_monte_carlo(const Setup& setup, const Settings& settings) {
-    return std::make_unique<MonteCarloEngine>(setup, settings, make_fourier);
+template <class Lazy = void>
+std::unique_ptr<Engine> make_monte_carlo(const Setup& setup, const Settings& settings) {
+    return std::make_unique<MonteCarloEngine<Lazy>>(setup, settings, make_fourier<Lazy>);
 }
 
 /// The same seed gives the same prices. The error is one standard error, with any bias that the steps leave.
@@ -20,8 +21,9 @@ struct MonteCarlo {
     std::uint64_t paths = 100'000;
     std::uint64_t seed = 0;
 
+    template <class Lazy = void>
     std::unique_ptr<Engine> build(const Setup& setup) const {
-        return make_monte_carlo(setup, {.paths = paths, .seed = seed});
+        return make_monte_carlo<Lazy>(setup, {.paths = paths, .seed = seed});
     }
 };
 

@@ -12,6 +12,7 @@
 namespace charlier {
 inline namespace CHARLIER_ISA {
 
+template <class Lazy = void>
 class SmallTimeEngine final : public Engine {
   public:
     SmallTimeEngine(const Setup& setup, const Settings& settings)
@@ -164,10 +165,11 @@ class SmallTimeEngine final : public Engine {
     double sizes_[3][2];
 };
 
-inline std::unique_ptr<Engine> make_small_time(const Setup& setup, const Settings& settings) {
+template <class Lazy = void>
+std::unique_ptr<Engine> make_small_time(const Setup& setup, const Settings& settings) {
     return with_flat_rates(
         [](const Setup& flat, const Settings& same) -> std::unique_ptr<Engine> {
-            return std::make_unique<SmallTimeEngine>(flat, same);
+            return std::make_unique<SmallTimeEngine<Lazy>>(flat, same);
         },
         setup, settings);
 }

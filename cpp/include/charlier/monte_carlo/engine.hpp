@@ -12,6 +12,7 @@
 namespace charlier {
 inline namespace CHARLIER_ISA {
 
+template <class Lazy = void>
 class MonteCarloEngine final : public Engine {
   public:
     /// `transform` builds the Fourier engine, which a model with no equation is sampled from.

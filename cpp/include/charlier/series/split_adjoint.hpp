@@ -17,6 +17,7 @@ inline constexpr int max_steps = 1024;
 inline namespace CHARLIER_ISA {
 
 /// Term k is the difference between the whole calculation at order k and at order k - 1.
+template <class Lazy = void>
 class SplitAdjointEngine final : public Engine {
   public:
     SplitAdjointEngine(const Setup& setup, const Settings& settings)
