@@ -5,16 +5,11 @@ v = log(spot / strike) is a dict from (rate, power) to the coefficient of exp(ra
 """
 
 from collections import defaultdict
-from fractions import Fraction
 from math import factorial
 
 import mpmath
 import numpy as np
 from mpmath import mpf
-
-
-def number(fraction):
-    return mpf(fraction.numerator) / fraction.denominator
 
 
 def combine(*pairs):
@@ -32,7 +27,7 @@ def constant(value):
 
 
 def derivative(f):
-    grown = {(a, n): c * number(a) for (a, n), c in f.items()}
+    grown = {(a, n): c * a for (a, n), c in f.items()}
     return combine((constant(1), grown), (constant(1), {(a, n - 1): c * n for (a, n), c in f.items() if n}))
 
 
@@ -43,7 +38,7 @@ def integral(f, start):
             total[a, n + 1] += c / (n + 1)
             continue
         for m in range(n, -1, -1):
-            c /= number(a)
+            c /= a
             total[a, m] += c
             if m == 0:
                 total[0, 0] -= c
@@ -52,17 +47,17 @@ def integral(f, start):
 
 
 def value(f, v):
-    growth = {a: mpmath.exp(number(a) * v) for a, _ in f}
+    growth = {a: mpmath.exp(a * v) for a, _ in f}
     return mpmath.fsum(c * growth[a] * v**n for (a, n), c in f.items())
 
 
 def powers(name, p, carry):
     """The drift as {power: coefficient}, and the volatility's power."""
     if name == "SquareRoot":
-        return {0: mpf(p["kappa"]) * p["theta"], 1: -p["kappa"]}, Fraction(1, 2)
+        return {0: mpf(p["kappa"]) * p["theta"], 1: -p["kappa"]}, 0.5
     if name == "NonlinearMeanReverting":
-        return {-1: p["a"], 0: p["b"], 1: p["c"], 2: p["d"]}, Fraction(p["gamma"])
-    return {1: carry}, Fraction(p.get("beta", 1))
+        return {-1: p["a"], 0: p["b"], 1: p["c"], 2: p["d"]}, p["gamma"]
+    return {1: carry}, p.get("beta", 1)
 
 
 def terms(name, parameters, order, strike, expiries, kind="call", *, spot, rate=0.0, dividend=0.0):
@@ -74,10 +69,11 @@ def terms(name, parameters, order, strike, expiries, kind="call", *, spot, rate=
         strike = mpf(strike)
         v = mpmath.log(spot / strike) or nearness
         drift, beta = powers(name, parameters, mpf(rate) - dividend)
-        size = parameters["sigma"] * strike ** number(beta - 1)
+        assert (beta * 2**32) % 1 == 0, "sums of rates must be exact"
+        size = parameters["sigma"] * strike ** (beta - 1)
         volatility, spacing = {(beta - 1, 0): size}, {(1 - beta, 0): 1 / size}
-        relative = {(Fraction(power - 1), 0): c * strike ** (power - 1) for power, c in drift.items()}
-        pull = combine((relative, spacing), (constant(-number(beta) / 2), volatility))
+        relative = {(power - 1, 0): c * strike ** (power - 1) for power, c in drift.items()}
+        pull = combine((relative, spacing), (constant(-beta / 2), volatility))
 
         def slope(f):
             return combine((volatility, derivative(f)))

@@ -36,8 +36,8 @@ class Term(NamedTuple):
 
 
 def symbolic_limit(declaration: Declaration) -> int:
-    """Past this order the expressions take minutes to derive."""
-    return 6 if declaration.factors == 1 and declaration.jumps is None else 3
+    """Past this order the expressions run to megabytes."""
+    return 4 if declaration.factors == 1 and declaration.jumps is None else 3
 
 
 def term(

@@ -13,6 +13,7 @@
 #include "charlier/flat_rates.hpp"
 #include "charlier/hermite/expansion.hpp"
 #include "charlier/series/boundary.hpp"
+#include "charlier/series/gaussian.hpp"
 
 namespace charlier {
 inline namespace CHARLIER_ISA {
@@ -45,8 +46,9 @@ class HermiteEngine final : public Engine {
         const double root = std::sqrt(run.expiry);
         const double reach = std::max(outermost_probe * volatility_ * root,
                                       std::min(near, expansion_.panels().centre().step / 4));
-        const double unseen = boundary_.chance(root) + rounding;
-        const double fixed = safety * probe(omitted, payoff, root, reach) + unseen * unit(run.kind, root);
+
+        const double fixed =
+            safety * probe(omitted, payoff, root, reach) + unseen(root) * unit(run.kind, root);
         for_blocks(run.strikes, [&](Block& block, std::size_t first) {
             Lane errors[Block::capacity];
             sum(summed, payoff, block);
@@ -56,13 +58,14 @@ class HermiteEngine final : public Engine {
                 return value;
             });
             // No probe speaks for a far strike, which has its own omitted terms measured.
-            const std::array<double, 2> ends = hermite::extent(block);
+            Lane furthest{};
+            for (std::size_t i = 0; i < block.count; ++i)
+                furthest = math::max(furthest, math::abs(block.position[i]));
             for (const Weights& term : omitted) {
-                if (std::max(-ends[0], ends[1]) <= reach) break;
+                if (!math::any(furthest > reach)) break;
                 sum(term, payoff, block);
                 for (std::size_t i = 0; i < block.count; ++i) {
-                    const Lane position = math::abs(block.position[i]);
-                    errors[i] += math::select(position > reach && position < math::infinity,
+                    errors[i] += math::select(math::abs(block.position[i]) > reach,
                                               safety * math::abs(total(block, i)), 0.0);
                 }
             }
@@ -88,8 +91,7 @@ class HermiteEngine final : public Engine {
         };
         const double omitted =
             std::abs(mean(order_ + 1, order_ + 1)) + std::abs(mean(order_ + 2, order_ + 2));
-        return {mean(0, order_),
-                safety * omitted + (boundary_.chance(std::sqrt(expiry)) + rounding) * setup().scale()};
+        return {mean(0, order_), safety * omitted + unseen(std::sqrt(expiry)) * setup().scale()};
     }
 
     void terms(const Run& run, double* out, std::size_t stride) const override {
@@ -168,6 +170,18 @@ class HermiteEngine final : public Engine {
         return hermite::weights_of(first, last, run.expiry, run.kind == Kind::density ? 0.0 : inputs_.rate());
     }
 
+    /// The probability that no term accounts for: that of reaching an end of the domain. Infinity is such an
+    /// end, at a finite distance, if the volatility of a positive level goes on growing as it does at the
+    /// spot.
+    double unseen(double root_expiry) const {
+        const hermite::PowerSeries<double>& volatility = expansion_.model().volatility();
+        const double growth = volatility.at(1) * (volatility.at(0) < 0 ? -root_expiry : root_expiry);
+        const bool explosive =
+            growth > 0 && std::isfinite(setup().lowest()) && !std::isfinite(setup().highest());
+        return rounding + boundary_.chance(root_expiry) +
+               (explosive ? 2 * math::normal_cdf(-1 / growth) : 0.0);
+    }
+
     /// What a unit of misplaced probability costs.
     double unit(Kind kind, double root_expiry) const {
         const double deviation = volatility_ * expansion_.model().width() * root_expiry;
@@ -185,14 +199,18 @@ class HermiteEngine final : public Engine {
         double positions[2 * points] = {-reach,      -2.6 * width, -1.5 * width, -0.5 * width,
                                         0.5 * width, 1.5 * width,  2.6 * width,  reach};
         Block block;
-        block.count = points / lane_width;
+        block.count = (model.jump_law() == hermite::JumpLaw::none ? 1 : 2) * points / lane_width;
         if (model.jump_law() == hermite::JumpLaw::normal) {
             // D oscillates around the mean of one jump, and less around that of two.
             constexpr double jumps[points] = {1, 1, 1, 1, 1, 1, 2, 2};
             constexpr double deviations[points] = {-1.5, -0.8, -0.3, 0.0, 0.5, 1.1, -0.5, 0.9};
-            for (std::size_t i = 0; i < points; ++i)
+            for (std::size_t i = 0; i < points; ++i) {
                 positions[points + i] = jumps[i] * model.law(0) + deviations[i] * model.law(1);
-            block.count *= 2;
+            }
+        } else {
+            // An exponential jump moves the terms' peak out by its rate times the variance.
+            constexpr double deviations[points] = {-4.4, -3.3, -2.0, -1.0, 1.0, 2.0, 3.3, 4.4};
+            for (std::size_t i = 0; i < points; ++i) positions[points + i] = deviations[i] * width;
         }
         for (std::size_t i = 0; i < block.count; ++i) {
             block.position[i] = math::load(positions + i * lane_width);
@@ -201,11 +219,10 @@ class HermiteEngine final : public Engine {
         double sizes = 0;
         for (const Weights& term : omitted) {
             sum(term, payoff, block);
-            for (std::size_t i = 0; i < block.count; ++i)
-                math::store(positions + i * lane_width, math::abs(total(block, i)) + block.doubt[i]);
             double largest = 0;
-            for (const double size : std::span(positions, block.count * lane_width))
-                largest = size == size ? std::max(largest, size) : math::infinity;
+            for (std::size_t i = 0; i < block.count; ++i) {
+                largest = std::max(largest, series::largest(math::abs(total(block, i)) + block.doubt[i]));
+            }
             sizes += largest;
         }
         return sizes;

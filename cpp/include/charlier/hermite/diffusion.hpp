@@ -62,6 +62,8 @@ class DiffusionTerms {
   private:
     // Once both Gaussian factors are below exp(-this), they have underflowed.
     static constexpr double negligible_exponent = 750.0;
+    // Past this a term is about to overflow, and one that is exactly zero must stay so.
+    static constexpr double overflowing_exponent = 700.0;
     // The relative accuracy of an outer panel, which matters where its two parts nearly cancel.
     static constexpr double outer_rounding = 1e-14;
 
@@ -141,7 +143,8 @@ class DiffusionTerms {
         block.c[i] = math::select(inside, density * sum, block.c[i]);
         if (!panel.split) return;
         const Value exponent = polynomial(x, panel.exponent(), panel.size) - 0.5 * z * z;
-        const Value tilted = math::exp(exponent) * math::inverse_sqrt_two_pi * sum;
+        const Value tilted =
+            math::exp(math::min(exponent, zero() + overflowing_exponent)) * math::inverse_sqrt_two_pi * sum;
         // The rest of C is the sum of B times the asymptotic series of the Mills ratio.
         const Value inverse = 1.0 / distance;
         Value rest = zero(), power = inverse * (density * weights_.expiry * standardiser_), size = zero();

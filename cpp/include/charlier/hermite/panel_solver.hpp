@@ -55,7 +55,8 @@ class PanelSolver final : public Panels<Real> {
     static constexpr double max_exponent = 9.0;
     // Outer series have poles of high order at u = 0; a step may add this share to the distance from them.
     static constexpr double max_stride = wide ? 0.5 : 0.25;
-    static constexpr double shrink = 0.85;
+    // A step that fails is cut by the first factor, again and again, down to the second.
+    static constexpr double shrink = 0.85, least_share = 1.0 / 16;
 
     /// The values at the outer edge of a chain's last panel, from which the next one starts.
     struct Edge {
@@ -86,7 +87,7 @@ class PanelSolver final : public Panels<Real> {
         integrate_payoffs(from);
         const auto converges = [&](double t) { return needed_size(from, t, tolerance) + tail <= kept_; };
         share = largest_share(converges);
-        if (!converges(share)) return false;
+        if (share <= least_share && !converges(share)) return false;
         // Half the step takes the values at the edge from a double's digits to a Wide's.
         const bool split = from && from->split, halved = wide && !split;
         share = coarse(halved ? share / 2 : share);
@@ -220,15 +221,17 @@ class PanelSolver final : public Panels<Real> {
                 tables[shape] = (from ? sum : lowered(sum)) * over_distance;
             }
             tables[point] = density * over_volatility;
-            tables[vanilla] = tables[asset] - level * tables[cash];
+            // A vanilla's C_0 has no part with the factor exp(m), which would magnify a rounding error in its
+            // place.
+            tables[vanilla] = split && k == 0 ? Series() : tables[asset] - level * tables[cash];
         }
     }
 
-    /// The largest share of the step, down to a sixteenth or so, over which `holds`.
+    /// The largest share of the step over which `holds`, or about `least_share` if there is none.
     template <class Test>
     static double largest_share(const Test& holds) {
         double share = 1;
-        while (share > 1.0 / 16 && !holds(share)) share *= shrink;
+        while (share > least_share && !holds(share)) share *= shrink;
         return share;
     }
 
