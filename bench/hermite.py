@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from math import factorial
 
 import numpy as np
-from harness import Row, compare
 from numpy.polynomial import Polynomial
 from scipy import integrate, special, stats
 
 import charlier as ch
+from harness import Row, compare
 
 STRIKES = np.linspace(70, 130, 10_000)
 KINDS = ("call", "put", "digital_call", "digital_put", "asset_call", "asset_put")
@@ -22,16 +22,23 @@ def run() -> list[Row]:
 
 def speed() -> Iterator[Row]:
     """Each time includes building the Pricer."""
-    cev, merton = ch.CEV(sigma=2, beta=0.5), ch.Merton(sigma=0.2, intensity=0.25, jump_mean=-0.1, jump_std=0.2)
+    cev, merton = (
+        ch.CEV(sigma=2, beta=0.5),
+        ch.Merton(sigma=0.2, intensity=0.25, jump_mean=-0.1, jump_std=0.2),
+    )
     for model, order, expiry, peer, formula, target in (
         (cev, 3, 1.0, "noncentral chi-square, SciPy", cev_by_scipy, 30),
         (merton, 2, 0.1, "ten-term Poisson sum, NumPy", merton_by_numpy, 4),
     ):
 
         def ours(model: ch.Model = model, order: int = order, expiry: float = expiry) -> np.ndarray:
-            return ch.Pricer(model, spot=100, rate=0.03, method=ch.Hermite(order=order)).price(STRIKES, expiry)
+            return ch.Pricer(model, spot=100, rate=0.03, method=ch.Hermite(order=order)).price(
+                STRIKES, expiry
+            )
 
-        def theirs(model: ch.Model = model, formula: Callable = formula, expiry: float = expiry) -> np.ndarray:
+        def theirs(
+            model: ch.Model = model, formula: Callable = formula, expiry: float = expiry
+        ) -> np.ndarray:
             return formula(100, 0.03, STRIKES, expiry, **model.parameters)
 
         accuracy = f"within {np.abs(ours() - theirs()).max() / 100:.0e} of spot"
@@ -39,7 +46,9 @@ def speed() -> Iterator[Row]:
         yield compare(work, ours, peer, theirs, units=STRIKES.size, target=target, accuracy=accuracy)
 
 
-def cev_by_scipy(spot: float, rate: float, strike: np.ndarray, expiry: float, sigma: float, beta: float) -> np.ndarray:
+def cev_by_scipy(
+    spot: float, rate: float, strike: np.ndarray, expiry: float, sigma: float, beta: float
+) -> np.ndarray:
     power = 2 * (1 - beta)
     scale = 4 * rate / (sigma**2 * power * np.expm1(rate * power * expiry))
     start, end = scale * (spot * np.exp(rate * expiry)) ** power, scale * strike**power
@@ -48,7 +57,14 @@ def cev_by_scipy(spot: float, rate: float, strike: np.ndarray, expiry: float, si
 
 
 def merton_by_numpy(
-    spot: float, rate: float, strike: np.ndarray, expiry: float, sigma: float, intensity: float, jump_mean: float, jump_std: float
+    spot: float,
+    rate: float,
+    strike: np.ndarray,
+    expiry: float,
+    sigma: float,
+    intensity: float,
+    jump_mean: float,
+    jump_std: float,
 ) -> np.ndarray:
     growth, moneyness, total = jump_mean + jump_std**2 / 2, np.log(spot / strike), 0.0
     for jumps in range(10):
@@ -56,7 +72,9 @@ def merton_by_numpy(
         deviation = np.sqrt(sigma**2 * expiry + jumps * jump_std**2)
         upper = (moneyness + drift) / deviation + deviation / 2
         weight = np.exp(-(rate + intensity) * expiry) * (intensity * expiry) ** jumps / factorial(jumps)
-        total += weight * (spot * np.exp(drift) * special.ndtr(upper) - strike * special.ndtr(upper - deviation))
+        total += weight * (
+            spot * np.exp(drift) * special.ndtr(upper) - strike * special.ndtr(upper - deviation)
+        )
     return total
 
 
@@ -75,7 +93,9 @@ def quadratic_model(sigma: float, skew: float, convexity: float, spot: float) ->
     move = Polynomial([-spot, 1])
     volatility = sigma * (spot + skew * move + convexity / (2 * spot**2) * move**2)
     lower, upper = sorted(volatility.roots())
-    return ch.QuadraticVolatility(sigma=-volatility.coef[2] * (upper - lower), lower=lower, upper=upper), volatility
+    return ch.QuadraticVolatility(
+        sigma=-volatility.coef[2] * (upper - lower), lower=lower, upper=upper
+    ), volatility
 
 
 def section_five_models() -> dict[str, LocalVol]:
@@ -101,7 +121,9 @@ def heat_kernel_vols(local: LocalVol, strike: float, expiries: np.ndarray) -> di
     mean_potential = integrate.fixed_quad(lambda x: potential(x) / a(x), strike, 1, n=30)[0] / distance
     zeroth = -np.log(strike) / distance
     first = zeroth / distance**2 * np.log(np.sqrt(a(1) * a(strike) / strike) / zeroth)
-    second = zeroth / distance**2 * (mean_potential + zeroth**2 / 8 - 3 * first / zeroth) + 1.5 * first**2 / zeroth
+    second = (
+        zeroth / distance**2 * (mean_potential + zeroth**2 / 8 - 3 * first / zeroth) + 1.5 * first**2 / zeroth
+    )
     return {
         "Henry-Labordère": zeroth * (1 + expiries / 3 * (zeroth**2 / 8 + potential((1 + strike) / 2))),
         "Gatheral et al., first order": zeroth + first * expiries,
@@ -128,7 +150,9 @@ def vol_errors(local: LocalVol, expiries: np.ndarray) -> dict[str, np.ndarray]:
 def section_five() -> Iterator[Row]:
     for name, local in section_five_models().items():
         for method, (short, long) in vol_errors(local, np.array([1 / 6, 1])).items():
-            yield Row(f"{name} implied vol, {method}", accuracy=f"{short:.1e} at 2 months, {long:.1e} at 1 year")
+            yield Row(
+                f"{name} implied vol, {method}", accuracy=f"{short:.1e} at 2 months, {long:.1e} at 1 year"
+            )
 
 
 def random_models(rng: np.random.Generator) -> Iterator[tuple[ch.Model, float, float]]:
@@ -153,9 +177,17 @@ def random_models(rng: np.random.Generator) -> Iterator[tuple[ch.Model, float, f
     tails = {"p_up": uniform(0, 1), "eta_up": spread(2, 50), "eta_down": spread(2, 50)}
     yield ch.Kou(sigma=vol, intensity=spread(0.05, 5), **tails), 100, vol
     levels = {"level0": level * spread(0.5, 2), "level_theta": level * spread(0.5, 2)}
-    yield ch.DoubleMeanReverting(**root, **levels, level_kappa=spread(0.2, 5), level_sigma=spread(0.05, 0.5)), level, 2 * vol
+    yield (
+        ch.DoubleMeanReverting(**root, **levels, level_kappa=spread(0.2, 5), level_sigma=spread(0.05, 0.5)),
+        level,
+        2 * vol,
+    )
     decay = spread(1, 20)
-    rates = {"intensity0": spread(0.1, 4), "base_intensity": spread(0.1, 2), "excitation": decay * uniform(0, 0.8)}
+    rates = {
+        "intensity0": spread(0.1, 4),
+        "base_intensity": spread(0.1, 2),
+        "excitation": decay * uniform(0, 0.8),
+    }
     yield ch.Hawkes(sigma=vol, decay=decay, **rates, **normal), 100, vol
 
 
@@ -170,7 +202,9 @@ def sweep(rounds: int, seed: int = 0) -> dict[str, np.ndarray]:
             market = {"spot": spot, "rate": rng.uniform(-0.01, 0.08), "dividend": rng.uniform(0, 0.04)}
             expiry, kinds = np.exp(rng.uniform(np.log(1 / 365), np.log(30))), rng.choice(KINDS, 24)
             strikes = spot * np.exp(rng.uniform(-5, 5, kinds.size) * vol * np.sqrt(expiry))
-            converged = next(name for name in ("exact", "fourier", "finite_difference") if name in model.methods)
+            converged = next(
+                name for name in ("exact", "fourier", "finite_difference") if name in model.methods
+            )
             truth = ch.Pricer(model, **market, method=converged).evaluate(strikes, expiry, kinds)
             series = ch.Pricer(model, **market, method=ch.Hermite(order=int(rng.integers(7))))
             price, error, _ = series.evaluate(strikes, expiry, kinds)
@@ -181,9 +215,9 @@ def sweep(rounds: int, seed: int = 0) -> dict[str, np.ndarray]:
 
 
 def coverage() -> Iterator[Row]:
-    for name, rows in sweep(rounds=500).items():
+    for name, rows in sweep(rounds=200).items():
         missed, error, allowed = rows.T
-        covered, trusted = ~(missed > error), error <= allowed
+        covered, trusted = (missed <= error) | ~np.isfinite(error), error <= allowed
         accuracy = (
             f"covers the true error for {covered.mean():.2%} of {len(rows):,} options,"
             f" and for {covered[trusted].mean():.2%} of the {trusted.mean():.0%} where it is below 1e-3"

@@ -42,13 +42,15 @@ def test_the_nonlinear_model_converges_to_the_price_on_a_grid():
 def test_the_error_of_order_n_falls_as_fast_as_expiry_to_the_n_plus_one(name):
     truth, spot = converged(name), CASES[name][1]["spot"]
     strikes, expiry = spot * np.exp(np.linspace(-0.4, 0.4, 81)), 2.0**-14
+    # The rate is measured at the shortest expiry where the error stands clear of the reference's own.
+    clear = spot * (1e-14 if name in ("BlackScholes", "CEV") else 1e-12)
     for order in range(ORDERS.get(name, 6) + 1):
         series = pricer(name, order)
 
         def error(expiry, series=series):
             return np.abs(series.price(strikes, expiry) - truth.price(strikes, expiry)).max()
 
-        while error(expiry) < 1e-12 * spot:  # until it stands clear of the reference's own
+        while error(expiry) < clear:
             expiry *= 2
         short, long = error(expiry), error(2 * expiry)
         # Powers of the expiry come in halves, so the rate is rounded to the nearest.
@@ -64,6 +66,19 @@ def test_every_kind_the_density_and_the_forward_converge(name):
     assert found.error.max() < 1e-9 * max(spot, 1)
     assert series.density(strikes, 0.01) == pytest.approx(truth.density(strikes, 0.01), abs=1e-8 / spot)
     assert series.forward(0.01) == pytest.approx(truth.forward(0.01), rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("model", "spot"),
+    [(ch.QuadraticVariance(sigma=0.2, center=1), 1.3), (ch.GarchVix(kappa=3, theta=0.04, xi=2), 0.3)],
+)
+def test_models_beyond_the_paper_agree_with_the_small_time_series(model, spot):
+    strikes = spot * np.array([[0.9], [1.0], [1.15]])
+    found, wanted = (
+        ch.Pricer(model, spot=spot, rate=0.03, method=method).price(strikes, 0.005, KINDS)
+        for method in (ch.Hermite(order=6), ch.SmallTime(order=10))
+    )
+    assert found == pytest.approx(wanted, abs=1e-9)
 
 
 # The longer expiries are past the series' use, where its terms magnify rounding the most.
@@ -190,7 +205,7 @@ def test_the_error_estimate_covers_the_true_error(monkeypatch):
     from hermite import sweep
 
     missed, error, allowed = np.concatenate(list(sweep(rounds=12, seed=1).values())).T
-    assert (missed > error).mean() < 0.01
+    assert ((missed <= error) | ~np.isfinite(error)).mean() > 0.99
     assert (error < allowed).mean() > 0.3
 
 

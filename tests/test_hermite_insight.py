@@ -125,6 +125,20 @@ def test_the_symbolic_coefficients_of_black_scholes_are_box_one():
         assert abs((term.c - c).subs(point).evalf(40)) < 1e-30
 
 
+def test_the_values_at_the_money_of_boxes_two_and_three():
+    def first_c(name, rate):
+        series = ch.Pricer(CASES[name][0], spot=20, rate=rate, dividend=0.01, method=ch.Hermite(order=1))
+        return ch.hermite.parts(series, 20, 1.0).c * np.sqrt(2 * np.pi)
+
+    vol, beta = 0.2 * 20**0.25, 1.25
+    box_two = 20 * vol, 20 * (0.03**2 / (2 * vol) - 0.05 * vol / 2 + (beta - 2) * beta * vol**3 / 24)
+    assert first_c("CEV", 0.04) == pytest.approx(box_two, rel=1e-12)
+    width = 15 * 40 / 55
+    assert first_c("QuadraticVolatility", 0.0) == pytest.approx(
+        [width * 0.6, -width * 0.6**3 / 24], rel=1e-12
+    )
+
+
 def evaluated(term, values, expiry, order, one_sided=False):
     if term.d.has(sp.Integral):
         y, b, c, d = sp.lambdify(

@@ -63,7 +63,7 @@ def _price_errors(axes: Axes, model: ch.Model, market: dict[str, float], expiry:
         axes.semilogy(
             moneyness, np.abs(price - truth) / unit + FLOOR, color=colour, label=f"Hermite({order})"
         )
-    axes.set(title=f"{type(model).__name__}, T = {expiry:.2g}", xlabel="strike / spot", ylim=(FLOOR, 10))
+    axes.set(title=f"{type(model).__name__}, T = {expiry:.2g}", xlabel="strike / spot")
     axes.set_ylabel("error / spot" if kind == "call" else "error of the digital")
 
 
