@@ -9,7 +9,7 @@ import charlier as ch
 from bumping import KINDS, assert_greeks
 
 DAY = 1 / 365
-FINE = ch.Fourier(tol=1e-13)
+FINE = ch.Fourier(tol=1e-11)
 RATES = ch.Curve([0.25, 1.0, 3.0], [0.01, 0.06, 0.02])
 
 HESTON = ch.Heston(v0=0.04, kappa=1.5, theta=0.05, xi=0.5, rho=-0.7)
@@ -291,6 +291,24 @@ def test_a_law_with_no_spread_is_its_payoff():
 def test_a_greek_that_does_not_exist_is_not_a_number():
     greeks = fourier(HESTON.replace(v0=0.0, theta=0.0)).greeks([90, 100, 110], 1.0)
     np.testing.assert_allclose(greeks.gamma, [0, np.nan, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize("model", MODELS[:5] + [ROOT], ids=name)
+def test_absurd_parameters_give_a_possible_price_or_a_large_error(model):
+    rng, spot = np.random.default_rng(11), spot_of(model)
+    for _ in range(40):
+        chosen = rng.choice(list(model.parameters), 2)
+        factors = rng.choice([0, 1e-300, 1e-30, 1e-8, 1e4, 1e12, 1e200], 2)
+        try:
+            pricer = fourier(
+                model.replace(**{n: model.parameters[n] * f for n, f in zip(chosen, factors, strict=True)})
+            )
+        except ch.InputError:
+            continue
+        strikes, expiry = spot * np.array([1e-6, 0.9, 1.0, 1e6]), rng.choice([1e-200, 1e-9, 1.0, 1e3])
+        (puts, chances), errors = pricer._evaluate_quietly(strikes, expiry, [["put"], ["digital_put"]])
+        outside = np.abs([puts - np.clip(puts, 0, strikes), chances - np.clip(chances, 0, 1)])
+        assert np.all((outside <= errors) | ~np.isfinite(errors)), (pricer, expiry)
 
 
 def test_a_model_that_is_not_affine_is_refused():

@@ -111,3 +111,23 @@ def test_a_cumulant_function_that_is_not_analytic_is_refused():
     )
     with pytest.raises(ch.InputError, match="applies Abs to p"):
         fourier(model(a=0.1))
+
+
+def test_hestons_closed_form_agrees_with_its_differential_equations():
+    """A trace of time in the drift forces the numerical route, which has no logarithm to take a wrong branch."""
+    own = ch.define_model(
+        "Integrated",
+        state={"S": "spot", "v": "v0"},
+        drift=[GROWTH, "kappa * (theta - v) + 1e-200 * t"],
+        volatility=["sqrt(v) * S", "xi * sqrt(v)"],
+        correlation={("S", "v"): "rho"},
+        parameters=HESTON_RANGES,
+    )
+    for kappa, xi, rho, expiry in [(0.1, 1.0, 0.9, 30), (0.5, 0.8, -0.95, 15), (4.0, 1.5, 0.5, 1.0)]:
+        given = {"v0": 0.2, "kappa": kappa, "theta": 0.3, "xi": xi, "rho": rho}
+        integrated, closed = (
+            ch.Pricer(kind(**given), spot=100, method="fourier") for kind in (own, ch.Heston)
+        )
+        np.testing.assert_allclose(
+            integrated.price(STRIKES, expiry), closed.price(STRIKES, expiry), atol=1e-7
+        )

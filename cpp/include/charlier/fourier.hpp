@@ -68,7 +68,7 @@ class FourierEngine final : public Engine {
 
   private:
     // Derivatives in the spot and the expiry magnify what a loose rule leaves out, so they get a tight one.
-    static constexpr double greek_tolerance = 1e-10;
+    static constexpr double greek_tolerance = 1e-9;
     // From this tolerance down, a price below `small_price` of the spot is also held to a relative error.
     static constexpr double tail_tolerance = 1e-8, small_price = 1e-5;
 

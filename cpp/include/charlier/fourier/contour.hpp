@@ -57,7 +57,9 @@ class Contour {
           integrals_(sensitivities + 1) {
         panels_.reserve(usual_panels);
         series_.reserve(usual_panels * (sensitivities + 1));
+        const double accuracy = transform.accuracy;
         cover(horizon);
+        transform.accuracy = accuracy;
         mark_exits();
         transform_ = nullptr;
     }
@@ -148,6 +150,8 @@ class Contour {
     static constexpr double panel_share = 0.125;
     // Once K is this uncertain, further panels say nothing.
     static constexpr double max_noise = 1e-3;
+    // Keeps the equations' error on all the far panels together below that on the near ones.
+    static constexpr double loosening = 0.02, loosest_accuracy = 1e-6;
     // A series is smooth, and a floor under its coefficients is rounding, below this share of the integrand.
     static constexpr double smooth_share = 1e-8;
     // A sensitivity may be rounding alone below this share of the price's integrand, and is not known while
@@ -163,6 +167,7 @@ class Contour {
         const int patience = !transform_->may_revive ? 0 : transform_->costly ? costly_lookahead : lookahead;
         budget_ = transform_->costly ? max_costly_evaluations : max_evaluations;
         double start = 0.0, end = line_.width, mass_before = 0.0;
+        const double finest = transform_->accuracy;
         std::size_t needed = 0;
         for (int round = 0, quiet = 0; round < max_rounds && quiet <= patience; ++round) {
             const double earlier_mass = std::exchange(mass_before, integrals_[0].mass);
@@ -184,9 +189,22 @@ class Contour {
                 quiet = last.spent ? 1 : 0;
             }
             if (last.noise > max_noise || (end > horizon && settled())) break;
+            // Equations need be solved only as well as the integrand is large.
+            if (transform_->costly && !transform_->may_revive) {
+                transform_->accuracy =
+                    std::max(finest, std::min(finest * loosening / latest_share(), loosest_accuracy));
+            }
             start = std::exchange(end, panel_ratio * end);
         }
         panels_.resize(needed);
+    }
+
+    /// The largest share of any integrand's mass that is in the last panel.
+    double latest_share() const {
+        double share = 0.0;
+        for (const Integral& integral : integrals_)
+            share = std::max(share, integral.pending.mass / integral.mass);
+        return share;
     }
 
     /// Whether the last three panels have the same slope, each to within a radian.

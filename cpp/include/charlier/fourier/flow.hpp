@@ -18,20 +18,20 @@ namespace fourier {
 
 class Flow {
   public:
-    /// The first `strict` components are held to `tolerance`, and their derivatives to a looser one.
-    Flow(const Recipe& recipe, std::string_view name, const Inputs<double>& inputs, double tolerance)
+    Flow(const Recipe& recipe, std::string_view name, const Inputs<double>& inputs)
         : rates_(recipe, name, inputs),
           size_(rates_.extra_count()),
           strict_(recipe.formula("flow").output_count),
-          columns_(tolerance < high_order_tolerance ? 6 : 4),
           expiry_(inputs.expiry),
-          tolerance_(tolerance),
           timed_(rates_.uses_time()),
-          storage_((columns_ + 4) * size_) {}
+          storage_((first_column + high_order_columns) * size_) {}
 
     /// The state at the expiry, from zeros and `start` as the first loading; empty if it explodes or is too
-    /// stiff. A component smaller than `floor` is held to an absolute error.
-    std::span<const Block> solve(const Block& points, const Block& start, double floor) {
+    /// stiff. Each step keeps to `tolerance` as a share of the component's size plus `floor`. Derivatives in
+    /// the parameters keep to a looser one.
+    std::span<const Block> solve(const Block& points, const Block& start, double tolerance, double floor) {
+        tolerance_ = tolerance;
+        columns_ = tolerance < high_order_tolerance ? high_order_columns : low_order_columns;
         points_ = &points;
         rates_.set_points(points);
         const std::span<Block> state = row(state_row);
@@ -59,6 +59,7 @@ class Flow {
 
   private:
     static constexpr double high_order_tolerance = 1e-10;
+    static constexpr std::size_t low_order_columns = 4, high_order_columns = 6;
     static constexpr double derivative_slack = 100.0;
     static constexpr int max_steps = 4000;
     // A step this small a share of the time gone by is closing in on an explosion.
@@ -145,8 +146,8 @@ class Flow {
     }
 
     Machine rates_;
-    std::size_t size_, strict_, columns_;
-    double expiry_, tolerance_;
+    std::size_t size_, strict_, columns_ = 0;
+    double expiry_, tolerance_ = 0.0;
     bool timed_;
     std::vector<Block> storage_;
     const Block* points_ = nullptr;

@@ -86,11 +86,7 @@ class Inversion {
     /// The contour on the line that all strikes share.
     Contour central_contour(Kind kind) {
         const double paid = is_digital(kind) ? std::min(setup_.scale(), 1.0) : 1.0;
-        const double tolerance = std::max(contour_share * tolerance_ * paid, epsilon);
-        const Line line = central_line();
-        const bool brief = costly() && !transform_.may_revive;
-        return {transform_,     line,      poles(kind),
-                sensitivities_, tolerance, brief ? costly_horizon * line.width : math::infinity};
+        return contour_on(central_line(), kind, contour_share * tolerance_ * paid);
     }
 
     void by_contour(const Contour& contour, const Run& run, const Planes& out) const {
@@ -189,6 +185,12 @@ class Inversion {
         mean_error_ = 2.0 * transform_.accuracy * reach_;
     }
 
+    Contour contour_on(const Line& line, Kind kind, double tolerance) {
+        const double horizon =
+            costly() && !transform_.may_revive ? costly_horizon * line.width : math::infinity;
+        return {transform_, line, poles(kind), sensitivities_, std::max(tolerance, epsilon), horizon};
+    }
+
     Line central_line() {
         if (logarithmic()) return {.shift = 0.5, .level = 0.0, .width = 1.0};
         // Near enough to the pole that exp(-shift k) stays small well above the mean, and left of it, where a
@@ -257,8 +259,7 @@ class Inversion {
         for (std::size_t i = 0; i < n; ++i) strikes[i] = run.strikes[choices[i].index];
         const double tolerance =
             std::min(costly() ? 10.0 * transform_.accuracy : refined_tolerance, contour_share * tolerance_);
-        const Contour contour(transform_, choices[0].line, poles(run.kind), sensitivities_,
-                              std::max(tolerance, epsilon));
+        const Contour contour = contour_on(choices[0].line, run.kind, tolerance);
         by_contour(contour, {run.expiry, run.kind, {strikes, n}}, {values, n, error});
         for (std::size_t i = 0; i < n; ++i) {
             const std::size_t at = choices[i].index;

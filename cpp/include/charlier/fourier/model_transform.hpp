@@ -95,12 +95,13 @@ class ModelTransform final : public Transform {
 
     bool integrate(const Block& points, bool differentiated) {
         std::optional<Flow>& flow = differentiated ? tangent_ : flow_;
-        if (!flow) flow.emplace(recipe_, differentiated ? "tangent" : "flow", inputs_, accuracy);
+        if (!flow) flow.emplace(recipe_, differentiated ? "tangent" : "flow", inputs_);
         // A level's loadings are in proportion to p while it is small, and a log price's to the time.
         const double floor =
             logarithmic_ ? 0.1 * std::min(inputs_.expiry, 1.0)
                          : std::min({std::hypot(points.re[0], points.im[0]), 1.0 / setup_.scale(), 1.0});
-        const std::span<const Block> state = flow->solve(points, logarithmic_ ? Block{} : points, floor);
+        const std::span<const Block> state =
+            flow->solve(points, logarithmic_ ? Block{} : points, accuracy, floor);
         if (state.empty()) return false;
         for (std::size_t n = 0; n < exponent_.extra_count(); ++n) exponent_.extra(n) = state[n];
         for (std::size_t n = 0; differentiated && n < state.size(); ++n) gradient_->extra(n) = state[n];

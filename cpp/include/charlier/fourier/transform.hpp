@@ -20,7 +20,7 @@ class Transform {
     /// sensitivity, and receives what that derivative multiplies exp(K) by.
     virtual void evaluate(const Block& points, Block& cumulant, std::span<Block> factors) = 0;
 
-    /// The error of K, as a share of 1 + |K|.
+    /// The error of K, as a share of 1 + |K|. A costly transform works to this, and a caller may loosen it.
     double accuracy = 2 * epsilon;
     /// Whether |exp K| may level off or come back after it has fallen, as it does with jumps.
     bool may_revive = true;
