@@ -9,7 +9,6 @@ import charlier as ch
 from bumping import KINDS, assert_greeks
 
 DAY = 1 / 365
-FINE = ch.Fourier(tol=1e-11)
 RATES = ch.Curve([0.25, 1.0, 3.0], [0.01, 0.06, 0.02])
 
 HESTON = ch.Heston(v0=0.04, kappa=1.5, theta=0.05, xi=0.5, rho=-0.7)
@@ -242,10 +241,12 @@ def test_kou_stays_inside_its_strip():
 )
 def test_greeks_are_derivatives_of_the_price(model):
     cases = list(zip((DAY, 0.3, 0.7, 1.5, 2.5, 4.0), KINDS, strict=True))
-    for expiry, kind in cases[::2] if model in (HAWKES, DOUBLE) else cases:
+    costly = model in (HAWKES, DOUBLE)
+    fine = ch.Fourier(tol=1e-11 if costly else 1e-13)
+    for expiry, kind in cases[::2] if costly else cases:
         market = {"spot": spot_of(model), "rate": RATES if expiry > 0.5 else 0.03, "dividend": 0.01}
         assert_greeks(
-            model, market, "fourier", FINE, strikes_of(model, expiry, 1.5, 4), expiry, kind, step=5e-4
+            model, market, "fourier", fine, strikes_of(model, expiry, 1.5, 4), expiry, kind, step=5e-4
         )
 
 
@@ -293,7 +294,7 @@ def test_a_greek_that_does_not_exist_is_not_a_number():
     np.testing.assert_allclose(greeks.gamma, [0, np.nan, 0], atol=1e-12)
 
 
-@pytest.mark.parametrize("model", MODELS[:5] + [ROOT], ids=name)
+@pytest.mark.parametrize("model", [*MODELS[:5], ROOT], ids=name)
 def test_absurd_parameters_give_a_possible_price_or_a_large_error(model):
     rng, spot = np.random.default_rng(11), spot_of(model)
     for _ in range(40):
