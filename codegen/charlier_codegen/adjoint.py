@@ -66,5 +66,5 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     variance = taylor.expand(2 * conjugated[2, taylor.origin])
     leading = [variance.get((n, *taylor.origin[1:]), builder.value(0)) for n in range(3)]
     terms = generator.expand(conjugated, taylor, grade, order)
-    recipe = generator.recipe(declaration, builder, leading, terms, order)
+    recipe = generator.recipe(declaration, builder, leading, terms, order, time_grade=1)
     return replace(recipe, tables={**recipe.tables, "timed": [int(declaration.time_dependent)]})

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import sympy as sp
 
-from . import recursion
+from . import blind_spots, recursion
 from .declaration import Declaration
-from .program import Builder, Op, Program, Recipe, Value
+from .program import Builder, Recipe, Value
 from .recursion import Term
 from .symbols import TIME
 from .taylor import Monomial, Taylor
@@ -79,50 +79,13 @@ def recipe(
     leading: Sequence[Value],
     terms: Mapping[Term, Value],
     order: int,
+    time_grade: int,
 ) -> Recipe:
     """The formula "coefficients" gives the `leading` values, then one for each term of the schedule."""
     kept = [term for term in terms if not term.is_gaussian]
     cells = recursion.schedule(kept, order, len(variables(declaration)))
     formulas = {
         "coefficients": builder.finish([*leading, *(terms[term] for term in kept)], compiled=True),
-        "boundary": boundary(declaration),
+        **blind_spots.formulas(declaration, order, time_grade),
     }
     return Recipe(order, formulas, recursion.tables(kept, cells))
-
-
-# The boundary's distance is integrated from the volatility at 1, 1/16 and 1/256 of the way from it to today.
-_BOUNDARY_RATIO = 16
-
-
-def boundary(declaration: Declaration) -> Program:
-    """How near the first state is to each end of its domain, which no Taylor term can see.
-
-    Outputs, for the lower end and the upper: 1 / distance, the distance being the integral of dx / volatility and
-    infinite where the end cannot be reached; and the drift towards it in those units. Then the volatility of the
-    state's log-volatility that the other factors cause, which brings a boundary nearer.
-    """
-    builder = Builder(declaration.inputs)
-    state, volatility = declaration.states[0], declaration.volatility[0]
-    today = {**declaration.today, TIME: sp.S.Zero}
-    at = {symbol: builder.lower(value) for symbol, value in today.items()}
-    size = builder.lower(sp.Abs(volatility), at)
-    outputs: list[Value | float] = []
-    for end, side in ((state.lower, 1), (state.upper, -1)):
-        if end.is_infinite:
-            outputs += [0.0, 0.0]
-            continue
-        edge = builder.lower(end)
-        gaps = [(at[state.symbol] - edge) * (1 / _BOUNDARY_RATIO**n) for n in range(3)]
-        near, nearer, nearest = (
-            gap * side / builder.lower(sp.Abs(volatility), {**at, state.symbol: edge + gap}) for gap in gaps
-        )
-        first = near * builder.apply(Op.exprel, builder.apply(Op.log, nearer / near))
-        decay = builder.apply(Op.log, nearer / nearest)
-        nearness = decay / ((first * decay + nearer) * float(sp.log(_BOUNDARY_RATIO)))
-        outputs.append(builder.apply(Op.select, decay, nearness, 0))
-        outputs.append(builder.lower(declaration.drift[0], at) * -side / size)
-    others = zip(declaration.symbols[1:], declaration.volatility[1:], strict=True)
-    outputs.append(
-        builder.lower(sp.Add(*(sp.Abs(volatility.diff(x) * noise) for x, noise in others)), at) / size
-    )
-    return builder.finish(outputs, compiled=True)

@@ -56,4 +56,4 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     terms = generator.expand(conjugated, taylor, grade(declaration.factors), order)
     deviation = builder.apply(Op.sqrt, builder.lower(2 * conjugated[2, taylor.origin], centres))
     scaled = {term: value * (1 / deviation) ** term.power for term, value in terms.items()}
-    return generator.recipe(declaration, builder, [deviation], scaled, order)
+    return generator.recipe(declaration, builder, [deviation], scaled, order, time_grade=2)

@@ -42,11 +42,11 @@ class Axis:
 def rates(nodes, drift, variance):
     """The rates of moving down and up, along the last axis. An end only follows a drift that points inwards.
 
-    Where the drift swamps the variance, enough is added to keep both rates positive; that is of eighth order.
+    Where the drift swamps the variance, enough is added to damp the ripples; that is of eighth order.
     """
     gaps = np.diff(nodes)
     down, up = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
-    needed = np.abs(drift.real) * (down + up) / 2
+    needed = np.abs(drift.real) * (down + up) / 12
     larger = np.maximum(np.maximum(needed, variance), 1e-300)
     variance = larger * ((variance / larger) ** 8 + (needed / larger) ** 8) ** 0.125
     falls, rises = (

@@ -5,8 +5,9 @@ from scipy import special, stats
 
 from .law import Law
 
-# SciPy's noncentral chi-squared keeps about this many digits of a tail when the noncentrality is large.
-ROUNDING = 1e-11
+# SciPy's noncentral chi-squared keeps about this many digits of a tail when the noncentrality is large, and none
+# of a tail far below the floor.
+ROUNDING, FLOOR = 1e-11, 1e-50
 
 
 def from_tails(forward, strikes, tails):
@@ -15,7 +16,10 @@ def from_tails(forward, strikes, tails):
     chance, mean = np.where(below, tails(-1), tails(1))
     values = np.array([np.where(below, -1, 1) * (mean - strikes * chance), chance])
     return Law(
-        forward, strikes, values, ROUNDING * np.array([np.abs(mean) + np.abs(strikes) * chance, chance])
+        forward,
+        strikes,
+        values,
+        ROUNDING * np.array([np.abs(mean) + np.abs(strikes) * chance, chance]) + FLOOR * forward,
     )
 
 

@@ -8,7 +8,7 @@ import dataclasses
 
 import sympy as sp
 
-from .. import generator
+from .. import blind_spots
 from ..declaration import Declaration, NormalSize
 from ..program import Builder, Recipe, Value, from_expressions
 from ..symbols import SPOT
@@ -48,7 +48,7 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     formulas = {
         "coefficients": builder.finish([*leading, *(value for group in groups for value in group)]),
         "constants": from_expressions(declaration.inputs, _constants(declaration, form), compiled=True),
-        "boundary": generator.boundary(declaration),
+        **blind_spots.formulas(declaration, order, time_grade=2),
     }
     jumps = declaration.jumps
     law = 0 if jumps is None else 1 if isinstance(jumps.size, NormalSize) else 2

@@ -14,6 +14,7 @@
 #include "charlier/bounds.hpp"
 #include "charlier/engine.hpp"
 #include "charlier/model_vols.hpp"
+#include "charlier/series/tails.hpp"
 
 namespace charlier {
 
@@ -33,12 +34,13 @@ class Ladder final : public Engine {
         const auto has = [&](MethodId method) {
             return spec.find(method) != nullptr && factories[static_cast<std::size_t>(method)] != nullptr;
         };
-        const auto add = [&](MethodId method, Settings options, bool vols_only = false) {
+        const auto add = [&](MethodId method, Settings options, Role role = Role::first) {
             if (!has(method)) return;
-            Rung& rung = rungs_[count_++];
+            Rung& rung = rungs_[count_];
             rung.factory = factories[static_cast<std::size_t>(method)];
             rung.settings = options;
-            rung.vols_only = vols_only;
+            rung.role = role;
+            rung.owner = count_++;
         };
         const auto add_series = [&](MethodId method) {
             if (has(method)) add(method, {.order = spec.find(method)->order, .exact_forward = true});
@@ -46,10 +48,25 @@ class Ladder final : public Engine {
         // Black-Scholes is cheaper than its own series, and a transform about as cheap as the adjoint series.
         if (!(spec.scale_free && has(MethodId::exact))) add_series(MethodId::small_time);
         if (!has(MethodId::fourier) && setup.lowest() >= 0.0) add_series(MethodId::adjoint);
+        const std::size_t series_count = count_;
         add(MethodId::exact, {});
         add(MethodId::fourier, {.tolerance = tolerance});
-        add(MethodId::fourier, {.tolerance = std::min(tolerance, finest_transform)}, true);
-        add(MethodId::finite_difference, {.tolerance = tolerance});
+        if (tolerance > finest_transform) add(MethodId::fourier, {.tolerance = finest_transform});
+        // Coefficients that may hide something far from today could do so in a tail without a sign.
+        if (has(MethodId::small_time) && spec.find(MethodId::small_time)->find("remainder") == nullptr) {
+            for (std::size_t owner = series_count; owner-- > 0; ++count_) {
+                rungs_[count_].role = Role::tails;
+                rungs_[count_].owner = owner;
+            }
+        }
+        add(MethodId::finite_difference, {.tolerance = tolerance}, Role::grid);
+        if (!has(MethodId::fourier) && !has(MethodId::exact)) {
+            double finer = tolerance;
+            for (int n = spec.factors == 1 ? 3 : 1; n > 0 && finer > finest_grid; --n) {
+                finer = std::max(finer / (spec.factors == 1 ? line_ratio : plane_ratio), finest_grid);
+                add(MethodId::finite_difference, {.tolerance = finer}, Role::finer_grid);
+            }
+        }
         if (!has(MethodId::fourier) && !has(MethodId::finite_difference)) {
             add(MethodId::monte_carlo, {.paths = fallback_paths, .standard_errors = fallback_confidence});
         }
@@ -70,10 +87,9 @@ class Ladder final : public Engine {
 
     bool implied_vols(const Run& run, double* vol, double* error) const override {
         std::uint8_t rung[max_run];
-        climb(run, vol_tolerance_ratio * traits().tolerance, true, vol, error, rung,
-              [](const Engine& method, const Run& part, double* value, double* off) {
-                  vols_from_prices(method, part, value, off, nullptr);
-              });
+        double price_error[max_run];
+        climb(run, vol_tolerance_ratio * traits().tolerance, {vol, error, price_error}, rung,
+              vols_from_prices, series::tail_vols);
         return true;
     }
 
@@ -82,8 +98,8 @@ class Ladder final : public Engine {
         const double unused = setup().market().spot;
         Estimate result;
         std::uint8_t rung;
-        climb({expiry, Kind::call, {&unused, 1}}, allowed_error(Kind::call), false, &result.value,
-              &result.error, &rung, [](const Engine& method, const Run& part, double* value, double* off) {
+        climb({expiry, Kind::call, {&unused, 1}}, allowed_error(Kind::call), {&result.value, &result.error},
+              &rung, [](const Engine& method, const Run& part, double* value, double* off, double*) {
                   const Estimate mean = method.forward(part.expiry);
                   *value = mean.value;
                   *off = mean.error;
@@ -129,71 +145,123 @@ class Ladder final : public Engine {
     // 10,000.
     static constexpr double fallback_confidence = 4.0;
 
+    // Grids resolve nothing much below this share of a price or of the spot.
+    static constexpr double finest_grid = 1e-11, grid_floor = 1e-12;
+    // Each further grid has this many times less error: in one factor, and in two, where that costs seconds.
+    static constexpr double line_ratio = 50.0, plane_ratio = 30.0;
+    // Far strikes gain more from a finer grid than the money does, but no more than this.
+    static constexpr double plane_reach = 300.0;
+
+    enum class Role : std::uint8_t {
+        first,       ///< tried for every option that is still open
+        tails,       ///< for vols only: a series of a lower rung, summed in the logarithm
+        grid,        ///< left out where it cannot improve on the error so far
+        finer_grid,  ///< the same, and only after a grid that met its own tolerance
+    };
+
     struct Rung {
         EngineFactory factory = nullptr;
         Settings settings;
-        bool vols_only = false;
+        Role role = Role::first;
+        std::size_t owner = 0;  ///< the rung that holds the engine
         mutable std::once_flag built;
         mutable std::unique_ptr<Engine> engine;
     };
 
-    using Measure = void (*)(const Engine&, const Run&, double* value, double* error);
+    /// `price_error` is null where the value is itself a price.
+    struct Outputs {
+        double *value, *error, *price_error = nullptr;
+    };
+
+    using Measure = void (*)(const Engine&, const Run&, double* value, double* error, double* price_error);
 
     /// Most pricers never need their upper rungs, so each is built on first use.
     const Engine& engine(std::size_t index) const {
-        const Rung& rung = rungs_[index];
+        const Rung& rung = rungs_[rungs_[index].owner];
         std::call_once(rung.built, [&] { rung.engine = rung.factory(setup(), rung.settings); });
         return *rung.engine;
     }
 
     /// Passes the options that miss `allowed` up to the next rung. One that no rung satisfies keeps its best
     /// result.
-    void climb(const Run& run, double allowed, bool for_vols, double* value, double* error,
-               std::uint8_t* rung, Measure measure) const {
-        measure(engine(0), run, value, error);
+    void climb(const Run& run, double allowed, const Outputs& out, std::uint8_t* rung, Measure measure,
+               Measure measure_tails = nullptr) const {
+        measure(engine(0), run, out.value, out.error, out.price_error);
         std::fill_n(rung, run.size(), 0);
-        for (std::size_t r = 1; r < count_ && !all_within(value, error, run.size(), allowed); ++r) {
-            if (rungs_[r].vols_only && !for_vols) continue;
-            double strikes[max_run], values[max_run], errors[max_run];
+        for (std::size_t r = 1; r < count_ && !all_within(out.value, out.error, run.size(), allowed); ++r) {
+            const Role role = rungs_[r].role;
+            if (role == Role::tails && measure_tails == nullptr) continue;
+            double strikes[max_run], values[max_run], errors[max_run], price_errors[max_run];
             std::uint16_t open[max_run];
             std::size_t n = 0;
             for (std::size_t i = 0; i < run.size(); ++i) {
                 open[n] = static_cast<std::uint16_t>(i);
                 strikes[n] = run.strikes[i];
-                n += !(error[i] + (value[i] - value[i]) <= allowed);
+                n += !(out.error[i] + (out.value[i] - out.value[i]) <= allowed) &&
+                     (role < Role::grid || worth_a_grid(role, run.kind, allowed, out, i));
             }
-            measure(engine(r), {run.expiry, run.kind, {strikes, n}}, values, errors);
+            if (n == 0) continue;
+            if (role == Role::finer_grid && !met_its_tolerance(engine(r - 1), run)) break;
+            (role == Role::tails ? measure_tails : measure)(engine(r), {run.expiry, run.kind, {strikes, n}},
+                                                            values, errors, price_errors);
             for (std::size_t j = 0; j < n; ++j) {
                 const std::size_t i = open[j];
-                if (std::isfinite(value[i]) && (error[i] < errors[j] || !std::isfinite(values[j]))) continue;
-                value[i] = values[j];
-                error[i] = errors[j];
+                if (out.price_error != nullptr && role != Role::tails)
+                    out.price_error[i] = std::fmin(out.price_error[i], price_errors[j]);
+                if (std::isfinite(out.value[i]) && (out.error[i] < errors[j] || !std::isfinite(values[j])))
+                    continue;
+                out.value[i] = values[j];
+                out.error[i] = errors[j];
                 rung[i] = static_cast<std::uint8_t>(r);
             }
         }
     }
 
+    bool worth_a_grid(Role role, Kind kind, double allowed, const Outputs& out, std::size_t i) const {
+        if (role == Role::finer_grid && setup().spec().factors > 1 && !(out.error[i] < plane_reach * allowed))
+            return false;
+        const double unit = allowed_error(kind) / traits().tolerance;
+        if (out.price_error != nullptr) return !(out.price_error[i] < grid_floor * unit);
+        return !(out.error[i] < grid_floor * std::max(unit, std::abs(out.value[i]))) ||
+               !std::isfinite(out.value[i]);
+    }
+
+    /// A grid that has spent its budget would only spend it again for a tighter tolerance.
+    static bool met_its_tolerance(const Engine& grid, const Run& run) {
+        const double strike = grid.forward(run.expiry).value;
+        double price, error = math::infinity;
+        if (std::isfinite(strike)) grid.evaluate({run.expiry, run.kind, {&strike, 1}}, &price, &error);
+        return error <= grid.allowed_error(run.kind);
+    }
+
     /// The true price is inside the no-arbitrage bounds, so moving a price onto them can only bring it
-    /// nearer.
+    /// nearer, up to the error of the forward that sets them.
     void prices(const Run& run, double* price, double* error, std::uint8_t* rung) const {
-        climb(run, allowed_error(run.kind), false, price, error, rung,
-              [](const Engine& method, const Run& part, double* value, double* off) {
+        climb(run, allowed_error(run.kind), {price, error}, rung,
+              [](const Engine& method, const Run& part, double* value, double* off, double*) {
                   method.evaluate(part, value, off);
               });
-        const Lane mean = math::broadcast(
-            is_digital(run.kind) || run.kind == Kind::density ? 0.0 : forward(run.expiry).value);
-        const Lane discount = math::broadcast(setup().market().discount(run.expiry));
+        const Estimate mean =
+            is_digital(run.kind) || run.kind == Kind::density ? Estimate{} : forward(run.expiry);
+        const double discount = setup().market().discount(run.expiry);
         for (std::size_t i = 0; i < run.size(); i += lane_width) {
             const std::size_t left = run.size() - i;
-            const auto bounds = price_bounds(setup(), run.kind,
-                                             math::load_partial(&run.strikes[i], left, 1.0), mean, discount);
+            const auto bounds =
+                price_bounds(setup(), run.kind, math::load_partial(&run.strikes[i], left, 1.0),
+                             math::broadcast(mean.value), math::broadcast(discount));
             const Lane value = math::load_partial(price + i, left, 0.0);
             const Lane raised = math::select(value < bounds.lower, bounds.lower, value);
-            math::store_partial(price + i, math::select(raised > bounds.upper, bounds.upper, raised), left);
+            const Lane inside = math::select(raised > bounds.upper, bounds.upper, raised);
+            math::store_partial(price + i, inside, left);
+            if (mean.error == 0.0) continue;
+            const Lane off = math::load_partial(error + i, left, 0.0);
+            const Lane risked =
+                math::min(off + math::abs(inside - value), math::broadcast(discount * mean.error));
+            math::store_partial(error + i, math::select(risked > off, risked, off), left);
         }
     }
 
-    std::array<Rung, 7> rungs_;
+    std::array<Rung, 9> rungs_;
     std::size_t count_ = 0;
 };
 

@@ -11,11 +11,12 @@
 namespace charlier {
 inline namespace CHARLIER_ISA {
 
-/// Vols on the engine's own forward, from the out-of-the-money side, with the price errors as errors in vol.
-/// `price_error`, if not null, gets the errors in price. Where there is no vol it is NaN, with an infinite
-/// error.
-inline void vols_from_prices(const Engine& engine, const Run& run, double* vol, double* error,
-                             double* price_error) {
+/// Vols on the engine's own forward, from the out-of-the-money prices that `evaluate(run, price, error)`
+/// gives, with the price errors as errors in vol. `price_error`, if not null, gets the errors in price. Where
+/// there is no vol it is NaN, with an infinite error.
+template <class Evaluate>
+void vols_from(Evaluate&& evaluate, const Engine& engine, const Run& run, double* vol, double* error,
+               double* price_error) {
     const Estimate forward = engine.forward(run.expiry);
     const double growth = 1.0 / engine.setup().market().discount(run.expiry);
     double strikes[max_run], prices[max_run], errors[max_run];
@@ -27,7 +28,7 @@ inline void vols_from_prices(const Engine& engine, const Run& run, double* vol, 
         for (std::size_t i = 0; i < run.size(); ++i) {
             if (on_side(i)) strikes[count++] = run.strikes[i];
         }
-        if (count > 0) engine.evaluate({run.expiry, side, {strikes, count}}, prices, errors);
+        if (count > 0) evaluate(Run{run.expiry, side, {strikes, count}}, +prices, +errors);
         for (std::size_t i = 0, j = 0; j < count; ++i) {
             if (!on_side(i)) continue;
             vol[i] = prices[j] * growth;
@@ -55,6 +56,14 @@ inline void vols_from_prices(const Engine& engine, const Run& run, double* vol, 
             error + i, math::select(known, off / (vega * root * (1.0 - off / price)), math::infinity), count);
         math::store_partial(vol + i, math::select(total > 0.0, total / root, math::not_a_number), count);
     }
+}
+
+inline void vols_from_prices(const Engine& engine, const Run& run, double* vol, double* error,
+                             double* price_error) {
+    const auto evaluate = [&](const Run& side, double* price, double* off) {
+        engine.evaluate(side, price, off);
+    };
+    vols_from(evaluate, engine, run, vol, error, price_error);
 }
 
 }  // namespace CHARLIER_ISA

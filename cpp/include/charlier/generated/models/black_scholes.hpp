@@ -96,33 +96,18 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     const T& in_rate = in[2];
     const T& in_dividend = in[3];
     const T x0 = in_sigma * in_spot;
-    const T x1 = in_spot * 0.0625;
-    const T x2 = in_spot * 0.00390625;
-    const T x3 = in_spot / x0;
-    const T x4 = in_sigma * x1;
-    const T x5 = x1 / x4;
-    const T x6 = in_sigma * x2;
-    const T x7 = x2 / x6;
-    const T x8 = x5 / x3;
-    const T x9 = log(x8);
-    const T x10 = exprel(x9);
-    const T x11 = x3 * x10;
-    const T x12 = x5 / x7;
-    const T x13 = log(x12);
-    const T x14 = x11 * x13;
-    const T x15 = x5 + x14;
-    const T x16 = x15 * 2.772588722239781;
-    const T x17 = x13 / x16;
-    const T x18 = select(x13, x17, T(0.0));
-    const T x19 = in_rate - in_dividend;
-    const T x20 = in_spot * x19;
-    const T x21 = -x20;
-    const T x22 = x21 / x0;
-    out[0] = x18;
-    out[1] = x22;
+    const T x1 = in_rate - in_dividend;
+    const T x2 = in_spot * x1;
+    const T x3 = -x2;
+    const T x4 = x3 / x0;
+    const T x5 = x2 / x0;
+    const T x6 = in_spot / x0;
+    out[0] = 0.0;
+    out[1] = x4;
     out[2] = 0.0;
-    out[3] = 0.0;
+    out[3] = x5;
     out[4] = 0.0;
+    out[5] = x6;
 }
 
 inline constexpr std::int32_t small_time_powers_table[] = {
@@ -179,7 +164,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 4, 13, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
-    {"boundary", 4, 5, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"boundary", 4, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -212,33 +197,18 @@ void adjoint_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T& in_rate = in[2];
     const T& in_dividend = in[3];
     const T x0 = in_sigma * in_spot;
-    const T x1 = in_spot * 0.0625;
-    const T x2 = in_spot * 0.00390625;
-    const T x3 = in_spot / x0;
-    const T x4 = in_sigma * x1;
-    const T x5 = x1 / x4;
-    const T x6 = in_sigma * x2;
-    const T x7 = x2 / x6;
-    const T x8 = x5 / x3;
-    const T x9 = log(x8);
-    const T x10 = exprel(x9);
-    const T x11 = x3 * x10;
-    const T x12 = x5 / x7;
-    const T x13 = log(x12);
-    const T x14 = x11 * x13;
-    const T x15 = x5 + x14;
-    const T x16 = x15 * 2.772588722239781;
-    const T x17 = x13 / x16;
-    const T x18 = select(x13, x17, T(0.0));
-    const T x19 = in_rate - in_dividend;
-    const T x20 = in_spot * x19;
-    const T x21 = -x20;
-    const T x22 = x21 / x0;
-    out[0] = x18;
-    out[1] = x22;
+    const T x1 = in_rate - in_dividend;
+    const T x2 = in_spot * x1;
+    const T x3 = -x2;
+    const T x4 = x3 / x0;
+    const T x5 = x2 / x0;
+    const T x6 = in_spot / x0;
+    out[0] = 0.0;
+    out[1] = x4;
     out[2] = 0.0;
-    out[3] = 0.0;
+    out[3] = x5;
     out[4] = 0.0;
+    out[5] = x6;
 }
 
 inline constexpr std::int32_t adjoint_powers_table[] = {
@@ -251,7 +221,7 @@ inline constexpr std::int32_t adjoint_timed_table[] = {
 
 inline constexpr Formula adjoint_formulas[] = {
     {"coefficients", 6, 6, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
-    {"boundary", 4, 5, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
+    {"boundary", 4, 6, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
 };
 
 inline constexpr Table adjoint_tables[] = {
@@ -289,33 +259,18 @@ void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T& in_rate = in[2];
     const T& in_dividend = in[3];
     const T x0 = in_sigma * in_spot;
-    const T x1 = in_spot * 0.0625;
-    const T x2 = in_spot * 0.00390625;
-    const T x3 = in_spot / x0;
-    const T x4 = in_sigma * x1;
-    const T x5 = x1 / x4;
-    const T x6 = in_sigma * x2;
-    const T x7 = x2 / x6;
-    const T x8 = x5 / x3;
-    const T x9 = log(x8);
-    const T x10 = exprel(x9);
-    const T x11 = x3 * x10;
-    const T x12 = x5 / x7;
-    const T x13 = log(x12);
-    const T x14 = x11 * x13;
-    const T x15 = x5 + x14;
-    const T x16 = x15 * 2.772588722239781;
-    const T x17 = x13 / x16;
-    const T x18 = select(x13, x17, T(0.0));
-    const T x19 = in_rate - in_dividend;
-    const T x20 = in_spot * x19;
-    const T x21 = -x20;
-    const T x22 = x21 / x0;
-    out[0] = x18;
-    out[1] = x22;
+    const T x1 = in_rate - in_dividend;
+    const T x2 = in_spot * x1;
+    const T x3 = -x2;
+    const T x4 = x3 / x0;
+    const T x5 = x2 / x0;
+    const T x6 = in_spot / x0;
+    out[0] = 0.0;
+    out[1] = x4;
     out[2] = 0.0;
-    out[3] = 0.0;
+    out[3] = x5;
     out[4] = 0.0;
+    out[5] = x6;
 }
 
 inline constexpr std::int32_t hermite_shape_table[] = {
@@ -329,7 +284,7 @@ inline constexpr std::int32_t hermite_groups_table[] = {
 inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 5, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 4, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
-    {"boundary", 4, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    {"boundary", 4, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
 };
 
 inline constexpr Table hermite_tables[] = {

@@ -1163,33 +1163,16 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     const T x16 = x12 - x15;
     const T x17 = x16 / x2;
     const T x18 = in_xi * x17;
-    const T x19 = x17 * 0.0625;
-    const T x20 = x17 * 0.00390625;
-    const T x21 = x17 / x18;
-    const T x22 = in_xi * x19;
-    const T x23 = x19 / x22;
-    const T x24 = in_xi * x20;
-    const T x25 = x20 / x24;
-    const T x26 = x23 / x21;
-    const T x27 = log(x26);
-    const T x28 = exprel(x27);
-    const T x29 = x21 * x28;
-    const T x30 = x23 / x25;
-    const T x31 = log(x30);
-    const T x32 = x29 * x31;
-    const T x33 = x23 + x32;
-    const T x34 = x33 * 2.772588722239781;
-    const T x35 = x31 / x34;
-    const T x36 = select(x31, x35, T(0.0));
-    const T x37 = in_level0 - x17;
-    const T x38 = in_kappa * x37;
-    const T x39 = -x38;
-    const T x40 = x39 / x18;
-    out[0] = x36;
-    out[1] = x40;
+    const T x19 = in_level0 - x17;
+    const T x20 = in_kappa * x19;
+    const T x21 = -x20;
+    const T x22 = x21 / x18;
+    out[0] = 0.0;
+    out[1] = x22;
     out[2] = 0.0;
     out[3] = 0.0;
     out[4] = 0.0;
+    out[5] = 0.0;
 }
 
 inline constexpr std::int32_t small_time_powers_table[] = {
@@ -1553,7 +1536,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 11, 186, small_time_coefficients_constants, small_time_coefficients_code, small_time_coefficients_outputs},
-    {"boundary", 11, 5, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"boundary", 11, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
 };
 
 inline constexpr Table small_time_tables[] = {

@@ -238,37 +238,22 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     const T& in_dividend = in[7];
     const T x0 = sqrt(in_v0);
     const T x1 = in_spot * x0;
-    const T x2 = in_spot * 0.0625;
-    const T x3 = in_spot * 0.00390625;
-    const T x4 = in_spot / x1;
-    const T x5 = x0 * x2;
-    const T x6 = x2 / x5;
-    const T x7 = x0 * x3;
-    const T x8 = x3 / x7;
-    const T x9 = x6 / x4;
-    const T x10 = log(x9);
-    const T x11 = exprel(x10);
-    const T x12 = x4 * x11;
-    const T x13 = x6 / x8;
-    const T x14 = log(x13);
-    const T x15 = x12 * x14;
-    const T x16 = x6 + x15;
-    const T x17 = x16 * 2.772588722239781;
-    const T x18 = x14 / x17;
-    const T x19 = select(x14, x18, T(0.0));
-    const T x20 = in_rate - in_dividend;
-    const T x21 = in_spot * x20;
-    const T x22 = -x21;
-    const T x23 = x22 / x1;
-    const T x24 = in_xi * 0.5;
-    const T x25 = in_spot * x24;
-    const T x26 = x0 * x25;
-    const T x27 = x26 / x1;
-    out[0] = x19;
-    out[1] = x23;
+    const T x2 = in_rate - in_dividend;
+    const T x3 = in_spot * x2;
+    const T x4 = -x3;
+    const T x5 = x4 / x1;
+    const T x6 = x3 / x1;
+    const T x7 = in_xi * 0.5;
+    const T x8 = in_spot * x7;
+    const T x9 = x0 * x8;
+    const T x10 = x9 / x1;
+    const T x11 = in_spot / x1;
+    out[0] = 0.0;
+    out[1] = x5;
     out[2] = 0.0;
-    out[3] = 0.0;
-    out[4] = x27;
+    out[3] = x6;
+    out[4] = x10;
+    out[5] = x11;
 }
 
 inline constexpr std::int32_t small_time_powers_table[] = {
@@ -494,7 +479,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 8, 61, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
-    {"boundary", 8, 5, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"boundary", 8, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -596,37 +581,22 @@ void adjoint_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T& in_dividend = in[7];
     const T x0 = sqrt(in_v0);
     const T x1 = in_spot * x0;
-    const T x2 = in_spot * 0.0625;
-    const T x3 = in_spot * 0.00390625;
-    const T x4 = in_spot / x1;
-    const T x5 = x0 * x2;
-    const T x6 = x2 / x5;
-    const T x7 = x0 * x3;
-    const T x8 = x3 / x7;
-    const T x9 = x6 / x4;
-    const T x10 = log(x9);
-    const T x11 = exprel(x10);
-    const T x12 = x4 * x11;
-    const T x13 = x6 / x8;
-    const T x14 = log(x13);
-    const T x15 = x12 * x14;
-    const T x16 = x6 + x15;
-    const T x17 = x16 * 2.772588722239781;
-    const T x18 = x14 / x17;
-    const T x19 = select(x14, x18, T(0.0));
-    const T x20 = in_rate - in_dividend;
-    const T x21 = in_spot * x20;
-    const T x22 = -x21;
-    const T x23 = x22 / x1;
-    const T x24 = in_xi * 0.5;
-    const T x25 = in_spot * x24;
-    const T x26 = x0 * x25;
-    const T x27 = x26 / x1;
-    out[0] = x19;
-    out[1] = x23;
+    const T x2 = in_rate - in_dividend;
+    const T x3 = in_spot * x2;
+    const T x4 = -x3;
+    const T x5 = x4 / x1;
+    const T x6 = x3 / x1;
+    const T x7 = in_xi * 0.5;
+    const T x8 = in_spot * x7;
+    const T x9 = x0 * x8;
+    const T x10 = x9 / x1;
+    const T x11 = in_spot / x1;
+    out[0] = 0.0;
+    out[1] = x5;
     out[2] = 0.0;
-    out[3] = 0.0;
-    out[4] = x27;
+    out[3] = x6;
+    out[4] = x10;
+    out[5] = x11;
 }
 
 inline constexpr std::int32_t adjoint_powers_table[] = {
@@ -659,7 +629,7 @@ inline constexpr std::int32_t adjoint_timed_table[] = {
 
 inline constexpr Formula adjoint_formulas[] = {
     {"coefficients", 10, 30, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
-    {"boundary", 8, 5, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
+    {"boundary", 8, 6, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
 };
 
 inline constexpr Table adjoint_tables[] = {

@@ -457,33 +457,16 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     const T x6 = x3 - x5;
     const T x7 = x6 / x2;
     const T x8 = in_xi * x7;
-    const T x9 = x7 * 0.0625;
-    const T x10 = x7 * 0.00390625;
-    const T x11 = x7 / x8;
-    const T x12 = in_xi * x9;
-    const T x13 = x9 / x12;
-    const T x14 = in_xi * x10;
-    const T x15 = x10 / x14;
-    const T x16 = x13 / x11;
-    const T x17 = log(x16);
-    const T x18 = exprel(x17);
-    const T x19 = x11 * x18;
-    const T x20 = x13 / x15;
-    const T x21 = log(x20);
-    const T x22 = x19 * x21;
-    const T x23 = x13 + x22;
-    const T x24 = x23 * 2.772588722239781;
-    const T x25 = x21 / x24;
-    const T x26 = select(x21, x25, T(0.0));
-    const T x27 = in_theta - x7;
-    const T x28 = in_kappa * x27;
-    const T x29 = -x28;
-    const T x30 = x29 / x8;
-    out[0] = x26;
-    out[1] = x30;
+    const T x9 = in_theta - x7;
+    const T x10 = in_kappa * x9;
+    const T x11 = -x10;
+    const T x12 = x11 / x8;
+    out[0] = 0.0;
+    out[1] = x12;
     out[2] = 0.0;
     out[3] = 0.0;
     out[4] = 0.0;
+    out[5] = 0.0;
 }
 
 inline constexpr std::int32_t small_time_powers_table[] = {
@@ -564,7 +547,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 7, 37, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
-    {"boundary", 7, 5, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"boundary", 7, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -629,33 +612,16 @@ void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T x6 = x3 - x5;
     const T x7 = x6 / x2;
     const T x8 = in_xi * x7;
-    const T x9 = x7 * 0.0625;
-    const T x10 = x7 * 0.00390625;
-    const T x11 = x7 / x8;
-    const T x12 = in_xi * x9;
-    const T x13 = x9 / x12;
-    const T x14 = in_xi * x10;
-    const T x15 = x10 / x14;
-    const T x16 = x13 / x11;
-    const T x17 = log(x16);
-    const T x18 = exprel(x17);
-    const T x19 = x11 * x18;
-    const T x20 = x13 / x15;
-    const T x21 = log(x20);
-    const T x22 = x19 * x21;
-    const T x23 = x13 + x22;
-    const T x24 = x23 * 2.772588722239781;
-    const T x25 = x21 / x24;
-    const T x26 = select(x21, x25, T(0.0));
-    const T x27 = in_theta - x7;
-    const T x28 = in_kappa * x27;
-    const T x29 = -x28;
-    const T x30 = x29 / x8;
-    out[0] = x26;
-    out[1] = x30;
+    const T x9 = in_theta - x7;
+    const T x10 = in_kappa * x9;
+    const T x11 = -x10;
+    const T x12 = x11 / x8;
+    out[0] = 0.0;
+    out[1] = x12;
     out[2] = 0.0;
     out[3] = 0.0;
     out[4] = 0.0;
+    out[5] = 0.0;
 }
 
 inline constexpr std::int32_t hermite_shape_table[] = {
@@ -669,7 +635,7 @@ inline constexpr std::int32_t hermite_groups_table[] = {
 inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 8, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 7, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
-    {"boundary", 7, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    {"boundary", 7, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
 };
 
 inline constexpr Table hermite_tables[] = {

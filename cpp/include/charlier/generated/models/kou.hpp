@@ -99,45 +99,30 @@ void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T& in_rate = in[6];
     const T& in_dividend = in[7];
     const T x0 = in_sigma * in_spot;
-    const T x1 = in_spot * 0.0625;
-    const T x2 = in_spot * 0.00390625;
-    const T x3 = in_spot / x0;
-    const T x4 = in_sigma * x1;
-    const T x5 = x1 / x4;
-    const T x6 = in_sigma * x2;
-    const T x7 = x2 / x6;
-    const T x8 = x5 / x3;
-    const T x9 = log(x8);
-    const T x10 = exprel(x9);
-    const T x11 = x3 * x10;
-    const T x12 = x5 / x7;
-    const T x13 = log(x12);
-    const T x14 = x11 * x13;
-    const T x15 = x5 + x14;
-    const T x16 = x15 * 2.772588722239781;
-    const T x17 = x13 / x16;
-    const T x18 = select(x13, x17, T(0.0));
-    const T x19 = in_rate - in_dividend;
-    const T x20 = in_spot * x19;
-    const T x21 = in_intensity * in_spot;
-    const T x22 = in_p_up * in_eta_up;
-    const T x23 = in_eta_up - 1.0;
-    const T x24 = x22 / x23;
-    const T x25 = in_eta_down + 1.0;
-    const T x26 = 1.0 - in_p_up;
-    const T x27 = in_eta_down * x26;
-    const T x28 = x27 / x25;
-    const T x29 = x24 + x28;
-    const T x30 = x29 - 1.0;
-    const T x31 = x21 * x30;
-    const T x32 = x20 - x31;
-    const T x33 = -x32;
-    const T x34 = x33 / x0;
-    out[0] = x18;
-    out[1] = x34;
+    const T x1 = in_rate - in_dividend;
+    const T x2 = in_spot * x1;
+    const T x3 = in_intensity * in_spot;
+    const T x4 = in_p_up * in_eta_up;
+    const T x5 = in_eta_up - 1.0;
+    const T x6 = x4 / x5;
+    const T x7 = in_eta_down + 1.0;
+    const T x8 = 1.0 - in_p_up;
+    const T x9 = in_eta_down * x8;
+    const T x10 = x9 / x7;
+    const T x11 = x6 + x10;
+    const T x12 = x11 - 1.0;
+    const T x13 = x3 * x12;
+    const T x14 = x2 - x13;
+    const T x15 = -x14;
+    const T x16 = x15 / x0;
+    const T x17 = x14 / x0;
+    const T x18 = in_spot / x0;
+    out[0] = 0.0;
+    out[1] = x16;
     out[2] = 0.0;
-    out[3] = 0.0;
+    out[3] = x17;
     out[4] = 0.0;
+    out[5] = x18;
 }
 
 inline constexpr std::int32_t hermite_shape_table[] = {
@@ -151,7 +136,7 @@ inline constexpr std::int32_t hermite_groups_table[] = {
 inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 9, 4, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 8, 7, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
-    {"boundary", 8, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    {"boundary", 8, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
 };
 
 inline constexpr Table hermite_tables[] = {

@@ -269,40 +269,24 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     const T& in_spot = in[6];
     const T x0 = pow(in_spot, in_gamma);
     const T x1 = in_sigma * x0;
-    const T x2 = in_spot * 0.0625;
-    const T x3 = in_spot * 0.00390625;
-    const T x4 = in_spot / x1;
-    const T x5 = pow(x2, in_gamma);
-    const T x6 = in_sigma * x5;
-    const T x7 = x2 / x6;
-    const T x8 = pow(x3, in_gamma);
-    const T x9 = in_sigma * x8;
-    const T x10 = x3 / x9;
-    const T x11 = x7 / x4;
-    const T x12 = log(x11);
-    const T x13 = exprel(x12);
-    const T x14 = x4 * x13;
-    const T x15 = x7 / x10;
-    const T x16 = log(x15);
-    const T x17 = x14 * x16;
-    const T x18 = x7 + x17;
-    const T x19 = x18 * 2.772588722239781;
-    const T x20 = x16 / x19;
-    const T x21 = select(x16, x20, T(0.0));
-    const T x22 = in_a / in_spot;
-    const T x23 = in_b + x22;
-    const T x24 = in_c * in_spot;
-    const T x25 = x23 + x24;
-    const T x26 = in_spot * in_spot;
-    const T x27 = in_d * x26;
-    const T x28 = x25 + x27;
-    const T x29 = -x28;
-    const T x30 = x29 / x1;
-    out[0] = x21;
-    out[1] = x30;
+    const T x2 = in_a / in_spot;
+    const T x3 = in_b + x2;
+    const T x4 = in_c * in_spot;
+    const T x5 = x3 + x4;
+    const T x6 = in_spot * in_spot;
+    const T x7 = in_d * x6;
+    const T x8 = x5 + x7;
+    const T x9 = -x8;
+    const T x10 = x9 / x1;
+    const T x11 = 1.0 - in_gamma;
+    const T x12 = x1 * x11;
+    const T x13 = x12 / in_spot;
+    out[0] = x13;
+    out[1] = x10;
     out[2] = 0.0;
     out[3] = 0.0;
     out[4] = 0.0;
+    out[5] = 0.0;
 }
 
 inline constexpr std::int32_t small_time_powers_table[] = {
@@ -393,7 +377,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 9, 53, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
-    {"boundary", 9, 5, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"boundary", 9, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -439,40 +423,24 @@ void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T& in_spot = in[6];
     const T x0 = pow(in_spot, in_gamma);
     const T x1 = in_sigma * x0;
-    const T x2 = in_spot * 0.0625;
-    const T x3 = in_spot * 0.00390625;
-    const T x4 = in_spot / x1;
-    const T x5 = pow(x2, in_gamma);
-    const T x6 = in_sigma * x5;
-    const T x7 = x2 / x6;
-    const T x8 = pow(x3, in_gamma);
-    const T x9 = in_sigma * x8;
-    const T x10 = x3 / x9;
-    const T x11 = x7 / x4;
-    const T x12 = log(x11);
-    const T x13 = exprel(x12);
-    const T x14 = x4 * x13;
-    const T x15 = x7 / x10;
-    const T x16 = log(x15);
-    const T x17 = x14 * x16;
-    const T x18 = x7 + x17;
-    const T x19 = x18 * 2.772588722239781;
-    const T x20 = x16 / x19;
-    const T x21 = select(x16, x20, T(0.0));
-    const T x22 = in_a / in_spot;
-    const T x23 = in_b + x22;
-    const T x24 = in_c * in_spot;
-    const T x25 = x23 + x24;
-    const T x26 = in_spot * in_spot;
-    const T x27 = in_d * x26;
-    const T x28 = x25 + x27;
-    const T x29 = -x28;
-    const T x30 = x29 / x1;
-    out[0] = x21;
-    out[1] = x30;
+    const T x2 = in_a / in_spot;
+    const T x3 = in_b + x2;
+    const T x4 = in_c * in_spot;
+    const T x5 = x3 + x4;
+    const T x6 = in_spot * in_spot;
+    const T x7 = in_d * x6;
+    const T x8 = x5 + x7;
+    const T x9 = -x8;
+    const T x10 = x9 / x1;
+    const T x11 = 1.0 - in_gamma;
+    const T x12 = x1 * x11;
+    const T x13 = x12 / in_spot;
+    out[0] = x13;
+    out[1] = x10;
     out[2] = 0.0;
     out[3] = 0.0;
     out[4] = 0.0;
+    out[5] = 0.0;
 }
 
 inline constexpr std::int32_t hermite_shape_table[] = {
@@ -486,7 +454,7 @@ inline constexpr std::int32_t hermite_groups_table[] = {
 inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 10, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 9, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
-    {"boundary", 9, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    {"boundary", 9, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
 };
 
 inline constexpr Table hermite_tables[] = {

@@ -236,6 +236,7 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     out[2] = x85;
     out[3] = 0.0;
     out[4] = 0.0;
+    out[5] = 0.0;
 }
 
 inline constexpr std::int32_t small_time_powers_table[] = {
@@ -289,7 +290,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 6, 15, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
-    {"boundary", 6, 5, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"boundary", 6, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -605,6 +606,7 @@ void adjoint_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[2] = x85;
     out[3] = 0.0;
     out[4] = 0.0;
+    out[5] = 0.0;
 }
 
 inline constexpr std::int32_t adjoint_powers_table[] = {
@@ -703,7 +705,7 @@ inline constexpr std::int32_t adjoint_timed_table[] = {
 
 inline constexpr Formula adjoint_formulas[] = {
     {"coefficients", 8, 56, adjoint_coefficients_constants, adjoint_coefficients_code, adjoint_coefficients_outputs},
-    {"boundary", 6, 5, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
+    {"boundary", 6, 6, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
 };
 
 inline constexpr Table adjoint_tables[] = {
@@ -841,6 +843,7 @@ void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[2] = x85;
     out[3] = 0.0;
     out[4] = 0.0;
+    out[5] = 0.0;
 }
 
 inline constexpr std::int32_t hermite_shape_table[] = {
@@ -854,7 +857,7 @@ inline constexpr std::int32_t hermite_groups_table[] = {
 inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 7, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 6, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
-    {"boundary", 6, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    {"boundary", 6, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
 };
 
 inline constexpr Table hermite_tables[] = {

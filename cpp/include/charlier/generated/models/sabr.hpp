@@ -424,38 +424,27 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     const T& in_dividend = in[6];
     const T x0 = pow(in_spot, in_beta);
     const T x1 = in_alpha * x0;
-    const T x2 = in_spot * 0.0625;
-    const T x3 = in_spot * 0.00390625;
-    const T x4 = in_spot / x1;
-    const T x5 = pow(x2, in_beta);
-    const T x6 = in_alpha * x5;
-    const T x7 = x2 / x6;
-    const T x8 = pow(x3, in_beta);
-    const T x9 = in_alpha * x8;
-    const T x10 = x3 / x9;
-    const T x11 = x7 / x4;
-    const T x12 = log(x11);
-    const T x13 = exprel(x12);
-    const T x14 = x4 * x13;
-    const T x15 = x7 / x10;
-    const T x16 = log(x15);
-    const T x17 = x14 * x16;
-    const T x18 = x7 + x17;
-    const T x19 = x18 * 2.772588722239781;
-    const T x20 = x16 / x19;
-    const T x21 = select(x16, x20, T(0.0));
-    const T x22 = in_rate - in_dividend;
-    const T x23 = in_spot * x22;
-    const T x24 = -x23;
-    const T x25 = x24 / x1;
-    const T x26 = in_alpha * in_nu;
-    const T x27 = x0 * x26;
-    const T x28 = x27 / x1;
-    out[0] = x21;
-    out[1] = x25;
-    out[2] = 0.0;
-    out[3] = 0.0;
-    out[4] = x28;
+    const T x2 = in_rate - in_dividend;
+    const T x3 = in_spot * x2;
+    const T x4 = -x3;
+    const T x5 = x4 / x1;
+    const T x6 = 1.0 - in_beta;
+    const T x7 = x1 * x6;
+    const T x8 = x7 / in_spot;
+    const T x9 = x3 / x1;
+    const T x10 = in_beta - 1.0;
+    const T x11 = x1 * x10;
+    const T x12 = x11 / in_spot;
+    const T x13 = in_alpha * in_nu;
+    const T x14 = x0 * x13;
+    const T x15 = x14 / x1;
+    const T x16 = in_spot / x1;
+    out[0] = x8;
+    out[1] = x5;
+    out[2] = x12;
+    out[3] = x9;
+    out[4] = x15;
+    out[5] = x16;
 }
 
 inline constexpr std::int32_t small_time_powers_table[] = {
@@ -744,7 +733,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 7, 127, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
-    {"boundary", 7, 5, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"boundary", 7, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -1014,38 +1003,27 @@ void adjoint_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T& in_dividend = in[6];
     const T x0 = pow(in_spot, in_beta);
     const T x1 = in_alpha * x0;
-    const T x2 = in_spot * 0.0625;
-    const T x3 = in_spot * 0.00390625;
-    const T x4 = in_spot / x1;
-    const T x5 = pow(x2, in_beta);
-    const T x6 = in_alpha * x5;
-    const T x7 = x2 / x6;
-    const T x8 = pow(x3, in_beta);
-    const T x9 = in_alpha * x8;
-    const T x10 = x3 / x9;
-    const T x11 = x7 / x4;
-    const T x12 = log(x11);
-    const T x13 = exprel(x12);
-    const T x14 = x4 * x13;
-    const T x15 = x7 / x10;
-    const T x16 = log(x15);
-    const T x17 = x14 * x16;
-    const T x18 = x7 + x17;
-    const T x19 = x18 * 2.772588722239781;
-    const T x20 = x16 / x19;
-    const T x21 = select(x16, x20, T(0.0));
-    const T x22 = in_rate - in_dividend;
-    const T x23 = in_spot * x22;
-    const T x24 = -x23;
-    const T x25 = x24 / x1;
-    const T x26 = in_alpha * in_nu;
-    const T x27 = x0 * x26;
-    const T x28 = x27 / x1;
-    out[0] = x21;
-    out[1] = x25;
-    out[2] = 0.0;
-    out[3] = 0.0;
-    out[4] = x28;
+    const T x2 = in_rate - in_dividend;
+    const T x3 = in_spot * x2;
+    const T x4 = -x3;
+    const T x5 = x4 / x1;
+    const T x6 = 1.0 - in_beta;
+    const T x7 = x1 * x6;
+    const T x8 = x7 / in_spot;
+    const T x9 = x3 / x1;
+    const T x10 = in_beta - 1.0;
+    const T x11 = x1 * x10;
+    const T x12 = x11 / in_spot;
+    const T x13 = in_alpha * in_nu;
+    const T x14 = x0 * x13;
+    const T x15 = x14 / x1;
+    const T x16 = in_spot / x1;
+    out[0] = x8;
+    out[1] = x5;
+    out[2] = x12;
+    out[3] = x9;
+    out[4] = x15;
+    out[5] = x16;
 }
 
 inline constexpr std::int32_t adjoint_powers_table[] = {
@@ -1189,7 +1167,7 @@ inline constexpr std::int32_t adjoint_timed_table[] = {
 
 inline constexpr Formula adjoint_formulas[] = {
     {"coefficients", 9, 130, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
-    {"boundary", 7, 5, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
+    {"boundary", 7, 6, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
 };
 
 inline constexpr Table adjoint_tables[] = {

@@ -90,35 +90,18 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     const T& in_spot = in[3];
     const T x0 = sqrt(in_spot);
     const T x1 = in_sigma * x0;
-    const T x2 = in_spot * 0.0625;
-    const T x3 = in_spot * 0.00390625;
-    const T x4 = in_spot / x1;
-    const T x5 = sqrt(x2);
-    const T x6 = in_sigma * x5;
-    const T x7 = x2 / x6;
-    const T x8 = sqrt(x3);
-    const T x9 = in_sigma * x8;
-    const T x10 = x3 / x9;
-    const T x11 = x7 / x4;
-    const T x12 = log(x11);
-    const T x13 = exprel(x12);
-    const T x14 = x4 * x13;
-    const T x15 = x7 / x10;
-    const T x16 = log(x15);
-    const T x17 = x14 * x16;
-    const T x18 = x7 + x17;
-    const T x19 = x18 * 2.772588722239781;
-    const T x20 = x16 / x19;
-    const T x21 = select(x16, x20, T(0.0));
-    const T x22 = in_theta - in_spot;
-    const T x23 = in_kappa * x22;
-    const T x24 = -x23;
-    const T x25 = x24 / x1;
-    out[0] = x21;
-    out[1] = x25;
+    const T x2 = in_theta - in_spot;
+    const T x3 = in_kappa * x2;
+    const T x4 = -x3;
+    const T x5 = x4 / x1;
+    const T x6 = 0.5 * x1;
+    const T x7 = x6 / in_spot;
+    out[0] = x7;
+    out[1] = x5;
     out[2] = 0.0;
     out[3] = 0.0;
     out[4] = 0.0;
+    out[5] = 0.0;
 }
 
 inline constexpr std::int32_t small_time_powers_table[] = {
@@ -167,7 +150,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 6, 10, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
-    {"boundary", 6, 5, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"boundary", 6, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -208,35 +191,18 @@ void hermite_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     const T& in_spot = in[3];
     const T x0 = sqrt(in_spot);
     const T x1 = in_sigma * x0;
-    const T x2 = in_spot * 0.0625;
-    const T x3 = in_spot * 0.00390625;
-    const T x4 = in_spot / x1;
-    const T x5 = sqrt(x2);
-    const T x6 = in_sigma * x5;
-    const T x7 = x2 / x6;
-    const T x8 = sqrt(x3);
-    const T x9 = in_sigma * x8;
-    const T x10 = x3 / x9;
-    const T x11 = x7 / x4;
-    const T x12 = log(x11);
-    const T x13 = exprel(x12);
-    const T x14 = x4 * x13;
-    const T x15 = x7 / x10;
-    const T x16 = log(x15);
-    const T x17 = x14 * x16;
-    const T x18 = x7 + x17;
-    const T x19 = x18 * 2.772588722239781;
-    const T x20 = x16 / x19;
-    const T x21 = select(x16, x20, T(0.0));
-    const T x22 = in_theta - in_spot;
-    const T x23 = in_kappa * x22;
-    const T x24 = -x23;
-    const T x25 = x24 / x1;
-    out[0] = x21;
-    out[1] = x25;
+    const T x2 = in_theta - in_spot;
+    const T x3 = in_kappa * x2;
+    const T x4 = -x3;
+    const T x5 = x4 / x1;
+    const T x6 = 0.5 * x1;
+    const T x7 = x6 / in_spot;
+    out[0] = x7;
+    out[1] = x5;
     out[2] = 0.0;
     out[3] = 0.0;
     out[4] = 0.0;
+    out[5] = 0.0;
 }
 
 inline constexpr std::int32_t hermite_shape_table[] = {
@@ -250,7 +216,7 @@ inline constexpr std::int32_t hermite_groups_table[] = {
 inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 7, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 6, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
-    {"boundary", 6, 5, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    {"boundary", 6, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
 };
 
 inline constexpr Table hermite_tables[] = {
