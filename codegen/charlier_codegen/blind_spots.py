@@ -112,6 +112,7 @@ def remainder(declaration: Declaration, degree: int, time_grade: int) -> Program
             (declaration.covariance(i, j), time / (2 * units[i] * units[j]))
             for i, j in itertools.combinations_with_replacement(range(len(states)), 2)
         ),
+        *([(declaration.jumps.intensity, time)] if declaration.jumps else []),
     ]
     builder = Builder((*declaration.inputs, time, *moves))
     taylor = Taylor(builder, {step: builder.value(0)}, degree)

@@ -110,14 +110,19 @@ def masses_in_two_factors(axis, other, level, expiry, coefficients):
 
 
 def from_masses(axis, levels, masses_at, strikes_about, forward=None, underlying=lambda x: x):
-    """A traded asset passes its `forward`; mean that its chain loses then counts as above any strike."""
+    """`strikes_about` takes the mean and the deviation of the log.
+
+    A traded asset passes its `forward`; mean that its chain loses then counts as above any strike.
+    """
     grids = [(underlying(axis.nodes(level)[0]), masses_at(level)) for level in levels]
     if forward is None:
         mean, mean_doubt = extrapolate(levels, [x @ masses for x, masses in grids])
     else:
         mean, mean_doubt = forward, 0.0
+    logs, weights = np.log(grids[-1][0] / mean), grids[-1][1]
+    spread = np.sqrt(logs**2 @ weights - (logs @ weights) ** 2)
     shared = underlying(axis.nodes(1)[0])
-    places = np.unique(np.clip(np.searchsorted(shared, strikes_about(mean)), 3, len(shared) - 4))
+    places = np.unique(np.clip(np.searchsorted(shared, strikes_about(mean, spread)), 3, len(shared) - 4))
     strikes, results = shared[places], []
     side = np.where(strikes < mean, -1, 1)
     for level, (x, masses) in zip(levels, grids, strict=True):

@@ -143,7 +143,7 @@ def quadratic_variance(draw):
         Axis(draw.spot, min(width + abs(growth) * draw.expiry, 2), 30, 45, 0.04),
         draw.expiry,
         lambda s: (growth * s, (sigma * s) ** 2 * (1 + (s - center) ** 2)),
-        partial(draw.strikes, width=width),
+        lambda *_: draw.strikes(draw.forward, width),
         forward=draw.forward,
     )
     return {"sigma": sigma, "center": center}, law
@@ -200,7 +200,7 @@ def nonlinear_mean_reverting(draw):
         Axis(spot, width + min(abs(push - pull + b / spot + c) * draw.expiry, 1), 12, 14, 0.025),
         draw.expiry,
         lambda v: (a / v + b + c * v + d * v * v, (sigma * v**gamma) ** 2),
-        partial(draw.strikes, width=width),
+        draw.strikes,
     )
     return {"a": a, "b": b, "c": c, "d": d, "sigma": sigma, "gamma": gamma}, law
 
@@ -213,7 +213,7 @@ def vix_law(draw, v0, kappa, theta, xi):
         Axis(v0, width + travel, 20, 30, 0.025),
         draw.expiry,
         lambda v: (kappa * (theta - v), (xi * v) ** 2),
-        partial(draw.strikes, width=width * fast / 2),
+        draw.strikes,
         underlying=lambda v: np.sqrt(fast * v + (1 - fast) * theta),
     )
 
@@ -258,7 +258,7 @@ def double_lognormal_vix(draw):
         Axis(level0, 2 * level_width, 7 * level_width, 10 * level_width, 0.25),
         draw.expiry,
         coefficients,
-        partial(draw.strikes, width=width / 2),
+        draw.strikes,
         underlying=lambda z: np.sqrt(z + floor),
     )
 
@@ -343,7 +343,7 @@ def sabr(draw):
         Axis(alpha, 2 * spread, spread * (6 + spread / 2), 6 * spread, 0.22),
         draw.expiry,
         lambda s, a: ((0 * s, (a * s**beta) ** 2), (0 * a, (nu * a) ** 2), rho * nu * a * a * s**beta),
-        lambda _: strikes,
+        lambda *_: strikes,
         forward=draw.spot,
     )
 

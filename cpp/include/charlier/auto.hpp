@@ -7,6 +7,7 @@
 #include "charlier/exact.hpp"
 #include "charlier/finite_difference.hpp"
 #include "charlier/fourier.hpp"
+#include "charlier/hermite.hpp"
 #include "charlier/ladder.hpp"
 #include "charlier/monte_carlo.hpp"
 #include "charlier/small_time.hpp"
@@ -36,6 +37,7 @@ struct Auto {
         }
         if constexpr (!Model::supports(MethodId::fourier) && !Model::supports(MethodId::finite_difference)) {
             slot(MethodId::monte_carlo) = make_monte_carlo<>;
+            if constexpr (Model::supports(MethodId::hermite)) slot(MethodId::hermite) = make_hermite<>;
         }
         return std::make_unique<Ladder<>>(setup, Settings{.tolerance = checked_tolerance(tol)}, factories);
     }

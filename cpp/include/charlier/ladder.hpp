@@ -68,6 +68,8 @@ class Ladder final : public Engine {
             }
         }
         if (!has(MethodId::fourier) && !has(MethodId::finite_difference)) {
+            if (has(MethodId::hermite) && accepts(factories, MethodId::hermite))
+                add_series(MethodId::hermite);
             add(MethodId::monte_carlo, {.paths = fallback_paths, .standard_errors = fallback_confidence});
         }
         if (count_ == 0) throw InputError("no method applies to " + std::string(spec.name));
@@ -174,6 +176,17 @@ class Ladder final : public Engine {
     };
 
     using Measure = void (*)(const Engine&, const Run&, double* value, double* error, double* price_error);
+
+    /// Hermite's series refuses some parameters, such as jumps of one size.
+    bool accepts(const Factories& factories, MethodId series) const {
+        try {
+            factories[static_cast<std::size_t>(series)](setup(),
+                                                        {.order = setup().spec().find(series)->order});
+            return true;
+        } catch (const InputError&) {
+            return false;
+        }
+    }
 
     /// Most pricers never need their upper rungs, so each is built on first use.
     const Engine& engine(std::size_t index) const {

@@ -69,8 +69,8 @@ class Remainder {
         return sum;
     }
 
-    // The underlying, and the drifts and covariances of four factors.
-    static constexpr std::size_t max_gaps = 15;
+    // The underlying, the intensity of jumps, and the drifts and covariances of four factors.
+    static constexpr std::size_t max_gaps = 16;
 
     const Formula& formula_;
     Inputs<double> inputs_;
