@@ -29,7 +29,7 @@ try:
     from matplotlib import colormaps
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator, PercentFormatter
+    from matplotlib.ticker import MaxNLocator
 except ImportError as error:
     raise ImportError("charlier.plot needs Matplotlib: pip install 'charlier[plot]'") from error
 
@@ -111,6 +111,7 @@ def smiles(
     strikes = [np.linspace(each["strike"].min(), each["strike"].max(), _POINTS) for each in quotes]
 
     curves: list[Floats] = []
+    has_own_forward = False
     label, title = (
         "fit",
         " ".join(filter(None, [chain.underlying, chain.quote_time and f"{chain.quote_time:%Y-%m-%d}"])),
@@ -122,7 +123,7 @@ def smiles(
         model = fitted.model if isinstance(fitted, Fit) else fitted
         method = method or (fitted.method if isinstance(fitted, Fit) else "auto")
         curves = _model_curves(dataclasses.replace(chain, slices=slices), model, method, strikes)
-        label = type(model).__name__
+        label, has_own_forward = type(model).__name__, not model.traded
         values = ", ".join(f"{name}={value:.3g}" for name, value in model.parameters.items())
         title = "\n".join(filter(None, [title, f"{label}({values})"]))
 
@@ -133,7 +134,11 @@ def smiles(
     for place, each in enumerate(quotes):
         axes = _draw_quotes(_tidy(figure.add_subplot(rows, columns, place + 1)), each)
         if curves:
-            axes.plot(strikes[place], curves[place], color=_MODEL, linewidth=1.4, label=label)
+            strike, vol = strikes[place], curves[place]
+            if has_own_forward:  # its puts and calls then have different vols, and the curve a gap
+                gap = np.searchsorted(strike, each["forward"].iloc[0])
+                strike, vol = np.insert(strike, gap, np.nan), np.insert(vol, gap, np.nan)
+            axes.plot(strike, vol, color=_MODEL, linewidth=1.4, label=label)
     figure.axes[-count].legend(fontsize="small", frameon=False)
     figure.suptitle(title, fontsize="medium", parse_math=False, wrap=True)
     figure.supxlabel("strike", fontsize="medium")
@@ -155,7 +160,7 @@ def _draw_quotes(axes: Axes, quotes: pd.DataFrame) -> Axes:
         ", ".join(filter(None, [name, _term(first["expiry"])])), fontsize="medium", parse_math=False
     )
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(lambda vol, _: f"{100 * vol:g}%")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     return axes
 
@@ -257,7 +262,7 @@ def error_by_order(
     bottom, top = axes.get_ylim()
     if (noise > bottom).any():
         axes.fill_between(
-            grid.ravel(), bottom, np.maximum(noise, bottom), color="grey", alpha=0.25, label="reference"
+            grid.ravel(), bottom, np.maximum(noise, bottom), color="grey", alpha=0.25, label="reference error"
         )
     title = f"{type(pricer.model).__name__}, {type(pricer.method).__name__}, {_term(expiry)}"
     axes.set(xlabel="strike", ylabel="absolute error in price", title=title, ylim=(bottom, top))

@@ -1,6 +1,5 @@
 """`calibrate`: from its arguments to a search, and from the search to a checked `Fit`."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,19 +13,15 @@ from charlier._pricer import check_applies
 from charlier._reports import SERIES, warn
 from charlier.calibration import arguments
 from charlier.calibration.fit import Fit, diagnose
-from charlier.calibration.least_squares import Solution
-from charlier.calibration.objective import Objective, Trial
-from charlier.calibration.search import Progress, Search, stages
+from charlier.calibration.search import NEGLIGIBLE, Outcome, Progress, Search, stages
 from charlier.calibration.space import Space
 from charlier.calibration.starts import outline, suggested_values
 from charlier.market import Chain, read_chain
 from charlier.market.arrays import QuoteArrays
 from charlier.market.pricing import model_unit
 
-# Pricing errors are reported if they move the vols by more than this, and by more than this share of the
-# rmse.
+# Pricing errors are reported if they move the vols by more than this, and are not negligible beside the rmse.
 _VOL_TOLERANCE = 1e-4
-_SHARE_OF_RMSE = 0.1
 
 
 def calibrate(
@@ -79,11 +74,11 @@ def calibrate(
     space = Space(kind(**(suggested | given)), free, suggested)
     search = Search(space, quotes, weighting / weighting.mean(), chain.spot, progress)
     plan = stages(kind, quotes, None if chosen == Auto() else chosen)
-    objective, solution = search.run(plan, is_start_given=given.keys() >= set(free))
+    outcome = search.run(plan, is_start_given=given.keys() >= set(free))
+    objective, solution, rmse, _ = outcome
 
     errors = solution.trial.errors
-    rmse = math.sqrt(errors[: quotes.size] @ errors[: quotes.size] / quotes.size)
-    if doubts := _doubts(objective, solution, rmse):
+    if doubts := _doubts(outcome):
         warn(f"the fit of {kind.__name__}: {'; '.join(doubts)}")
     return Fit(
         model=solution.trial.model,
@@ -103,16 +98,16 @@ def calibrate(
     )
 
 
-def _doubts(objective: Objective, solution: Solution[Trial], rmse: float) -> list[str]:
+def _doubts(outcome: Outcome) -> list[str]:
     """Reasons not to trust a solution: the search stopped short, or its prices are not good enough."""
+    objective, solution, rmse, effect = outcome
     doubts = []
     is_series = objective.method.name in SERIES
     if solution.is_blocked:
         doubts.append(f"it stopped short of the minimum, because beyond it {objective.refusal}")
     elif not solution.converged:
         doubts.append("it did not converge; try another start=, or hold a parameter with fixed=")
-    effect = objective.pricing_error(solution.trial.model)
-    if not effect <= max(_VOL_TOLERANCE, _SHARE_OF_RMSE * rmse):
+    if not effect <= max(_VOL_TOLERANCE, NEGLIGIBLE * rmse):
         advice = "; use method='auto'" if is_series else ""
         doubts.append(f"errors of {objective.method!r} may move its vols by {effect:.2g} (rms){advice}")
     return doubts

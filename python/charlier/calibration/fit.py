@@ -99,7 +99,8 @@ def diagnose(space: Space, point: Floats, jacobian: Floats, cost: float, count: 
     is_bound = (distance <= _AT_BOUND) & (
         space.is_at_wall(point) | (lengths**2 <= _AT_BOUND * max(cost, _AT_BOUND))
     )
-    inside = np.flatnonzero(~is_bound & (lengths > 0) & np.isfinite(lengths))
+    # One on a bound still counts: noise may have put it there, and holding it would flatter the others.
+    inside = np.flatnonzero((lengths > 0) & np.isfinite(lengths))
     spread = np.full(len(names), np.inf)  # the root of the diagonal of the inverse normal matrix
     if inside.size:
         columns = jacobian[inside] / lengths[inside, None]

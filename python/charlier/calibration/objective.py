@@ -14,7 +14,7 @@ from charlier._model import Model
 from charlier._reports import SERIES
 from charlier.calibration.space import Space
 from charlier.market.arrays import QuoteArrays
-from charlier.market.pricing import QuotePricer, black_prices, black_vols, outside_bounds
+from charlier.market.pricing import Prices, QuotePricer, black_prices, black_vols, outside_bounds
 
 # A price with an estimated error above this share of the forward is no ground for a step. It is the limit at
 # which a series is reported as out of its range.
@@ -30,13 +30,24 @@ class Stage(NamedTuple):
 
     method: Method
     resolution: float
+    for_slopes: Method | None = None  # a cheaper method for the derivatives, which need fewer digits
+    gain: float = 1e-7  # the search ends when a step promises less than this share of the sum of squares
+    is_rough: bool = False  # a fit never ends with this stage
 
 
 class Trial:
     """The residuals at one point, with their derivatives on demand."""
 
-    def __init__(self, model: Model, errors: Floats, weights: Floats, slopes: Callable[[], Floats]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        prices: Prices | None,
+        errors: Floats,
+        weights: Floats,
+        slopes: Callable[[], Floats],
+    ) -> None:
         self.model = model
+        self.prices = prices  # with their errors, if those were needed
         self.errors = errors  # unweighted: in vol, then in the futures
         self.residuals = errors * weights
         self._weights = weights
@@ -59,6 +70,7 @@ class Objective:
     ) -> None:
         self.quotes = quotes = quotes.as_out_of_the_money()
         self.method = stage.method
+        self._for_slopes = stage.for_slopes or stage.method
         self.refusal = ""  # why the last point that could not be evaluated could not be
         self._root_expiry = np.sqrt(quotes.expiry)
         self._moneyness = np.log(quotes.forward / quotes.strike)
@@ -81,8 +93,8 @@ class Objective:
     def _add_futures(self, weights: Floats) -> None:
         """A call less a put, both struck at the market's future, is the model's error in that future.
 
-        A relative error e in a future moves the vols near the money by about e / sqrt(expiry). So that is
-        how it is counted, with the weight of all its slice's quotes together.
+        A relative error e in a future opens a gap of e sqrt(2 pi / expiry) between the vols of that call
+        and put. It counts as that gap, with the weight of all its slice's quotes together.
         """
         slices = self.quotes.by_slice()
         firsts = self.quotes.take(np.array([positions[0] for positions in slices]))
@@ -92,18 +104,18 @@ class Objective:
         puts = calls._replace(is_call=~calls.is_call)
         self._priced = QuoteArrays._make(map(np.concatenate, zip(self.quotes, calls, puts, strict=True)))
         totals = np.array([weights[positions].sum() for positions in slices])
-        self._weights = np.concatenate([self._weights, np.sqrt(totals / calls.expiry)])
+        self._weights = np.concatenate([self._weights, np.sqrt(2 * math.pi * totals / calls.expiry)])
 
     def _future_errors(self, planes: Floats) -> Floats:
         calls, puts = np.split(planes[..., self.quotes.size :], 2, axis=-1)
         return np.asarray((calls - puts) / (self.futures.discount * self.futures.forward))
 
-    def pricing_error(self, model: Model) -> float:
+    def pricing_error(self, trial: Trial) -> float:
         """How far the method's errors may move the vols, as a root mean square."""
-        price, error, _ = self._pricer.evaluate(model, self.method)
-        if (
-            self.method.name in SERIES
-        ):  # its estimate is one bound for an expiry, and says little about each vol
+        model = trial.model
+        price, error, _ = trial.prices or self._pricer.evaluate(model, self.method)
+        # A series' estimate is one bound for a whole expiry, and says little about each vol.
+        if self.method.name in SERIES:
             error = np.abs(price - self._pricer.evaluate(model, Auto()).price)
         count = self.quotes.size
         price = np.maximum(price[:count] - self._intrinsic, 0)
@@ -119,24 +131,29 @@ class Objective:
             self._vega_scale * np.exp(-0.5 * (self._moneyness / deviation + deviation / 2) ** 2)
         )
 
-    def _checked_prices(self, model: Model) -> Floats:
-        price, error, _ = self._pricer.evaluate(model, self.method)
+    def _checked_prices(self, model: Model) -> Prices:
+        price, error, _ = prices = self._pricer.evaluate(model, self.method)
         quotes = self._priced
         slack = np.where(np.isfinite(error), error, 0.0)
-        is_bad = ~(error <= _MAX_ERROR * quotes.forward)
+        is_bad = ~(error <= max(_MAX_ERROR, 10 * getattr(self.method, "tol", 0.0)) * quotes.forward)
         is_bad |= outside_bounds(model, quotes, price + slack) & outside_bounds(model, quotes, price)
         if is_bad.any():
             raise InputError(
                 f"{self.method!r} is out of its range for {np.count_nonzero(is_bad)} of {quotes.size} "
                 f"quotes, from expiry {quotes.expiry[is_bad].min():.3g}"
             )
-        return price
+        return prices
 
     def trial(self, space: Space, point: Floats) -> Trial | None:
+        planes, checked = None, None
         try:
             model = space.model(point)
-            planes = self._pricer.gradient(model, self.method) if self.method.name in _ONE_PASS else None
-            prices = self._checked_prices(model) if planes is None else planes[0]
+            if self.method.name in _ONE_PASS:
+                planes = self._pricer.gradient(model, self.method)
+                prices = planes[0]
+            else:
+                checked = self._checked_prices(model)
+                prices = checked.price
         except InputError as error:
             self.refusal = str(error)
             return None
@@ -151,10 +168,10 @@ class Objective:
             errors = np.concatenate([errors, self._future_errors(prices)])
 
         def slopes() -> Floats:
-            gradient = self._pricer.gradient(model, self.method) if planes is None else planes
+            gradient = self._pricer.gradient(model, self._for_slopes) if planes is None else planes
             moves = gradient[1:][space.positions] * space.slopes(point)[:, None]
             # Under the floor a price is mostly noise, and so is its derivative.
             in_vol = moves[:, :count] * (((price > self.floor) & (price < self._ceiling)) / self._vega(vol))
             return np.hstack([in_vol, self._future_errors(moves)]) if self.futures.size else in_vol
 
-        return Trial(model, errors, self._weights, slopes)
+        return Trial(model, checked, errors, self._weights, slopes)

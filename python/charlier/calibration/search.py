@@ -2,25 +2,25 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from charlier._arguments import Floats
 from charlier._errors import InputError
-from charlier._methods import Auto, Exact, Fourier, Method
+from charlier._methods import Auto, Exact, FiniteDifference, Fourier, Method
 from charlier._model import Model
 from charlier._reports import SERIES
 from charlier.calibration.least_squares import Limits, Solution, minimise
 from charlier.calibration.objective import Objective, Stage, Trial
 from charlier.calibration.space import Space
+from charlier.calibration.starts import other_regimes
 from charlier.market.arrays import Indices, QuoteArrays
 from charlier.market.pricing import black_prices
 
 Progress = Callable[[int, float], None]
 
 _MAX_STEPS = 300
-# The search ends when a step promises less than this share of the sum of squares.
-_GAIN = 1e-7
 # Vols from a closed form or a transform are good to about this.
 _VOL_NOISE = 1e-9
 # A transform prices the cheapest quote to this relative error, as far as rounding lets it.
@@ -35,8 +35,17 @@ _STARTS, _SCATTER = 8, 0.8
 _ONE_MINIMUM = ("BlackScholes", "CEV", "Heston")
 # A fit this close cannot be bettered by another start.
 _EXACT_RMSE = 1e-7
+# Pricing errors under this share of the rmse change it by 2%, and are not worth a finer grid.
+NEGLIGIBLE = 0.2
 # Random starts that are tried if the first cannot be priced.
 _RESCUES = 40
+
+
+class Outcome(NamedTuple):
+    objective: Objective
+    solution: Solution[Trial]
+    rmse: float
+    pricing_error: float
 
 
 def stages(model: type[Model], quotes: QuoteArrays, method: Method | None) -> list[Stage]:
@@ -50,7 +59,13 @@ def stages(model: type[Model], quotes: QuoteArrays, method: Method | None) -> li
         cheapest = float((black_prices(quotes.as_out_of_the_money()) / quotes.forward).min())
         tolerance = min(max(_PRICE_DIGITS * cheapest, _FINEST_TRANSFORM), Fourier().tol)
         return [Stage(Fourier(tol=tolerance), tolerance)]
-    return [Stage(Auto(tol=1e-4), 1e-7), Stage(Auto(), 1e-8)]
+    # A grid's errors fall with the price, where a series' do not; so it is the better guide to far vols.
+    engine = FiniteDifference if "finite_difference" in model.methods else Auto
+    fair = engine(tol=1e-4)
+    refined = [
+        Stage(engine(tol=tol), tol * 1e-4, for_slopes=fair, gain=5e-4) for tol in (1e-4, 1e-5, Auto().tol)
+    ]
+    return [Stage(engine(tol=1e-3), 1e-7, gain=2e-3, is_rough=True), *refined]
 
 
 def _evenly(count: int, most: int) -> Indices:
@@ -103,11 +118,12 @@ class Search:
         if not self._space.free:
             return Solution(point, first, float(first.residuals @ first.residuals), converged=True)
         tolerance = getattr(objective.method, "tol", 0.0)
-        limits = Limits(steps, max(gain, 10 * tolerance), count * max(_VOL_NOISE, tolerance / 10) ** 2)
+        limits = Limits(steps, max(gain, tolerance), count * max(_VOL_NOISE, tolerance / 10) ** 2)
         return minimise(evaluate, point, first, self._space.lower, self._space.upper, limits)
 
     def _starts(self) -> Iterator[Floats]:
         yield np.zeros(len(self._space.free))
+        yield from map(self._space.point, other_regimes(self._space.free))
         random = np.random.default_rng(0)
         for _ in range(_RESCUES):
             point = _SCATTER * random.standard_normal(len(self._space.free))
@@ -136,27 +152,31 @@ class Search:
             advice = "use method='auto', or fit only the shorter expiries"
         return InputError(f"cannot fit from {self._space.start!r}: {refusal}; {advice}")
 
-    def run(self, plan: list[Stage], is_start_given: bool) -> tuple[Objective, Solution[Trial]]:
-        objectives = [
-            Objective(self._model, self._quotes, self._weights, self._spot, stage) for stage in plan
-        ]
+    def run(self, plan: list[Stage], is_start_given: bool) -> Outcome:
+        """Go through the stages until the pricing errors are small beside the fit's own, or stop falling."""
         name = plan[0].method.name
         may_move = not is_start_given and name not in SERIES and bool(self._space.free)
         is_cheap = name in ("exact", "fourier")
         wanted = _STARTS if may_move and is_cheap and self._model.__name__ not in _ONE_MINIMUM else 1
         is_large = self._quotes.size > 2 * _SAMPLE_SLICES * _SAMPLE_STRIKES and name not in SERIES
-        if is_large:
-            sample = Objective(self._model, *_sample(self._quotes, self._weights), self._spot, plan[0])
-            solution = self._explore(sample, wanted, may_move, _SAMPLE_STEPS, _SAMPLE_GAIN)
-        elif wanted > 1:
-            solution = self._explore(objectives[0], wanted, may_move, _SAMPLE_STEPS, _SAMPLE_GAIN)
-        else:
-            solution = self._explore(
-                objectives.pop(0) if plan[1:] else objectives[0], 1, may_move, _MAX_STEPS, _GAIN
+        solution, last_error = None, math.inf
+        if is_large or wanted > 1:
+            quotes, weights = (
+                _sample(self._quotes, self._weights) if is_large else (self._quotes, self._weights)
             )
-            if not plan[1:]:
-                return objectives[0], solution
-        for objective in objectives:
-            refined = self._descend(objective, solution.point, _MAX_STEPS, _GAIN)
-            solution = refined or self._explore(objective, 1, may_move, _MAX_STEPS, _GAIN)
-        return objectives[-1], solution
+            sample = Objective(self._model, quotes, weights, self._spot, plan[0])
+            solution = self._explore(sample, wanted, may_move, _SAMPLE_STEPS, max(_SAMPLE_GAIN, plan[0].gain))
+            plan = [stage for stage in plan if not stage.is_rough]
+        for stage in plan:
+            objective = Objective(self._model, self._quotes, self._weights, self._spot, stage)
+            refined = solution and self._descend(objective, solution.point, _MAX_STEPS, stage.gain)
+            solution = refined or self._explore(objective, 1, may_move, _MAX_STEPS, stage.gain)
+            if stage.is_rough:
+                continue
+            errors = solution.trial.errors[: self._quotes.size]
+            rmse = math.sqrt(errors @ errors / errors.size)
+            outcome = Outcome(objective, solution, rmse, objective.pricing_error(solution.trial))
+            if outcome.pricing_error <= NEGLIGIBLE * rmse or outcome.pricing_error > last_error / 2:
+                break
+            last_error = outcome.pricing_error
+        return outcome

@@ -21,6 +21,13 @@ _OPEN_MARGIN = 1e-9
 _REACH = 200.0
 # A coordinate this near the end of its range is at it.
 _WALL = 1e-2
+# A grid's work grows without limit with the vol of a lognormal factor, and markets with steep short smiles
+# pull that vol upwards for ever smaller gains. So the search stops here, unless it is started beyond.
+_CEILINGS = {
+    "DoubleLognormalVix": {"xi": 10.0, "level_xi": 10.0},
+    "GarchDiffusion": {"xi": 10.0},
+    "SABR": {"nu": 10.0},
+}
 
 
 class Space:
@@ -35,7 +42,7 @@ class Space:
         axes = np.array([self._axis(name, sizes[name]) for name in free], dtype=float).reshape(-1, 5).T
         self._origin, self._unit, is_logarithmic, self._least, self._most = axes
         self._is_logarithmic = is_logarithmic > 0
-        ends = self.coordinates(self._least), self.coordinates(self._most)
+        ends = self._coordinates(self._least), self._coordinates(self._most)
         self.lower = np.maximum(np.minimum(*ends), -_REACH)
         self.upper = np.minimum(np.maximum(*ends), _REACH)
 
@@ -61,12 +68,19 @@ class Space:
         end, inward = (low, 1) if math.isfinite(low) else (high, -1)
         shift = _SHIFT * (abs(size - end) or 1.0) if self._allows(name, end) else 0.0
         origin = end - inward * shift
-        return origin, value - origin, True, low, high
+        ceilings = _CEILINGS.get(type(self.start).__name__, {}) if self.start._definition is None else {}
+        ceiling = ceilings.get(name, high)
+        return origin, value - origin, True, low, ceiling if value <= ceiling else high
 
-    def coordinates(self, values: Floats) -> Floats:
+    def _coordinates(self, values: Floats) -> Floats:
         ratio = (values - self._origin) / self._unit
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(self._is_logarithmic, np.log(ratio), ratio)
+
+    def point(self, changes: Mapping[str, float]) -> Floats:
+        """The start with some values changed, or the nearest point to that in range."""
+        values = np.array([changes.get(name, self._values[name]) for name in self.free])
+        return np.clip(self._coordinates(np.clip(values, self._least, self._most)), self.lower, self.upper)
 
     def values(self, point: Floats) -> Floats:
         values = self._origin + self._unit * np.where(self._is_logarithmic, np.exp(point), point)

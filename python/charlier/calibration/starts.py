@@ -1,7 +1,7 @@
 """Where a fit starts: each model's typical values, moved to the level and the vols of the chain."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -156,3 +156,16 @@ def suggested_values(model: type[Model], chain: Outline, given: Mapping[str, flo
     suggested = rule(chain, {**model.typical, **given})
     fitting = {name: x for name, x in suggested.items() if model.bounds[name][0] < x < model.bounds[name][1]}
     return {**model.typical, **fitting}
+
+
+# Jumps explain a smile in two ways, each with a minimum of its own: as rare crashes, or as frequent small
+# moves.
+_JUMP_REGIMES = (
+    {"intensity": 0.02, "jump_mean": -1.0, "jump_std": 0.6},
+    {"intensity": 5.0, "jump_mean": -0.04, "jump_std": 0.04},
+)
+
+
+def other_regimes(free: Sequence[str]) -> list[Values]:
+    """Changes to the suggested values that are worth a search of their own."""
+    return list(_JUMP_REGIMES) if _JUMP_REGIMES[0].keys() <= set(free) else []

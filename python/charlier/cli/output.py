@@ -31,6 +31,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 # On a terminal a column shows this many digits of its largest number, and no more decimals than this.
 _DIGITS = 6
+# A column with nothing larger than this is shown with exponents.
+_SMALL = 1e-2
 _PICTURE_FORMATS = ("png", "svg", "pdf")
 _KEYWORDS = (
     "quote_time|spot|rate|dividend|underlying|kind|date_order|decimal|strike_scale|premium_scale|sheet"
@@ -197,8 +199,10 @@ def _number_format(name: str, numbers: Sequence[float]) -> str:
         return ".1e"
     finite = [number for number in numbers if math.isfinite(number)]
     largest = max(map(abs, finite), default=0.0)
-    if name == "value" or 0 < largest < 10 ** (2 - _DIGITS):
+    if name == "value":
         return f".{_DIGITS}g"
+    if 0 < largest < _SMALL:
+        return ".3e"
     most = 4 if name.endswith("vol") or name == "expiry" else max(_DIGITS - len(f"{largest:.0f}"), 2)
     exact = (
         places for places in range(most) if all(abs(round(x, places) - x) <= 1e-9 * abs(x) for x in finite)
