@@ -1,6 +1,7 @@
 """The plan of a fit: which methods, on which quotes, from which starts."""
 
 import math
+import operator
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -20,17 +21,22 @@ from charlier.market.pricing import black_prices
 
 Progress = Callable[[int, float], None]
 
+_COST = operator.attrgetter("cost")
 _MAX_STEPS = 300
 # Vols from a closed form or a transform are good to about this.
 _VOL_NOISE = 1e-9
 # A transform prices the cheapest quote to this relative error, as far as rounding lets it.
 _PRICE_DIGITS, _FINEST_TRANSFORM = 1e-5, 1e-12
 # The first search runs on a sample of at most this many slices and strikes a slice.
-_SAMPLE_SLICES, _SAMPLE_STRIKES = 8, 25
+_SAMPLE_SLICES, _SAMPLE_STRIKES = 16, 20
 _SAMPLE_STEPS, _SAMPLE_GAIN = 60, 1e-5
 # Jumps and second factors give a surface several minima. Starts are this far apart, in the coordinates of
 # Space.
 _STARTS, _SCATTER = 8, 0.8
+# A sample may rank minima wrongly, so this many go on to the whole chain. Costs this close are one minimum.
+_FINALISTS, _SAME_MINIMUM = 3, 0.01
+# On a grid a step takes seconds, and a gain under this share is about what one standard error is worth.
+_GRID_GAIN = 5e-3
 # Models whose least squares have shown one minimum on every chain tried.
 _ONE_MINIMUM = ("BlackScholes", "CEV", "Heston")
 # A fit this close cannot be bettered by another start.
@@ -61,11 +67,13 @@ def stages(model: type[Model], quotes: QuoteArrays, method: Method | None) -> li
         return [Stage(Fourier(tol=tolerance), tolerance)]
     # A grid's errors fall with the price, where a series' do not; so it is the better guide to far vols.
     engine = FiniteDifference if "finite_difference" in model.methods else Auto
-    fair = engine(tol=1e-4)
-    refined = [
-        Stage(engine(tol=tol), tol * 1e-4, for_slopes=fair, gain=5e-4) for tol in (1e-4, 1e-5, Auto().tol)
+    rough, fair, good, fine = (engine(tol=tolerance) for tolerance in (1e-3, 1e-4, 1e-5, Auto().tol))
+    return [
+        Stage(rough, 1e-7, gain=_GRID_GAIN, is_rough=True),
+        Stage(fair, 1e-8, for_slopes=rough, gain=_GRID_GAIN),
+        Stage(good, 1e-9, for_slopes=fair, gain=_GRID_GAIN),
+        Stage(fine, 1e-10, for_slopes=fair, gain=_GRID_GAIN),
     ]
-    return [Stage(engine(tol=1e-3), 1e-7, gain=2e-3, is_rough=True), *refined]
 
 
 def _evenly(count: int, most: int) -> Indices:
@@ -83,6 +91,16 @@ def _sample(quotes: QuoteArrays, weights: Floats) -> tuple[QuoteArrays, Floats]:
     return quotes.take(positions), weights[positions] * shares / (
         weights[positions] @ shares / positions.size
     )
+
+
+def _distinct(found: list[Solution[Trial]]) -> list[Floats]:
+    """One point for each minimum, the best first."""
+    points, level = [], -math.inf
+    for solution in sorted(found, key=_COST):
+        if solution.cost > level * (1 + _SAME_MINIMUM):
+            points.append(solution.point)
+            level = solution.cost
+    return points
 
 
 class Search:
@@ -131,8 +149,8 @@ class Search:
 
     def _explore(
         self, objective: Objective, wanted: int, may_move: bool, steps: int, gain: float
-    ) -> Solution[Trial]:
-        """The best of the descents from `wanted` starts that can be priced."""
+    ) -> list[Solution[Trial]]:
+        """The descents from `wanted` starts that can be priced."""
         found: list[Solution[Trial]] = []
         refusal = ""
         for point in self._starts():
@@ -144,7 +162,7 @@ class Search:
                 break
         if not found:
             raise self._cannot_start(objective, refusal)
-        return min(found, key=lambda solution: solution.cost)
+        return found
 
     def _cannot_start(self, objective: Objective, refusal: str) -> InputError:
         advice = "pass another start="
@@ -159,18 +177,22 @@ class Search:
         is_cheap = name in ("exact", "fourier")
         wanted = _STARTS if may_move and is_cheap and self._model.__name__ not in _ONE_MINIMUM else 1
         is_large = self._quotes.size > 2 * _SAMPLE_SLICES * _SAMPLE_STRIKES and name not in SERIES
-        solution, last_error = None, math.inf
+        points: list[Floats] = []
         if is_large or wanted > 1:
             quotes, weights = (
                 _sample(self._quotes, self._weights) if is_large else (self._quotes, self._weights)
             )
             sample = Objective(self._model, quotes, weights, self._spot, plan[0])
-            solution = self._explore(sample, wanted, may_move, _SAMPLE_STEPS, max(_SAMPLE_GAIN, plan[0].gain))
+            found = self._explore(sample, wanted, may_move, _SAMPLE_STEPS, max(_SAMPLE_GAIN, plan[0].gain))
+            points = _distinct(found)[: _FINALISTS if is_large else 1]
             plan = [stage for stage in plan if not stage.is_rough]
+        last_error = math.inf
         for stage in plan:
             objective = Objective(self._model, self._quotes, self._weights, self._spot, stage)
-            refined = solution and self._descend(objective, solution.point, _MAX_STEPS, stage.gain)
-            solution = refined or self._explore(objective, 1, may_move, _MAX_STEPS, stage.gain)
+            descents = (self._descend(objective, point, _MAX_STEPS, stage.gain) for point in points)
+            found = [each for each in descents if each is not None]
+            solution = min(found or self._explore(objective, 1, may_move, _MAX_STEPS, stage.gain), key=_COST)
+            points = [solution.point]
             if stage.is_rough:
                 continue
             errors = solution.trial.errors[: self._quotes.size]
