@@ -91,7 +91,7 @@ def smiles(
     A `Fit` may also stand alone. Of more slices than `panels`, an even spread is drawn.
     """
     if isinstance(chain, Fit):
-        chain, fitted = chain.chain, chain
+        return smiles(chain.chain, chain, method=method, panels=panels, figure=figure)
     if not isinstance(chain, Chain):
         raise InputError(f"chain must be a Chain from read_chain, or a Fit; got {shown(chain)}")
     if not (fitted is None or isinstance(fitted, Fit | Model | Mapping)):
@@ -112,10 +112,8 @@ def smiles(
 
     curves: list[Floats] = []
     has_own_forward = False
-    label, title = (
-        "fit",
-        " ".join(filter(None, [chain.underlying, chain.quote_time and f"{chain.quote_time:%Y-%m-%d}"])),
-    )
+    day = f"{chain.quote_time:%Y-%m-%d}" if chain.quote_time else ""
+    label, title = "fit", f"{chain.underlying} {day}".strip()
     if isinstance(fitted, Mapping):
         for i, strike, forward in zip(chosen, strikes, slices["forward"], strict=True):
             curves.append(fitted[keys[i]].implied_vol(np.log(strike / forward)))

@@ -50,7 +50,7 @@ class Solution(NamedTuple, Generic[T]):
 def _boxed_step(normal: Floats, gradient: Floats, damping: float, least: Floats, most: Floats) -> Floats:
     """The damped Gauss-Newton step. A coordinate that leaves the box is held at its wall."""
     matrix = normal + damping * np.eye(len(gradient))
-    step: Floats = np.linalg.solve(matrix, -gradient)
+    step = np.asarray(np.linalg.solve(matrix, -gradient), dtype=np.float64)
     if ((step >= least) & (step <= most)).all():
         return step
     is_free = ~(((least >= 0) & (gradient > 0)) | ((most <= 0) & (gradient < 0)))

@@ -67,13 +67,14 @@ def stages(model: type[Model], quotes: QuoteArrays, method: Method | None) -> li
         return [Stage(Fourier(tol=tolerance), tolerance)]
     # A grid's errors fall with the price, where a series' do not; so it is the better guide to far vols.
     engine = FiniteDifference if "finite_difference" in model.methods else Auto
-    rough, fair, good, fine = (engine(tol=tolerance) for tolerance in (1e-3, 1e-4, 1e-5, Auto().tol))
-    return [
+    rough, fair, good, fine = (engine(tol=tolerance) for tolerance in (1e-3, 1e-4, 1e-5, 1e-8))
+    plan = [
         Stage(rough, 1e-7, gain=_GRID_GAIN, is_rough=True),
         Stage(fair, 1e-8, for_slopes=rough, gain=_GRID_GAIN),
         Stage(good, 1e-9, for_slopes=fair, gain=_GRID_GAIN),
-        Stage(fine, 1e-10, for_slopes=fair, gain=_GRID_GAIN),
     ]
+    # With two factors one more digit can cost a hundred times what these do.
+    return plan if model.factors > 1 else [*plan, Stage(fine, 1e-11, for_slopes=good, gain=_GRID_GAIN)]
 
 
 def _evenly(count: int, most: int) -> Indices:

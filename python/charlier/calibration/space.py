@@ -40,11 +40,14 @@ class Space:
         self.positions = [list(start.bounds).index(name) for name in free]
         self._values = start.parameters
         axes = np.array([self._axis(name, sizes[name]) for name in free], dtype=float).reshape(-1, 5).T
-        self._origin, self._unit, is_logarithmic, self._least, self._most = axes
-        self._is_logarithmic = is_logarithmic > 0
+        self._origin: Floats = axes[0]
+        self._unit: Floats = axes[1]
+        self._is_logarithmic: NDArray[np.bool_] = axes[2] > 0
+        self._least: Floats = axes[3]
+        self._most: Floats = axes[4]
         ends = self._coordinates(self._least), self._coordinates(self._most)
-        self.lower = np.maximum(np.minimum(*ends), -_REACH)
-        self.upper = np.minimum(np.maximum(*ends), _REACH)
+        self.lower: Floats = np.maximum(np.minimum(*ends), -_REACH)
+        self.upper: Floats = np.minimum(np.maximum(*ends), _REACH)
 
     def _allows(self, name: str, value: float) -> bool:
         try:

@@ -118,7 +118,7 @@ def _nonlinear(chain: Outline, known: Values) -> Values:
 def _vix(chain: Outline, known: Values) -> Values:
     """The VIX is near the root of the variance, and so has about half its vol."""
     variance = min(chain.last_forward, 1.5 * chain.spot) ** 2
-    levels = {name: variance for name in ("theta", "level0", "level_theta") if name in known}
+    levels: Values = {name: variance for name in ("theta", "level0", "level_theta") if name in known}
     return {**levels, "xi": 2.4 * chain.short_vol}
 
 

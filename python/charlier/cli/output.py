@@ -158,8 +158,7 @@ def _plain(value: Any) -> Any:
 
 def _cells(table: "Columns | pd.DataFrame") -> dict[str, list[Any]]:
     cells = {}
-    for name in table:
-        column: Any = table[name]
+    for name, column in table.items():
         if hasattr(column, "dt"):
             column = column.dt.strftime("%Y-%m-%d")
         cells[str(name)] = column.tolist() if hasattr(column, "tolist") else list(column)

@@ -102,7 +102,7 @@ def _price_grid(
         given = {"--spot": market.spot is not None, "--strike": strike, "--expiry": expiry}
         missing = ", ".join(name for name, value in given.items() if not value)
         raise InputError(f"give a file of quotes, or --spot, --strike and --expiry (missing: {missing})")
-    axes = (
+    axes: tuple[list[Any], ...] = (
         _numbers(expiry, "--expiry"),
         _numbers(strike, "--strike"),
         (market.kind or "call").lower().split(","),

@@ -1,6 +1,6 @@
 """A chain as plain arrays. A whole fit takes less time than a few operations on a DataFrame would."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,8 @@ class QuoteArrays(NamedTuple):
         return len(self.row)
 
     def take(self, which: Indices | Mask) -> Self:
-        return self._make(column[which] for column in self)
+        columns: tuple[Any, ...] = self
+        return type(self)(*(column[which] for column in columns))
 
     def informative(self) -> Mask:
         return informative(self.slice, self.strike, self.forward, self.is_call, self.has_bid & (self.vol > 0))

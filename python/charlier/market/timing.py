@@ -143,7 +143,7 @@ class Clock:
         quote_time = self._quote_time(stamps, last_trade)
         settlement = self._settlement(listed, roots)
         is_other_day = np.zeros(len(listed), dtype=bool)
-        now = np.datetime64("NaT", "s")
+        now: np.datetime64 = np.datetime64("NaT", "s")
         if quote_time is not None:
             if quote_time.time() == dt.time():
                 quote_time += exchange.CLOSE
