@@ -15,15 +15,20 @@
 
 #if defined(__GNUC__) && !defined(CHARLIER_SCALAR)
 #define CHARLIER_VECTORS 1
-#define CHARLIER_INLINE [[gnu::always_inline]] inline
 #define CHARLIER_UNROLL _Pragma("GCC unroll 32")
 // Builtins stand in for <immintrin.h>, which takes a second to compile. Each has a portable fallback.
 #define CHARLIER_BUILTIN(name) __has_builtin(name)
 #else
 #define CHARLIER_VECTORS 0
-#define CHARLIER_INLINE inline
 #define CHARLIER_UNROLL
 #define CHARLIER_BUILTIN(name) 0
+#endif
+
+// Forced inlining would only make an unoptimised build large and slow to compile.
+#if CHARLIER_VECTORS && defined(__OPTIMIZE__)
+#define CHARLIER_INLINE [[gnu::always_inline]] inline
+#else
+#define CHARLIER_INLINE inline
 #endif
 
 #if !CHARLIER_VECTORS
