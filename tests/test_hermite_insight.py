@@ -145,7 +145,7 @@ def evaluated(term, values, expiry, order, one_sided=False):
             sp.symbols(list(values)), [part.xreplace({sp.oo: 5}) for part in term], "scipy"
         )(*values.values())
     else:
-        point = {sp.Symbol(key): sp.Float(value, 40) for key, value in values.items()}
+        point = {sp.Symbol(key): sp.Float(value, 120) for key, value in values.items()}
         y, b, c, d = (float(part.xreplace(point)) for part in term)
     z = y / np.sqrt(expiry)
     factors = stats.norm.cdf(z), np.sqrt(expiry) * stats.norm.pdf(z), stats.norm.sf(z) if one_sided else 1
@@ -155,10 +155,11 @@ def evaluated(term, values, expiry, order, one_sided=False):
 @pytest.mark.parametrize("name", CASES)
 def test_the_symbolic_coefficients_give_the_engines_parts(name):
     model, market = CASES[name]
-    values = {"dividend": 0, **market, "strike": 1.1 * market["spot"]}
-    found = evaluated(ch.symbolic_term(model, "hermite", 2), values, 0.25, 2, name == "Kou")
-    wanted = np.array(ch.hermite.parts(pricer(name, 2), values["strike"], 0.25))[:, 2]
-    assert found == pytest.approx(wanted, rel=1e-9, abs=1e-14)
+    term = ch.symbolic_term(model, "hermite", 2)
+    for strike in market["spot"] * np.exp([1e-12, -0.2]):
+        found = evaluated(term, {"dividend": 0, **market, "strike": strike}, 0.25, 2, name == "Kou")
+        wanted = np.array(ch.hermite.parts(pricer(name, 2), strike, 0.25))[:, 2]
+        assert found == pytest.approx(wanted, rel=1e-10, abs=1e-14)
 
 
 def test_the_symbolic_coefficients_of_a_digital_solve_equation_19():

@@ -1,33 +1,20 @@
 """The accuracy figures of Xiu's paper: each model's error by order, and section 5's errors in implied vol."""
 
-import importlib.util
-import sys
-import warnings
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import charlier as ch
+from hermite import quadratic_model, section_five_models, vol_errors
 
 ORDER_COLOURS = ("#a8c8e8", "#5b9bd5", "#2163a8", "#0b2c52")
 PEER_COLOURS = ("#7a7a7a", "#e8a33d", "#b5541c")
 FLOOR = 1e-13
 
 
-def _benchmark() -> ModuleType:
-    """bench/hermite.py, which this file's name hides."""
-    bench = Path(__file__).parents[1]
-    sys.path.append(str(bench))
-    spec = importlib.util.spec_from_file_location("hermite_benchmark", bench / "hermite.py")
-    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-def _cases(benchmark: ModuleType) -> list[tuple[ch.Model, dict[str, float], float, str]]:
+def _cases() -> list[tuple[ch.Model, dict[str, float], float, str]]:
     """Figures 1 to 9: the model, its market, the expiry and the payoff."""
     stock = {"spot": 20, "rate": 0.04}
     double = ch.DoubleMeanReverting(
@@ -38,7 +25,7 @@ def _cases(benchmark: ModuleType) -> list[tuple[ch.Model, dict[str, float], floa
     return [
         (ch.BlackScholes(sigma=0.2), {**stock, "dividend": 0.01}, 1, "call"),
         (ch.CEV(sigma=0.2, beta=1.4), {**stock, "dividend": 0.01}, 1, "call"),
-        (benchmark.quadratic_model(0.2, -0.5, -0.1, 20)[0], {"spot": 20}, 1, "call"),
+        (quadratic_model(0.2, -0.5, -0.1, 20)[0], {"spot": 20}, 1, "call"),
         (ch.SquareRoot(kappa=4, theta=0.2, sigma=0.2), {"spot": 0.25, "rate": 0.05}, 0.25, "digital_call"),
         (double, {"spot": 0.2, "rate": 0.05}, 1 / 6, "call"),
         (nonlinear, {"spot": 20, "rate": 0.05}, 0.25, "call"),
@@ -68,14 +55,13 @@ def _price_errors(axes: Axes, model: ch.Model, market: dict[str, float], expiry:
 
 
 def draw(folder: Path) -> None:
-    benchmark, figure = _benchmark(), Figure(figsize=(11, 7), layout="constrained")
+    figure = Figure(figsize=(11, 7), layout="constrained")
     panels = figure.subplots(3, 4).ravel()
-    with warnings.catch_warnings(action="ignore", category=ch.AccuracyWarning):
-        for axes, case in zip(panels, _cases(benchmark), strict=False):
-            _price_errors(axes, *case)
+    for axes, case in zip(panels, _cases(), strict=False):
+        _price_errors(axes, *case)
     expiries = np.linspace(1 / 6, 1, 11)
-    for axes, (name, local) in zip(panels[9:], benchmark.section_five_models().items(), strict=False):
-        errors = benchmark.vol_errors(local, expiries)
+    for axes, (name, local) in zip(panels[9:], section_five_models().items(), strict=False):
+        errors = vol_errors(local, expiries)
         for (label, error), colour in zip(errors.items(), (*PEER_COLOURS, *ORDER_COLOURS[2:]), strict=True):
             axes.semilogy(expiries, error, "--" if colour in PEER_COLOURS else "-", color=colour, label=label)
         axes.set(title=f"{name}, implied vol", xlabel="expiry", ylabel="largest error")
