@@ -19,8 +19,8 @@ SPOT, RATE = 100.0, 0.03
 DAYS = np.linspace(30, 730, 20).round().astype(int)
 EXPIRIES = (DAYS / 365)[:, None]
 STRIKES = np.linspace(70, 130, 50)
-# QuantLib solves once an option, so it prices a few, spread over the surface.
-SAMPLED = [(0, 24), (4, 10), (9, 25), (14, 40), (19, 0), (19, 30)]
+# QuantLib solves once an option, so it prices a few. Its SABR mesh cannot be built for the last expiries.
+SAMPLED = [(0, 24), (4, 10), (9, 25), (14, 40), (12, 0), (14, 30)]
 METHOD = ch.FiniteDifference(tol=1e-5)
 TODAY, DAY_COUNT = ql.Date(2, 1, 2024), ql.Actual365Fixed()
 

@@ -33,6 +33,7 @@ class Layout {
         }
         for (std::size_t a = 0; a < factors_; ++a) start_[a] = frame.start(model, a);
         place_periods(model);
+        unhurried_ = factors_ == 1 && breaks_.size() == 2 && !model.timed && !frame.moves();
     }
 
     /// The frame for a model that differs slightly from the one laid out.
@@ -68,6 +69,10 @@ class Layout {
             const std::size_t count = static_cast<std::size_t>(std::min(cells, 1e5)) + 1;
             const auto least = static_cast<std::size_t>(10 * fineness[a]);
             result.axes[a] = Axis(spacings[a], a == 1 && idle ? idle_nodes : std::max(count, least));
+        }
+        if (unhurried_ && steps <= 2) {
+            result.marches += static_cast<std::size_t>(steps);
+            steps = 1;
         }
         for (std::size_t k = 0; k + 1 < breaks_.size(); ++k) {
             const double share =
@@ -300,6 +305,8 @@ class Layout {
     /// How far the ends may be widened before the coefficients overflow.
     std::array<std::array<double, 2>, 2> limits_{};
     std::vector<double> breaks_;
+    /// One factor whose coefficients barely change. Two more marches then gain as much as twice the steps.
+    bool unhurried_ = false;
 };
 
 }  // namespace mesh

@@ -35,6 +35,10 @@ struct Goal {
         const double margin = shape == Shape::density ? 11.0 : shape == Shape::digital ? 5.0 : 3.0;
         return std::clamp(margin - std::log(tolerance / unit()), 9.0, 30.0);
     }
+    /// In one factor: a first grid that is about within the tolerance, so that a second can confirm it.
+    double first_fineness() const {
+        return std::clamp(0.28 * std::pow(tolerance / unit(), -1.0 / 6), 1.3, 2.8);
+    }
     double highest(double mean) const { return span * (scale + std::abs(mean)); }
     bool covers(double strike, double mean) const {
         return std::abs(strike) < highest(mean) &&
@@ -55,7 +59,7 @@ class Refinement {
           layout_(model, expiry, goal.rarity(), goal.span),
           surveyed_width_(layout_.spacings[0].width),
           directions_(factors_ == 1 ? 1 : 3),
-          fineness_{factors_ == 1 ? 1.3 : 1.0, 1.0},
+          fineness_{factors_ == 1 ? goal.first_fineness() : 1.0, 1.0},
           steps_(factors_ == 1 ? 1.0 : 3.0) {
         if (layout_.idle) directions_[1].gap.worst = 0.0;
         solve(model);
@@ -100,8 +104,9 @@ class Refinement {
     static constexpr double max_fineness = 200.0;
     // Grids on which the coefficients give no finite answer, before giving up.
     static constexpr int max_failures = 4;
-    // Extrapolation multiplies rounding errors by 300, and grids cannot be told apart much below that.
-    static constexpr double rounding = 2e-13, finest = 1e-11;
+    // Extrapolation multiplies rounding errors by a few thousand, and grids cannot be told apart much below
+    // that.
+    static constexpr double rounding = 2e-12, finest = 1e-11;
     // A moving frame is this near the path without noise, in relative terms.
     static constexpr double path_error = 3e-9;
 
