@@ -45,10 +45,15 @@ class FiniteDifferenceEngine final : public Engine {
         choose(run, price, error, choices);
         const mesh::Solution& solution = choices.solved[0]->solution();
         const double spread = side_value(solution.law.split(solution.mean), Shape::vanilla, 0, solution.mean);
+        // Where no price has a correct digit, neither would a difference.
+        const bool known = std::any_of(error, error + run.size(), [&](double off) {
+            return off * traits().tolerance < allowed_error(run.kind);
+        });
         const Bumps bumps{.relative = relative_bump, .central = false, .level = level_bump * spread};
         greeks_by_bumps(setup(), run, price, bumps, out,
                         [&](const Setup& moved, double expiry, double* into) {
-                            reprice(run, choices, moved, expiry, into);
+                            if (known) return reprice(run, choices, moved, expiry, into);
+                            std::fill_n(into, run.size(), math::not_a_number);
                         });
     }
 

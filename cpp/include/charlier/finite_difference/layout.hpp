@@ -66,7 +66,8 @@ class Layout {
         Grid result{.axes = {}, .periods = {}, .start = start_, .marches = marches[factors_ - 1]};
         for (std::size_t a = 0; a < factors_; ++a) {
             const double cells = spacings[a].length() * fineness[a] * cells_per_unit[a];
-            const std::size_t count = static_cast<std::size_t>(std::min(cells, 1e5)) + 1;
+            const std::size_t count =
+                static_cast<std::size_t>(cells > 0 ? std::min(cells, max_cells) : 0.0) + 1;
             const auto least = static_cast<std::size_t>(10 * fineness[a]);
             result.axes[a] = Axis(spacings[a], a == 1 && idle ? idle_nodes : std::max(count, least));
         }
@@ -75,8 +76,10 @@ class Layout {
             steps = 1;
         }
         for (std::size_t k = 0; k + 1 < breaks_.size(); ++k) {
-            const double share =
-                std::max((breaks_[k + 1] - breaks_[k]) / expiry_, 1 / static_cast<double>(breaks_.size()));
+            // Short periods are short for a reason, and must be refined with the rest.
+            const double least =
+                std::min(1.0, (factors_ == 1 ? 8.0 : 2.0) / static_cast<double>(breaks_.size()));
+            const double share = std::max((breaks_[k + 1] - breaks_[k]) / expiry_, least);
             result.periods.push_back(
                 {breaks_[k], breaks_[k + 1], static_cast<std::size_t>(std::ceil(steps * share))});
         }
@@ -111,6 +114,7 @@ class Layout {
                           most_cushion = {0.3, 1.0};
     // An odd number, so that an idle coordinate starts on a node, with a whole stencil on each side.
     static constexpr std::size_t idle_nodes = band + 2;
+    static constexpr double max_cells = 1e5;
     // A fixed grid carries a density this many standard deviations with ease.
     static constexpr double max_travel = 4.0;
     // Coefficients are inspected at 2048 times, and a period over which a cubic misses them by this share is
@@ -122,7 +126,7 @@ class Layout {
         if (axis == 0 && model.traded) return false;
         const double lower = model.lower[axis], upper = model.upper[axis];
         if (std::isfinite(lower) && std::isfinite(upper)) return false;
-        return std::ranges::all_of(frame.path.knots(), [&](const Path::Knot& knot) {
+        return std::all_of(frame.path.knots().begin(), frame.path.knots().end(), [&](const Path::Knot& knot) {
             return knot.state[axis] - lower > 1e-100 && upper - knot.state[axis] > 1e-100;
         });
     }
@@ -295,7 +299,7 @@ class Layout {
         for (double time = expiry_ / 3; time > std::max(early, 1e-5 * expiry_); time /= 3) {
             breaks_.push_back(time);
         }
-        std::ranges::sort(breaks_);
+        std::sort(breaks_.begin(), breaks_.end());
         breaks_.erase(std::unique(breaks_.begin(), breaks_.end()), breaks_.end());
     }
 

@@ -63,9 +63,13 @@ class Refinement {
           steps_(factors_ == 1 ? 1.0 : 3.0) {
         if (layout_.idle) directions_[1].gap.worst = 0.0;
         solve(model);
-        const double tolerance = std::max(goal.tolerance, finest * goal.unit());
-        while (!(met_ = total_error(everywhere) <= tolerance) && failures_ < max_failures && refine(model)) {
-        }
+        const double tolerance =
+            std::max({goal.tolerance - noise(), goal.tolerance / 2, finest * goal.unit()});
+        std::vector<double> errors;
+        do {
+            errors.push_back(total_error(everywhere));
+            met_ = errors.back() <= tolerance;
+        } while (!met_ && !hopeless(errors) && refine(model));
         fine_.masses = Masses();
     }
 
@@ -99,7 +103,9 @@ class Refinement {
     static constexpr double cell_ratio = 1.45, step_ratio = 1.8;
     // By the number of factors, in nodes times steps at 3 to 10 nanoseconds each. A step costs more if its
     // coefficients are new.
-    static constexpr double budgets[] = {5e7, 5e8}, unsteady_cost = 4.0;
+    static constexpr double budgets[] = {5e7, 5e8}, unsteady_cost = 4.0, trial_share = 0.01;
+    // On more nodes than this a step no longer works from the cache, and costs twice as much.
+    static constexpr std::size_t cached_nodes = 20000;
     // The finest axis has a few thousand nodes.
     static constexpr double max_fineness = 200.0;
     // Grids on which the coefficients give no finite answer, before giving up.
@@ -108,7 +114,7 @@ class Refinement {
     // that.
     static constexpr double rounding = 2e-12, finest = 1e-11;
     // A moving frame is this near the path without noise, in relative terms.
-    static constexpr double path_error = 3e-9;
+    static constexpr double path_error = 1e-9;
 
     // What was measured on a coarser grid may have been partly hidden by it.
     static constexpr double staleness = 1.1;
@@ -139,6 +145,18 @@ class Refinement {
         /// The error is this multiple of the gap.
         double factor = 1.0;
     };
+
+    /// Whether the rest of the budget would be wasted, judged by the errors so far. A share of it is spent
+    /// first, since coarse grids are erratic.
+    bool hopeless(const std::vector<double>& errors) const {
+        if (failures_ >= max_failures) return true;
+        const std::size_t patience = 2 * directions_.size() + 1;
+        if (spent_ < trial_share * budgets[factors_ - 1] || errors.size() <= patience) return false;
+        if (!(errors.back() < 0.1 * goal_.unit())) return true;
+        const auto recent = errors.end() - static_cast<std::ptrdiff_t>(patience);
+        return spent_ > 10 * trial_share * budgets[factors_ - 1] &&
+               *std::min_element(recent, errors.end()) > 0.7 * *std::min_element(errors.begin(), recent);
+    }
 
     /// Solves on the next grid. False if that would overrun the budget.
     bool refine(const Diffusion& model) {
@@ -181,6 +199,7 @@ class Refinement {
             steps += period.steps * grid_.marches * (grid_.marches + 1) / 2;
         cost_ =
             static_cast<double>(steps * masses.size()) * (layout_.frame.steady(model) ? 1.0 : unsteady_cost);
+        if (masses.size() > cached_nodes) cost_ *= 2;
         spent_ += cost_;
         const std::size_t columns = grid_.axes[0].size(), rows = masses.size() / columns;
         for (std::size_t side = 0; side < 2; ++side) {
@@ -241,13 +260,13 @@ class Refinement {
         return goal_.shape == Shape::digital ? split.doubt : split.doubt_in_mean;
     }
 
-    /// The most that a unit of probability at the top of the first axis can add to an error at this strike. A
-    /// martingale keeps its mean when it is stopped there, so only what it would have paid below the strike
-    /// is lost.
+    /// Twice the most that a unit of probability at the top of the first axis can add to an error at this
+    /// strike. A martingale keeps its mean when it is stopped there, so only what it would have paid below
+    /// the strike is lost.
     double stake(double strike) const {
         if (goal_.shape == Shape::digital || goal_.shape == Shape::density) return goal_.unit();
         const double level = std::max(std::abs(fine_.levels.front()), std::abs(fine_.levels.back()));
-        return traded_ ? std::min(std::abs(strike), level) : level;
+        return 2 * (traded_ ? std::min(std::abs(strike), level) : level);
     }
 
     /// Centres the first axis on the peak of the density, which a second factor can make far narrower than
@@ -285,7 +304,7 @@ class Refinement {
             const double strike = 0.7 * cell[0] + 0.3 * cell[1];
             if (std::isfinite(strike)) strikes.push_back(strike);
         }
-        std::ranges::sort(strikes);
+        std::sort(strikes.begin(), strikes.end());
         return strikes;
     }
 
@@ -338,7 +357,7 @@ class Refinement {
         // that is allowed for. A rate beyond the scheme's order is luck, and a first change has no rate.
         const double rate = std::min(direction.gap.worst / before, 0.7);
         direction.factor =
-            rate > 0 ? std::max({0.6, 2 * rate / (1 - rate), std::min(0.03 / rate, 5.0)}) : 1.0;
+            rate > 0 ? std::max({0.7, 2 * rate / (1 - rate), std::min(0.03 / rate, 5.0)}) : 1.0;
         // The error from a kink swings with where in its cell the kink falls.
         if (!smooth && way != time) direction.factor = std::max(direction.factor, 3.0);
     }

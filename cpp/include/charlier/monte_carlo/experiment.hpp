@@ -120,9 +120,10 @@ class Experiment {
 
     static bool draw(Sampler& source, std::uint64_t index, Block& block) {
         const auto has_nan = [](const auto& outcomes) {
-            return std::ranges::any_of(outcomes, [](double x) { return std::isnan(x); });
+            return std::any_of(outcomes.begin(), outcomes.end(), [](double x) { return std::isnan(x); });
         };
-        return source.sample(index, block) && std::ranges::none_of(block.outcomes, has_nan);
+        return source.sample(index, block) &&
+               std::none_of(block.outcomes.begin(), block.outcomes.end(), has_nan);
     }
 
     template <class Visit>
@@ -143,7 +144,7 @@ class Experiment {
         std::vector<double> outcomes;
         for (const Block& block : blocks)
             outcomes.insert(outcomes.end(), block.outcomes[0].begin(), block.outcomes[0].end());
-        std::ranges::sort(outcomes);
+        std::sort(outcomes.begin(), outcomes.end());
         return outcomes;
     }
 

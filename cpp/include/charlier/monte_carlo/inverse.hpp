@@ -24,7 +24,7 @@ class InverseSampler final : public Sampler {
         std::vector<double> logs;
         for (double offset = max_logarithm; offset > 1e-3; offset /= 2)
             logs.insert(logs.end(), {-offset, offset});
-        std::ranges::sort(logs);
+        std::sort(logs.begin(), logs.end());
         nodes_ = measure(transform, expiry, logs);
         while (nodes_.size() < max_nodes) {
             logs.clear();
