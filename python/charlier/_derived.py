@@ -29,6 +29,8 @@ def derived_spec(model: type[Model], method: str, order: int) -> _core.Spec:
         converges = "fourier" in orders or "finite_difference" in orders
         unused = ("cumulant", "hermite") if converges else ("cumulant",)
         wanted = {name: compiled for name, (compiled, _) in orders.items() if name not in unused}
+    if method == "monte_carlo" and not declaration.has_equation:
+        wanted["fourier"] = 0  # It samples the distribution that the transform gives.
     try:
         recipes = [
             cached(
