@@ -242,6 +242,8 @@ def derivative(function, at):
         (MERTON, {"smooth": True}, "digital_call"),
         (PAPER["Merton"][0], {"smooth": True, "cumulants": 7}, "put"),
         (PAPER["Heston"][0], {"smooth": True}, "put"),
+        # A nearly straight smile, whose SVI fit runs towards zero variance.
+        (ch.Merton(sigma=0.3, intensity=8, jump_mean=-0.15, jump_std=0.03), {"smooth": True}, "call"),
     ],
 )
 def test_greeks_are_derivatives_of_the_price(model, options, kind):

@@ -185,8 +185,7 @@ class CumulantEngine final : public Engine {
         return math::select(error >= 0.0, error, math::infinity);
     }
 
-    // One option is a long chain of dependent steps. Short passes over a block let the processor overlap
-    // several.
+    // One option is a long chain of dependent steps. Short passes let the processor overlap several.
     static constexpr std::size_t block_lanes = 16;
 
     struct Block {

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arguments import Floats
 from .._errors import InputError
-from .shapes import CumulantSmile, Floats
+from .shapes import CumulantSmile
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,7 @@
 // Jacquier and Lorig's implied-volatility series (2015), as polynomials in the log-strike.
 //
 // With s = base vol * sqrt(expiry), everything is written in z = log(strike / forward) / s and in the
-// operator d = s (d/dx - 1/2). Applied to the Black vega, d^j multiplies it by the Hermite polynomial
-// He_j(z).
+// operator d = s (d/dx - 1/2). Applied to the Black vega, d^j multiplies it by Hermite's He_j(z).
 #pragma once
 
 #include <array>

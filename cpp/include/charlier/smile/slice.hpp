@@ -113,8 +113,7 @@ struct Expansion {
 class Smoothing {
   public:
     explicit Smoothing(const Expansion<double>& series) : scale_(series.standard_deviation) {
-        // The paper's figures span about this many standard deviations. The interval is narrowed if it must
-        // be.
+        // The paper's figures span about three standard deviations. The interval is narrowed if it must be.
         for (const double reach : {3.0, 2.5, 2.0, 1.5, 1.0, 0.5}) {
             reach_ = reach;
             bool positive = true;
@@ -125,7 +124,7 @@ class Smoothing {
             }
             if (!positive) continue;
             std::array<SviFit::Row, points + SviFit::extra_rows> rows;
-            fit_ = SviFit(quotes_, scale_, rows).result();
+            fit_ = SviFit(quotes_, scale_, rows, restraint).result();
             fitted_ = true;
             return;
         }
@@ -156,6 +155,9 @@ class Smoothing {
 
   private:
     static constexpr std::size_t points = 33;
+    // A series is often straight or concave, which SVI only approaches. This keeps the fit at a true minimum,
+    // away from zero variance, so that prices are smooth in the parameters.
+    static constexpr Restraint restraint{.ridge = 1e-4, .least_variance = 0.06};
 
     double place(std::size_t i) const { return reach_ * (2 * static_cast<double>(i) / (points - 1) - 1); }
 
@@ -219,8 +221,7 @@ class Doubt {
     /// The floor for the price over sqrt(forward * strike), or for its derivatives in log-moneyness.
     double floor(int derivatives) const { return floor_[derivatives]; }
 
-    /// The doubt in the total vol at one log-moneyness. A smoothed smile does not run away with the
-    /// polynomial.
+    /// The doubt in the total vol at one log-moneyness. A smoothed smile does not run away.
     CHARLIER_INLINE Lane local(Lane log_moneyness) const {
         const Lane z = math::max(math::min(log_moneyness, reach_), -reach_) * per_deviation_;
         const Lane size = math::abs(evaluate(last_, z)) + math::abs(evaluate(omitted_, z));

@@ -27,26 +27,34 @@ struct ScaledQuote {
     double strike, vol, weight;
 };
 
+/// A parabola is SVI with infinite parameters, and a flat smile has no vertex. These single out one finite
+/// fit.
+struct Restraint {
+    double ridge = 1e-6;           ///< pulls all but c towards zero, and moves the vols by about this share
+    double least_variance = 1e-6;  ///< over the square of the scale
+};
+
 class SviFit {
   public:
     using Row = Dual<5>;
     // The density is watched at k = m + sigma sinh(u), for this many u.
     static constexpr std::size_t watched = 161;
-    static constexpr std::size_t extra_rows = watched + 5;
+    static constexpr std::size_t extra_rows = watched + 4;
 
     struct Penalty {
         double weight, margin;  // the residual is weight * (margin - density ratio), where that is positive
     };
 
     struct Result {
+        Restraint restraint;
         Penalty penalty;
         Vector<5> point;
         bool is_minimum;
     };
 
     // The quotes must outlive the fit. `rows` is working space for quotes.size() + extra_rows.
-    SviFit(std::span<const ScaledQuote> quotes, double scale, std::span<Row> rows)
-        : quotes_(quotes), scale_(scale) {
+    SviFit(std::span<const ScaledQuote> quotes, double scale, std::span<Row> rows, Restraint restraint = {})
+        : quotes_(quotes), scale_(scale), restraint_(restraint) {
         if (quotes.empty() || rows.size() < quotes.size() + extra_rows) {
             throw InputError("SviFit: there must be quotes, and a row for each");
         }
@@ -54,8 +62,8 @@ class SviFit {
         // Quotes that are all arbitrage can defeat the search, and are then better served by their mean.
         double mean = 0;
         for (const ScaledQuote& quote : quotes) mean += quote.weight * quote.weight * quote.vol;
-        const Vector<5> flat{mean, 0, 0, 0, 0};
-        if (!(misfit(point_) <= misfit(flat) + least_variance * least_variance)) {
+        const Vector<5> flat{std::sqrt(std::max(mean * mean - restraint.least_variance, 0.0)), 0, 0, 0, 0};
+        if (!(misfit(point_) <= misfit(flat) + restraint_.ridge * restraint_.ridge)) {
             point_ = flat;
             is_minimum_ = false;
         }
@@ -65,11 +73,12 @@ class SviFit {
     SviFit(std::span<const ScaledQuote> quotes, double scale, const Result& result)
         : quotes_(quotes),
           scale_(scale),
+          restraint_(result.restraint),
           penalty_(result.penalty),
           point_(result.point),
           is_minimum_(result.is_minimum) {}
 
-    Result result() const { return {penalty_, point_, is_minimum_}; }
+    Result result() const { return {restraint_, penalty_, point_, is_minimum_}; }
 
     Svi<> svi() const { return raw(point_, scale_); }
 
@@ -103,19 +112,14 @@ class SviFit {
         {{0.03, 1e-3}, {0.3, 1e-3}, {3, 1e-3}, {30, 5e-4}, {30, 3e-3}, {30, 2e-2}, {100, 0.1}}};
     // Starting values of sigma, over half the range of the quotes.
     static constexpr std::array<double, 3> widths{0.08, 0.3, 1.2};
-    // Keeps the least variance positive in spite of rounding.
-    static constexpr double least_variance = 1e-6;
-    // A parabola is SVI with infinite parameters, and a flat smile has no vertex. This pull towards zero
-    // singles out one finite fit, and moves its vols by about a millionth.
-    static constexpr double ridge = 1e-6;
 
     template <class Scalar>
-    static Svi<Scalar> raw(const std::array<Scalar, 5>& point, const Scalar& scale) {
+    Svi<Scalar> raw(const std::array<Scalar, 5>& point, const Scalar& scale) const {
         using std::exp;
         const auto& [c, r, l, m, log_sigma] = point;
         const Scalar sigma = exp(log_sigma);
         const Scalar slopes = r * r + l * l + 1e-100;
-        return {scale * scale * (c * c + least_variance - r * l * sigma), 0.5 * (scale * slopes),
+        return {scale * scale * (c * c + restraint_.least_variance - r * l * sigma), 0.5 * (scale * slopes),
                 (r * r - l * l) / slopes, scale * m, scale * sigma};
     }
 
@@ -124,7 +128,7 @@ class SviFit {
         using std::exp, std::sqrt;
         const auto& [c, r, l, m, log_sigma] = point;
         const Scalar sigma = exp(log_sigma);
-        const Scalar level = c * c + least_variance - r * l * sigma;
+        const Scalar level = c * c + restraint_.least_variance - r * l * sigma;
         const Scalar mean = 0.5 * (r * r + l * l), tilt = 0.5 * (r * r - l * l), width = sigma * sigma;
         std::size_t row = 0;
         for (const ScaledQuote& quote : quotes_) {
@@ -132,7 +136,7 @@ class SviFit {
             emit(row, quote.weight * (sqrt(level + tilt * x + mean * sqrt(x * x + width)) - target(row)));
             ++row;
         }
-        for (const Scalar& parameter : point) emit(row++, ridge * parameter);
+        for (std::size_t i = 1; i < 5; ++i) emit(row++, restraint_.ridge * point[i]);
         if (penalty_.weight == 0) return;
 
         const auto shortfall = [&](const auto& p, const auto& unit, const Node& node) {
@@ -228,8 +232,9 @@ class SviFit {
             const double least_slope = 0.01 * std::max(std::abs(fit[1]), std::abs(fit[2]));
             const double r = std::sqrt(std::max(fit[1], least_slope)),
                          l = std::sqrt(std::max(fit[2], least_slope));
-            const Vector<5> point{std::sqrt(std::max(fit[0] + r * l * sigma, 0.05 * floor)), r, l, m,
-                                  std::log(sigma)};
+            const Vector<5> point{
+                std::sqrt(std::max(fit[0] + r * l * sigma - restraint_.least_variance, 0.05 * floor)), r, l,
+                m, std::log(sigma)};
             const double cost = misfit(point);
             if (cost < least_cost) {
                 least_cost = cost;
@@ -242,7 +247,7 @@ class SviFit {
     // Takes the best search to its minimum, and says whether that is free of arbitrage.
     bool finish(const LeastSquares<5, SviFit>& solver, std::span<Search<5>> searches) {
         Search<5>& best = *std::ranges::min_element(searches, {}, &Search<5>::cost);
-        solver.descend(best, 200, 1e-7);
+        solver.descend(best, 400, 1e-9);
         point_ = best.point;
         if (!is_arbitrage_free(svi())) return false;
         polish();
@@ -284,7 +289,7 @@ class SviFit {
         constexpr double settled = 1e-9, rounding = 1e-11;
         double damping = 0;
         Second cost = expand(point_);
-        for (int step = 0; step < 60; ++step) {
+        for (int step = 0; step < 300; ++step) {
             Vector<5> trial;
             std::copy_n(cost.value.slope.begin(), 5, trial.begin());
             bool accepted = solve_positive(hessian(cost, damping), trial);
@@ -320,6 +325,7 @@ class SviFit {
 
     std::span<const ScaledQuote> quotes_;
     double scale_;
+    Restraint restraint_;
     Penalty penalty_{0, 0};
     Vector<5> point_{};
     bool is_minimum_ = true;
