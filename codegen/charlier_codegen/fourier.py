@@ -100,7 +100,8 @@ def _seeds(index: int) -> tuple[sp.Symbol, ...]:
 
 
 def _closed(declaration: Declaration, free: sp.Expr, factors: Sequence[Factor]) -> dict[str, Formula]:
-    exponent, seeds = [free], []
+    exponent = [free]
+    seeds: list[sp.Symbol] = []
     # To first order K moves as this does, with the seeds held still.
     linearised, ageing = free, free.diff(TIME)
     for index, (a, b, c, start, drift) in enumerate(factors):

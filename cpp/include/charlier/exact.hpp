@@ -32,6 +32,19 @@ TailOf<K> payoff(const Law& law, Kind kind, const K& strike) {
     return tail;
 }
 
+/// A Black-Scholes call or put, in the form whose two tails do not cancel.
+inline TailOf<Lane> lognormal(double forward, double deviation, Kind kind, Lane strike) {
+    constexpr double max_z = 40.0;  // Beyond this many deviations the price has underflowed.
+    const Lane outside = black_otm_price(forward, strike, deviation);
+    const Lane excess = is_put(kind) ? strike - forward : forward - strike;
+    const Lane value = outside + math::max(excess, 0.0);
+    // Rounding in the forward acts through the delta, and rounding in z through the exponent z^2 / 2.
+    const Lane steepness =
+        math::select(excess > 0.0, forward, math::min(forward, outside * (max_z / deviation + 1.0)));
+    const Lane exponent = math::min(max_z * max_z * outside, 2.0 * strike);
+    return {value, epsilon * (2.0 * steepness + 4.0 * value + exponent), steepness};
+}
+
 }  // namespace exact
 
 template <class Lazy = void>
@@ -84,20 +97,8 @@ class ExactEngine final : public Engine {
     template <class Law, class K>
     static exact::TailOf<K> priced(const Law& law, Kind kind, K strike) {
         if constexpr (std::is_same_v<Law, exact::MertonLaw<double>>) {
-            // Black's formula has a form in which the two tails do not cancel.
-            if (law.jumps == 0.0 && is_vanilla(kind)) {
-                const double deviation = std::sqrt(law.variance);
-                const Lane outside = black_otm_price(law.forward, strike, deviation);
-                const Lane excess = is_put(kind) ? strike - law.forward : law.forward - strike;
-                // Rounding in the forward moves a price by its delta, which is below 1.
-                // Out of the money the elasticity is below 1 + 40 / deviation.
-                const Lane moved = math::select(excess > 0.0, law.forward,
-                                                math::min(law.forward, outside * (40.0 / deviation + 1.0)));
-                const Lane value = outside + math::max(excess, 0.0);
-                return {value,
-                        exact::epsilon * (2.0 * moved + 4.0 * value + math::min(2e3 * outside, 2.0 * strike)),
-                        moved};
-            }
+            if (law.jumps == 0.0 && is_vanilla(kind))
+                return exact::lognormal(law.forward, std::sqrt(law.variance), kind, strike);
         }
         return exact::payoff(law, kind, strike);
     }

@@ -102,7 +102,7 @@ class FourierEngine final : public Engine {
                          const fourier::Planes& out) const {
         const auto on_side = [&](double strike) { return (strike > inversion.mean().value) == upper; };
         std::vector<double> strikes;
-        std::ranges::copy_if(run.strikes, std::back_inserter(strikes), on_side);
+        std::copy_if(run.strikes.begin(), run.strikes.end(), std::back_inserter(strikes), on_side);
         const std::size_t n = strikes.size(), planes = inversion.sensitivities() + 1;
         if (n == 0) return;
         const auto price = [&](Kind kind) {

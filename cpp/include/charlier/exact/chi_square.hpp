@@ -63,12 +63,11 @@ struct ChiSquare {
         double relative_error, steepness;
     };
 
-    /// Q is the integral of exp(x / s + y s - x - y) s^-mu / (1 - s) round a circle with |s| < 1, over 2 pi
-    /// i, and -P the same with |s| > 1. On the circle through the saddle point r, with s = r exp(i angle),
+    /// Q is the integral of exp(x / s + y s - x - y) s^-mu / (1 - s) round a circle with |s| < 1, divided by
+    /// 2 pi i, and -P is the same with |s| > 1. On the circle s = r exp(i angle) through the saddle point r
     /// the exponent is
     ///     peak - radius (1 - cos angle) + i mu (sin angle - angle).
-    /// The midpoint rule sums that. The pole at s = 1 may be arbitrarily near: what it costs the rule is
-    /// known.
+    /// The midpoint rule sums that. The pole at s = 1 may be very near, but its cost to the rule is known.
     Side by_circle(const T& radius) const {
         const T inverse_root = 2.0 * y / (mu + radius);
         // w = 1 / r - 1, from the saddle's quadratic equation about r = 1.

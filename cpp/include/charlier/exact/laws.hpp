@@ -202,7 +202,7 @@ struct SquareRootLaw {
         const T span = expiry * scalar::exprel(-kappa * expiry), left = spot * math::exp(-kappa * expiry);
         forward = left + inflow * span;
         unit = math::max(0.5 * sigma * sigma * span, narrowest * forward);
-        mu = inflow * span / unit;
+        mu = inflow < 0.0 ? T(math::not_a_number) : inflow * span / unit;  // An outflow has another law.
         x = left / unit;
     }
 

@@ -145,8 +145,7 @@ class Inversion {
     // Below this the trapezoid rule's closed-form term cancels too many digits.
     static constexpr double finest_trapezoid = 1e-12;
     static constexpr double refined_tolerance = 1e-13;
-    // Equations are solved this many first panels out, which serves all but the strikes next to a level's
-    // floor.
+    // Equations are solved this many first panels out: enough but for strikes next to a level's floor.
     static constexpr double costly_horizon = 2e5;
 
     /// The multiples of the mean, of the strike and of 1 that the poles right of a line contribute.
@@ -243,12 +242,14 @@ class Inversion {
             const double stride = logarithmic() ? 1.0 : 1.0 / reach_;
             add_lines(transform_, logarithmic() ? 0.5 : 0.0, right ? stride : -stride, payoff, lines);
         }
-        return *std::ranges::min_element(lines, {}, [&](const Line& line) {
+        const auto chernoff = [&](const Line& line) {
             double bound = line.level - line.shift * k;
             for (int j = 0; j < payoff.count; ++j)
                 bound -= 0.5 * std::log(std::abs(line.shift - payoff.at[j]));
             return bound;
-        });
+        };
+        return *std::min_element(lines.begin(), lines.end(),
+                                 [&](const Line& a, const Line& b) { return chernoff(a) < chernoff(b); });
     }
 
     /// Prices options that share a line on it, and keeps the results that improve on the old and agree.

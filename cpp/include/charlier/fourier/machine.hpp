@@ -35,7 +35,7 @@ class Machine {
     std::size_t output_count() const { return formula_.output_count; }
 
     bool uses_time() const {
-        return std::ranges::any_of(formula_.code, [&](const Instruction& step) {
+        return std::any_of(formula_.code.begin(), formula_.code.end(), [&](const Instruction& step) {
             return step.a == time_ || step.b == time_ || step.c == time_;
         });
     }
