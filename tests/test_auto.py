@@ -153,6 +153,14 @@ def test_the_mean_that_escapes_to_infinity_counts_in_the_estimate(method):
     assert (np.abs(prices - truth) <= errors).all()
 
 
+def test_a_curve_counts_where_the_local_vol_is_level_at_the_money():
+    model, curve = ch.QuadraticVariance(sigma=0.1, center=2), ch.Curve([0.05, 0.1], [0.06, 0.0])
+    strikes = np.linspace(1.85, 2.15, 7)
+    truth = ch.Pricer(model, spot=2, rate=curve, method=ch.FiniteDifference(1e-9)).price(strikes, 0.1)
+    series = ch.Pricer(model, spot=2, rate=curve, method=ch.Adjoint(8)).evaluate(strikes, 0.1)
+    assert 1e-6 < np.abs(series.price - truth).max() < series.error.min()
+
+
 @pytest.mark.parametrize("shape", ["1.5 + tanh(30 * (t - 1)) / 2", "1 + t**6 / 100"])
 def test_a_volatility_that_looks_constant_today(shape):
     model, times = local_vol(f"sigma * S * ({shape})")(sigma=0.2), (np.arange(20_000) + 0.5) / 10_000

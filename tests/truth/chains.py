@@ -131,7 +131,7 @@ def from_masses(axis, levels, masses_at, strikes_about, forward=None, underlying
         lost = 0.0 if forward is None else (forward - x @ masses) * (side > 0)
         results.append([vanilla + lost, beyond @ masses])
     values, doubts = extrapolate(levels, results)
-    rounding = 1e-11 * np.array([np.maximum(strikes, mean), np.ones_like(strikes)])
+    rounding = 5e-10 * np.abs(values) + 1e-11 * np.array([np.maximum(strikes, mean), np.ones_like(strikes)])
     return Law(float(mean), strikes, values, spread_to_neighbours(doubts) + rounding, float(mean_doubt))
 
 

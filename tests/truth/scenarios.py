@@ -28,6 +28,10 @@ class Scenario:
     def pricer(self, method="auto"):
         return ch.Pricer(self.model, **self.market, method=method)
 
+    def allows(self, method):
+        """The adjoint series refuses a level that can be negative."""
+        return method != "adjoint" or self.model.parameters.get("lower", 0) >= 0
+
 
 class Draw:
     """One scenario's random numbers: an expiry, a market, and strikes within `reach` standard deviations."""

@@ -7,6 +7,7 @@
 
 #include "charlier/engine.hpp"
 #include "charlier/expiry_cache.hpp"
+#include "charlier/math.hpp"
 
 namespace charlier {
 
@@ -64,20 +65,29 @@ class FlatRates final : public Engine {
     }
 
     /// Along the way the forward is off by at most the detour. Moving the spot by that much, and the strike
-    /// with it, shows how far that moves the volatility; the price moves by about as much as the one at the
-    /// money does.
+    /// with it, shows how far that moves the volatility, and so the price. A local volatility may be level at
+    /// the money, so a strike on either side is tried too.
     double path_error(const Engine& flat, double expiry, Kind kind) const {
         const Market& market = flat.setup().market();
         const double shift =
             detour(setup().market().rate, expiry) + detour(setup().market().dividend, expiry);
         if (setup().spec().flat_rates_exact || shift == 0.0) return 0.0;
-        const double strike = flat.forward(expiry).value;
-        double price, delta, digital, ignored;
-        const Run call{expiry, Kind::call, {&strike, 1}};
-        flat.greeks(call, {.price = &price, .delta = &delta});
-        flat.evaluate({expiry, Kind::digital_call, {&strike, 1}}, &digital, &ignored);
-        const double felt = setup().spec().traded() ? std::abs(market.spot * delta - strike * digital - price)
-                                                    : setup().scale();
+        const double forward = flat.forward(expiry).value;
+        double price, ignored, felt = setup().scale();
+        flat.evaluate({expiry, Kind::call, {&forward, 1}}, &price, &ignored);
+        if (setup().spec().traded()) {
+            const double step =
+                std::exp(std::fmin(math::sqrt_two_pi * std::abs(price / forward) + shift, 1.0));
+            const double strikes[] = {forward / step, forward, forward * step};
+            double calls[3], deltas[3], digitals[3], errors[3];
+            flat.greeks({expiry, Kind::call, strikes}, {.price = calls, .delta = deltas});
+            flat.evaluate({expiry, Kind::digital_call, strikes}, digitals, errors);
+            felt = 0.0;
+            for (int i = 0; i < 3; ++i) {
+                const double moved = std::abs(market.spot * deltas[i] - strikes[i] * digitals[i] - calls[i]);
+                if (!(moved <= felt)) felt = std::isnan(moved) ? math::infinity : moved;
+            }
+        }
         const double width = std::max(price, 1e-300);
         const double per_strike = kind == Kind::density ? 1.0 / (width * width)
                                   : is_vanilla(kind)    ? 1.0

@@ -59,6 +59,9 @@ class Ladder final : public Engine {
                 rungs_[count_].owner = owner;
             }
         }
+        if (spec.factors > 1 && !has(MethodId::fourier) && rough_ratio * tolerance < max_tolerance) {
+            add(MethodId::finite_difference, {.tolerance = rough_ratio * tolerance}, Role::rough_grid);
+        }
         add(MethodId::finite_difference, {.tolerance = tolerance}, Role::grid);
         if (!has(MethodId::fourier) && !has(MethodId::exact)) {
             double finer = tolerance;
@@ -151,12 +154,15 @@ class Ladder final : public Engine {
     static constexpr double finest_grid = 1e-11, grid_floor = 1e-12;
     // Each further grid has this many times less error: in one factor, and in two, where that costs seconds.
     static constexpr double line_ratio = 50.0, plane_ratio = 30.0;
+    // Near the money a vol needs its price this many times less exactly than `Auto` promises prices.
+    static constexpr double rough_ratio = 10.0;
     // Far strikes gain more from a finer grid than the money does, but no more than this.
     static constexpr double plane_reach = 300.0;
 
     enum class Role : std::uint8_t {
         first,       ///< tried for every option that is still open
         tails,       ///< for vols only: a series of a lower rung, summed in the logarithm
+        rough_grid,  ///< for vols only
         grid,        ///< left out where it cannot improve on the error so far
         finer_grid,  ///< the same, and only after a grid that met its own tolerance
     };
@@ -203,7 +209,7 @@ class Ladder final : public Engine {
         std::fill_n(rung, run.size(), 0);
         for (std::size_t r = 1; r < count_ && !all_within(out.value, out.error, run.size(), allowed); ++r) {
             const Role role = rungs_[r].role;
-            if (role == Role::tails && measure_tails == nullptr) continue;
+            if ((role == Role::tails || role == Role::rough_grid) && out.price_error == nullptr) continue;
             double strikes[max_run], values[max_run], errors[max_run], price_errors[max_run];
             std::uint16_t open[max_run];
             std::size_t n = 0;
@@ -211,7 +217,7 @@ class Ladder final : public Engine {
                 open[n] = static_cast<std::uint16_t>(i);
                 strikes[n] = run.strikes[i];
                 n += !(out.error[i] + (out.value[i] - out.value[i]) <= allowed) &&
-                     (role < Role::grid || worth_a_grid(role, run.kind, allowed, out, i));
+                     (role < Role::rough_grid || worth_a_grid(role, run.kind, allowed, out, i));
             }
             if (n == 0) continue;
             if (role == Role::finer_grid && !met_its_tolerance(engine(r - 1), run)) break;
@@ -274,7 +280,7 @@ class Ladder final : public Engine {
         }
     }
 
-    std::array<Rung, 9> rungs_;
+    std::array<Rung, 10> rungs_;
     std::size_t count_ = 0;
 };
 

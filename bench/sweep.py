@@ -1,0 +1,120 @@
+"""Is any price wrong in silence? Every built-in model against independent values, over wide parameters.
+
+`python bench/sweep.py [SHARE]` prints the tables of docs/choosing-a-method.md; SHARE scales the number of draws.
+"""
+
+import sys
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+import charlier as ch
+from harness import Row
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from truth import scoring
+from truth.scenarios import MAKERS, scenario
+
+SEED = 2
+# Draws of 21 strikes each. The models whose references or prices take longest get the fewest.
+COUNTS = dict.fromkeys(MAKERS, 450) | {"DoubleMeanReverting": 50, "Hawkes": 150}
+COUNTS |= dict.fromkeys(("QuadraticVariance", "NonlinearMeanReverting", "GarchVix"), 200)
+PLANES = {"GarchDiffusion": 40, "SABR": 60, "DoubleLognormalVix": 40}
+VANILLAS = "calls and puts"
+# One draw in this many also goes through the checks beyond the vanillas.
+THINNING = 4
+
+
+def checks(name, index):
+    """Yields the label of each check on one draw, and its records. Kinds take turns from draw to draw."""
+    one, turn = scenario(name, index, SEED), index // THINNING
+    vanilla, auto = ("call", "put")[(index + turn) % 2], one.pricer()
+    yield VANILLAS, scoring.prices(one, auto, vanilla)
+    for method in scoring.SERIES:
+        if method in one.model.methods and one.allows(method):
+            yield method, scoring.prices(one, one.pricer(method), vanilla)
+    if index % THINNING:
+        return
+    side = ("call", "put")[turn % 2]
+    yield "implied vols", scoring.vols(one, auto)
+    yield "digitals", scoring.prices(one, auto, f"digital_{side}")
+    yield "asset payoffs", scoring.prices(one, auto, f"asset_{side}")
+    yield "`tol=1e-3`", scoring.prices(one, one.pricer(ch.Auto(1e-3)), vanilla)
+    if name not in PLANES:
+        yield "`tol=1e-8`", scoring.prices(one, one.pricer(ch.Auto(1e-8)), vanilla)
+        far = scenario(name, index, SEED, reach=12.0)
+        yield "strikes to 12 deviations", scoring.prices(far, far.pricer(), vanilla)
+
+
+def sweep(share=1.0):
+    """The records of each check, by model."""
+    parts = defaultdict(lambda: defaultdict(list))
+    for name, count in (COUNTS | PLANES).items():
+        start = time.process_time()
+        for index in range(max(1, round(share * count))):
+            for label, table in checks(name, index):
+                parts[label][name].append(table)
+        print(f"{name}: {time.process_time() - start:.0f} s", file=sys.stderr)
+    return {
+        label: {name: np.concatenate(each) for name, each in part.items()} for label, part in parts.items()
+    }
+
+
+def percent(flags):
+    """Rounded away from all or none, so that 100% and 0% mean just that."""
+    share = np.mean(flags)
+    return f"{100 * (share if share in (0, 1) else np.clip(share, 1e-4, 1 - 1e-4)):.2f}%".replace(".00", "")
+
+
+def verdict(table):
+    misses = scoring.silent_misses(table)
+    return {
+        "Options": f"{len(table):,}",
+        "Warned": percent(table["warned"]),
+        "Silent and judged": f"{len(misses):,}",
+        "Within tolerance": percent(misses <= 1),
+        "Worst, in tolerances": f"{misses.max(initial=0):.2f}",
+    }
+
+
+def coverage(table):
+    covered = scoring.covered(table)
+    return {
+        "Options": f"{len(table):,}",
+        "Judged": f"{len(covered):,}",
+        "Estimate covers the error": percent(covered),
+        "Estimate above 1e-3": percent(table["warned"]),
+        "Worst of the rest, in 1e-3": f"{scoring.silent_misses(table).max(initial=0):.2f}",
+    }
+
+
+def tables(results):
+    """For each table its title, and its cells by row and column."""
+    joined = {label: np.concatenate(list(by_model.values())) for label, by_model in results.items()}
+    by_model = {
+        name: {**verdict(table), "By a series": percent(np.isin(table["method"], scoring.SERIES))}
+        for name, table in results[VANILLAS].items()
+    }
+    return {
+        "`Auto`": {label: verdict(table) for label, table in joined.items() if label not in scoring.SERIES},
+        "Named series": {f"`{label}`": coverage(joined[label]) for label in scoring.SERIES},
+        "Calls and puts under `Auto`": by_model,
+    }
+
+
+def run() -> list[Row]:
+    return [
+        Row(f"{title}: {label}", accuracy="; ".join(f"{key.lower()} {value}" for key, value in cells.items()))
+        for title, rows in list(tables(sweep()).items())[:2]
+        for label, cells in rows.items()
+    ]
+
+
+if __name__ == "__main__":
+    for title, rows in tables(sweep(*map(float, sys.argv[1:2]))).items():
+        columns = list(next(iter(rows.values())))
+        print(f"\n| {title} | {' | '.join(columns)} |\n|---{'|--:' * len(columns)}|")
+        for label, cells in rows.items():
+            print(f"| {label} | {' | '.join(cells.values())} |")
