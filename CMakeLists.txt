@@ -3,7 +3,10 @@ project(charlier VERSION 0.1.0 LANGUAGES CXX)
 
 include(CMakePackageConfigHelpers)
 
-option(CHARLIER_PYTHON "Build the Python module" ${SKBUILD})
+if(SKBUILD)
+  set(CHARLIER_PYTHON ON)
+endif()
+option(CHARLIER_PYTHON "Build the Python module" OFF)
 option(CHARLIER_IN_PLACE "Put the Python module beside the Python sources" OFF)
 option(CHARLIER_INSTALL "Install the headers and the CMake package" ${PROJECT_IS_TOP_LEVEL})
 option(CHARLIER_TESTS "Build the C++ tests" OFF)
