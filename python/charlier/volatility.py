@@ -119,7 +119,7 @@ def _convert(conversion: _Conversion, numbers: tuple[Any, ...], kind: Kinds, on_
             return value
 
     names = (conversion.given, *_CONTRACT)
-    arrays = [*map(as_floats, numbers, names), as_kinds(kind)]
+    arrays: list[Any] = [*map(as_floats, numbers, names), as_kinds(kind)]
     values, (invalid, first_invalid), (no_vol, first_no_vol) = _core.convert(conversion.number, *arrays)
     result = like_inputs(values, *numbers, kind)
     if invalid:
