@@ -1,0 +1,98 @@
+// Once a pricer is built, a series allocates nothing, even for bad arguments. Throwing would allocate its
+// message.
+#include <array>
+#include <charlier/adjoint.hpp>
+#include <charlier/cumulant.hpp>
+#include <charlier/generated/models/cev.hpp>
+#include <charlier/generated/models/heston.hpp>
+#include <charlier/generated/models/merton.hpp>
+#include <charlier/hermite.hpp>
+#include <charlier/pricer.hpp>
+#include <charlier/small_time.hpp>
+#include <charlier/volatility.hpp>
+#include <cstdlib>
+#include <new>
+
+#include "check.hpp"
+
+namespace {
+
+std::size_t allocations = 0;
+
+void* counted(std::size_t size, std::size_t alignment) {
+    ++allocations;
+    void* const memory = std::aligned_alloc(alignment, (size / alignment + 1) * alignment);
+    if (memory == nullptr) throw std::bad_alloc();
+    return memory;
+}
+
+}  // namespace
+
+// The array and nothrow forms call these.
+void* operator new(std::size_t size) { return counted(size, alignof(std::max_align_t)); }
+void* operator new(std::size_t size, std::align_val_t alignment) {
+    return counted(size, static_cast<std::size_t>(alignment));
+}
+void operator delete(void* memory) noexcept { std::free(memory); }
+void operator delete(void* memory, std::size_t) noexcept { std::free(memory); }
+void operator delete(void* memory, std::align_val_t) noexcept { std::free(memory); }
+void operator delete(void* memory, std::size_t, std::align_val_t) noexcept { std::free(memory); }
+
+namespace {
+
+using namespace charlier;
+
+// Longer than any run that the batch driver cuts.
+constexpr std::size_t size = 3001;
+std::array<double, size> strikes, expiries, values, errors;
+
+template <class Model, class Method>
+void test_series(const Model& model, const Method& method) {
+    check::subject = std::string(Model::spec().name) + " by " + std::string(name_of(Method::id));
+    const std::size_t at_start = allocations;
+    const Pricer pricer{model, Market{.spot = 100, .rate = 0.03}, method};
+    const std::size_t built = allocations;
+    check::that(built > at_start, "allocations are being counted");
+    for (const Kind kind :
+         {Kind::call, Kind::put, Kind::digital_call, Kind::digital_put, Kind::asset_call, Kind::asset_put}) {
+        pricer.price(105.0, 0.1, kind);
+        pricer.price(strikes, 0.2, values, kind, errors);
+    }
+    pricer.price(strikes, expiries, values);
+    pricer.implied_vol(strikes, 0.3, values);
+    pricer.density(100.0, 0.4);
+    check::that(allocations == built, "pricing allocates nothing");
+}
+
+void test_implied_vols() {
+    check::subject = "implied vols";
+    const std::size_t before = allocations;
+    const Contracts contracts{.forward = 100, .strike = strikes, .expiry = expiries};
+    black_price(0.2, contracts, values);
+    implied_vol(values, contracts, errors);
+    check::that(allocations == before, "they allocate nothing");
+}
+
+}  // namespace
+
+int main() {
+    for (std::size_t i = 0; i < size; ++i) {
+        strikes[i] = 70 + 0.02 * static_cast<double>(i);
+        expiries[i] = 0.01 * static_cast<double>(i * 7 % 31);
+    }
+    strikes[1] = 0.0;
+    strikes[2] = -1.0;
+    strikes[3] = math::not_a_number;
+
+    const CEV cev{.sigma = 2, .beta = 0.5};
+    const Heston heston{.v0 = 0.04, .kappa = 1.5, .theta = 0.04, .xi = 0.5, .rho = -0.7};
+    test_series(cev, SmallTime<8>{});
+    test_series(cev, Adjoint<4>{});
+    test_series(cev, Hermite<3>{});
+    test_series(heston, SmallTime<8>{});
+    test_series(heston, Adjoint<4>{});
+    test_series(Merton{.sigma = 0.15, .intensity = 0.5, .jump_mean = -0.1, .jump_std = 0.15},
+                Cumulant<3, 8>{});
+    test_implied_vols();
+    return check::status();
+}
