@@ -1,0 +1,65 @@
+// Times single calls from C++, each between two readings of the clock.
+// Prints a line for each kind of call: its name, the median and the 99.9th percentile in nanoseconds.
+#include <algorithm>
+#include <array>
+#include <charlier/adjoint.hpp>
+#include <charlier/generated/models/cev.hpp>
+#include <charlier/generated/models/heston.hpp>
+#include <charlier/pricer.hpp>
+#include <charlier/small_time.hpp>
+#include <charlier/volatility.hpp>
+#include <chrono>
+#include <cstdio>
+#include <random>
+#include <vector>
+
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+constexpr std::size_t calls = 200'000;
+volatile double sink;
+
+/// Every call has a new strike and a new expiry, so nothing that an earlier one worked out can help it.
+template <class Call>
+void measure(const char* name, Call call) {
+    std::mt19937_64 random(0);
+    std::uniform_real_distribution<double> strikes(100, 120), expiries(0.02, 0.1);
+    std::vector<double> times(calls);
+    for (double& time : times) {
+        const volatile double strike = strikes(random), expiry = expiries(random);
+        const Clock::time_point start = Clock::now();
+        sink = call(strike, expiry);
+        time = std::chrono::duration<double, std::nano>(Clock::now() - start).count();
+    }
+    std::sort(times.begin(), times.end());
+    std::printf("%s\t%.0f\t%.0f\n", name, times[calls / 2], times[calls - calls / 1000]);
+}
+
+}  // namespace
+
+int main() {
+    using namespace charlier;
+    const Market market{.spot = 100, .rate = 0.03};
+    const CEV model{.sigma = 2, .beta = 0.5};
+    const Pricer cev{model, market, SmallTime<8>{}};
+    const Pricer adjoint{model, market, Adjoint<4>{}};
+    const Pricer heston{Heston{.v0 = 0.04, .kappa = 1.5, .theta = 0.04, .xi = 0.5, .rho = -0.7}, market,
+                        SmallTime<8>{}};
+    std::array<double, 50> strip, prices;
+    for (std::size_t i = 0; i < strip.size(); ++i) strip[i] = 75.0 + static_cast<double>(i);
+
+    measure("the clock alone, included below", [](double strike, double) { return strike; });
+    measure("CEV, SmallTime<8>, one price",
+            [&](double strike, double expiry) { return cev.price(strike, expiry); });
+    measure("CEV, Adjoint<4>, one price",
+            [&](double strike, double expiry) { return adjoint.price(strike, expiry); });
+    measure("Heston, SmallTime<8>, one price",
+            [&](double strike, double expiry) { return heston.price(strike, expiry); });
+    measure("CEV, SmallTime<8>, 50 strikes", [&](double, double expiry) {
+        cev.price(strip, expiry, prices);
+        return prices.back();
+    });
+    measure("one implied vol",
+            [](double strike, double expiry) { return implied_vol(1.5, {100, strike, expiry}); });
+}
