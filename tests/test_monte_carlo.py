@@ -97,6 +97,15 @@ def test_a_strike_that_no_path_reaches_still_has_an_error():
     assert result.error > ch.Pricer(model, spot=100).price(230, 1)
 
 
+def test_the_error_allows_for_a_tail_that_falls_as_a_power():
+    model, strikes = ch.SABR(alpha=0.1, beta=1, nu=0.2, rho=-0.3), np.array([300, 1000, 3000])
+    exact = ch.Pricer(model, spot=100, method="finite_difference").price(strikes, 20)
+    found = [
+        scores(simulated(model, paths=5000, seed=seed).evaluate(strikes, 20), exact) for seed in range(10)
+    ]
+    assert np.abs(found).max() < 4
+
+
 def test_variance_gamma_at_one_day():
     model, strikes = ch.VarianceGamma(sigma=0.12, nu=0.2, theta=-0.14), np.array([98, 99.9, 100.1, 101])
     result = simulated(model, paths=200_000).evaluate(strikes, 1 / 365)

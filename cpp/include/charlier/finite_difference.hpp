@@ -63,6 +63,8 @@ class FiniteDifferenceEngine final : public Engine {
 
     // Most strikes are near the forward. Far ones may need finer grids, which are solved only when asked for.
     static constexpr std::array spans = {3.0, 100.0, 1e6};
+    // An expiry's grids together then stay within twice the budget.
+    static constexpr double far_effort = 0.4;
     // A one-sided difference over this step errs by about as much, and by 1e-13 over the step from rounding.
     static constexpr double relative_bump = 1e-6;
     // As a share of the option at the money. A second difference needs a longer step.
@@ -91,7 +93,8 @@ class FiniteDifferenceEngine final : public Engine {
             const double tolerance =
                 allowed_error(kind) / (setup().spec().traded() ? discount : std::max(discount, 1.0));
             return Refinement(mesh::Declared(setup()), expiry,
-                              {shape, tolerance, setup().scale(), setup().lowest(), spans[span]});
+                              {shape, tolerance, setup().scale(), setup().lowest(), spans[span],
+                               span == 0 ? 1.0 : far_effort});
         });
     }
 

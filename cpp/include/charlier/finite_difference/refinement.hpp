@@ -24,6 +24,8 @@ struct Goal {
     /// The tolerance holds for strikes up to `span` times the underlying's size plus its mean. Toward the
     /// least level it holds down to 1 / span^2 of the way to the mean, and at most to a billionth.
     double span;
+    /// The share of the budget that may be spent.
+    double effort = 1.0;
 
     /// The size of a typical value.
     double unit() const {
@@ -146,15 +148,17 @@ class Refinement {
         double factor = 1.0;
     };
 
+    double budget() const { return goal_.effort * budgets[factors_ - 1]; }
+
     /// Whether the rest of the budget would be wasted, judged by the errors so far. A share of it is spent
     /// first, since coarse grids are erratic.
     bool hopeless(const std::vector<double>& errors) const {
         if (failures_ >= max_failures) return true;
         const std::size_t patience = 2 * directions_.size() + 1;
-        if (spent_ < trial_share * budgets[factors_ - 1] || errors.size() <= patience) return false;
+        if (spent_ < trial_share * budget() || errors.size() <= patience) return false;
         if (!(errors.back() < 0.1 * goal_.unit())) return true;
         const auto recent = errors.end() - static_cast<std::ptrdiff_t>(patience);
-        return spent_ > 10 * trial_share * budgets[factors_ - 1] &&
+        return spent_ > 10 * trial_share * budget() &&
                *std::min_element(recent, errors.end()) > 0.7 * *std::min_element(errors.begin(), recent);
     }
 
@@ -167,8 +171,7 @@ class Refinement {
             const double share = time_gap_.worst / (0.3 * directions_[0].gap.worst);
             more_steps = std::clamp(cell_ratio * std::cbrt(share >= 0 ? share : 1.0), 1.3, 3.0);
         }
-        if (spent_ + cost_ * more_steps * (way == time ? 1.0 : cell_ratio) > budgets[factors_ - 1])
-            return false;
+        if (spent_ + cost_ * more_steps * (way == time ? 1.0 : cell_ratio) > budget()) return false;
         if (way != time) {
             if (fineness_[way] > max_fineness) return false;
             if (way == 0 && factors_ == 2 && fineness_[0] < 2) focus();

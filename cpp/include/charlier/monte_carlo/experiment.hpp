@@ -57,7 +57,7 @@ class Experiment {
 
     /// About the standard deviation of the middle of the law.
     double spread() const { return spread_; }
-    Estimate mean() const { return estimate(mean_, 0.0, spread_); }
+    Estimate mean() const { return estimate(mean_, 0.0, spread_, true); }
 
     void evaluate(const Run& run, double* price, double* error) const {
         std::vector<Tally> tallies(run.size()), blurred(run.kind == Kind::density ? run.size() : 0);
@@ -191,6 +191,8 @@ class Experiment {
     void measure_mean() {
         failed_ = !for_each_block([&](const Block& block, std::size_t count) {
             mean_.add(block, count, [](Lane x) { return x; });
+            largest_ = std::max(
+                largest_, *std::max_element(block.outcomes[0].data(), block.outcomes[0].data() + count));
         });
     }
 
@@ -218,10 +220,12 @@ class Experiment {
         });
     }
 
-    /// `stake` is about what one path could add that no path did.
-    Estimate estimate(const Tally& tally, double other_bias, double stake) const {
+    /// `stake` is about what one path could add that no path did. A payoff that grows without limit could get
+    /// several times what the highest path gave, if the tail falls as a power.
+    Estimate estimate(const Tally& tally, double other_bias, double stake, bool unlimited = false) const {
         if (failed_) return {math::not_a_number, math::infinity};
-        const double unseen = stake / static_cast<double>(design_.paths);
+        const double unseen = std::max(stake, unlimited ? 3 * (largest_ - mean_.mean()) : 0.0) /
+                              static_cast<double>(design_.paths);
         const double noise = design_.standard_errors * std::hypot(tally.standard_error(), unseen);
         const double error =
             std::hypot(noise, tally.bias(1.5) + other_bias + flaw_ * stake) + 1e-14 * std::abs(tally.mean());
@@ -233,7 +237,7 @@ class Experiment {
         const bool upper = above(kind, strike);
         double stake = is_digital(kind) ? 1.0 : spread_ + (is_asset(kind) ? std::abs(strike) : 0.0);
         if (calls_by_parity_ && !is_digital(kind)) stake = std::max(stake, std::abs(strike));
-        Estimate result = estimate(tally, 0.0, stake);
+        Estimate result = estimate(tally, 0.0, stake, upper && !is_digital(kind));
         if (upper == is_put(kind)) {
             result.value = is_asset(kind) ? forward - result.value
                                           : result.value + (upper ? strike - forward : forward - strike);
@@ -246,7 +250,7 @@ class Experiment {
     double expiry_;
     Design design_;
     std::size_t steps_ = 1;
-    double spread_ = 0.0, flaw_ = 0.0;
+    double spread_ = 0.0, flaw_ = 0.0, largest_ = -math::infinity;
     /// The strike that parts the two sides, or NaN where there is no parity.
     double pivot_ = math::not_a_number;
     bool failed_ = false, calls_by_parity_ = false;
