@@ -166,6 +166,7 @@ def test_every_quote_is_kept_or_has_its_line_and_reason():
     table.loc[30, "bid"] = "#REF!"
     table.loc[33, "bid"] = -1
     table.loc[36, "bid"] = None
+    table.loc[39, "ask"] = 1.7976931348623157e308
     table.loc[41, "kind"] = "future"
     text = pd.concat([table, table.iloc[[50]]]).to_csv(index=False) + "2024-01-16,2024-02-16,4,500,put,1,2\n"
     chain = read(
@@ -180,13 +181,14 @@ def test_every_quote_is_kept_or_has_its_line_and_reason():
         32: "unreadable",
         35: "negative",
         38: "empty",
+        41: "unreadable",
         43: "unreadable",
         56: "repeated",
         57: "unreadable",
         59: "empty",
         60: "unreadable",
     }
-    assert_true_market(chain, 46)
+    assert_true_market(chain, 45)
 
 
 def test_stale_quotes_do_not_move_the_forward():

@@ -21,6 +21,10 @@ QUOTE_COLUMNS = [
 SLICE_COLUMNS = ["root", "expiration", "expiry", "forward", "discount", "atm_vol"]
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Chain:
     """Quotes with their implied vols, as `read_chain` returns them.
@@ -45,7 +49,7 @@ class Chain:
         dropped = f"; dropped {tally(self.dropped)}" if len(self.dropped) else ""
         return (
             f"<Chain {self.underlying + ' ' if self.underlying else ''}at {self.spot:.6g}{when}: "
-            f"{len(self.quotes):,} quotes in {len(self.slices):,} slices{dropped}>"
+            f"{_counted(len(self.quotes), 'quote')} in {_counted(len(self.slices), 'slice')}{dropped}>"
         )
 
     def with_forwards(self) -> pd.DataFrame:

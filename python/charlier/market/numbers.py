@@ -29,6 +29,8 @@ _SPELLING = {
 }
 # Cells of a column that are looked at to learn its decimal mark.
 _SAMPLE = 2_000
+# Feeds write the largest float for "no value". No price or strike comes near this.
+_LARGEST = 1e15
 
 
 @dataclass(frozen=True)
@@ -111,11 +113,12 @@ class NumberReader:
     def read(self, cells: NDArray[Any]) -> Numbers:
         if cells.dtype != object:
             values = cells.astype(np.float64)
-            return Numbers(np.where(np.isinf(values), np.nan, values), np.isinf(values))
+            is_huge = np.abs(values) > _LARGEST
+            return Numbers(np.where(is_huge, np.nan, values), is_huge)
         mark = self.mark(cells)
         codes, texts = distinct(cells)
         values = np.array([parse_number(text, mark) for text in texts], dtype=np.float64)
-        unreadable = ~np.isfinite(values)
+        unreadable = ~(np.abs(values) <= _LARGEST)
         values[unreadable] = np.nan
         unreadable[unreadable] = [not is_missing(texts[i]) for i in np.flatnonzero(unreadable)]
         return Numbers(values[codes], unreadable[codes])
