@@ -86,13 +86,18 @@ def test_pricers(method):
             disturbed(0.5, 0.5),
             rng.choice(cases.KINDS),
         )
+        given_nan = np.isnan(strikes) | math.isnan(expiry)
         with warnings.catch_warnings(record=True) as caught, contextlib.suppress(ch.InputError):
             warnings.simplefilter("always")
             prices = pricer.price(strikes, expiry, kind)
-            given_nan = np.isnan(strikes) | math.isnan(expiry)
+
             assert caught or np.isfinite(prices[~given_nan]).all(), (pricer, strikes, expiry, kind)
-        for call in (pricer.terms, pricer.greeks):
-            survives(call, strikes, expiry, kind)
+        with warnings.catch_warnings(record=True) as caught, contextlib.suppress(ch.InputError):
+            warnings.simplefilter("always")
+            greeks = pricer.greeks(strikes, expiry, kind)
+            planes = np.array([*greeks[:4], *greeks.parameters.values()])
+            assert caught or np.isfinite(planes[:, ~given_nan]).all(), (pricer, strikes, expiry, kind)
+        survives(pricer.terms, strikes, expiry, kind)
         for call in (pricer.implied_vol, pricer.density):
             survives(call, strikes, expiry)
         survives(pricer.forward, expiry)

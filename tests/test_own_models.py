@@ -304,3 +304,10 @@ def test_an_exported_header_compiles_and_prices(tmp_path):
     assert printed == pytest.approx(
         ch.Pricer(model, spot=100, method="small_time").price(105, 0.5), rel=1e-13
     )
+
+
+def test_a_variance_that_may_be_driven_into_zero_is_not_taken_for_affine():
+    ranges = {**WRITTEN["Heston"]["parameters"], "theta": ANY}
+    model = ch.define_model("Sinking", **{**WRITTEN["Heston"], "parameters": ranges})
+    assert "stopped at a boundary" in model.refusals["fourier"]
+    assert "fourier" in written("Heston").methods

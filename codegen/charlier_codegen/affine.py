@@ -50,9 +50,11 @@ def riccati(declaration: Declaration) -> Riccati | None:
 
 
 def _stays_above(declaration: Declaration, i: int) -> bool:
+    """Whether the noise vanishes at the floor, and the drift points inwards for all parameters in their ranges."""
     at_floor = {declaration.symbols[i]: declaration.states[i].lower}
-    pushed_out = declaration.drift[i].xreplace(at_floor).is_negative
-    return bool(declaration.covariance(i, i).xreplace(at_floor) == 0 and not pushed_out)
+    drift = declaration.drift[i].xreplace(at_floor)
+    inwards = drift.is_nonnegative or sp.expand(drift).is_nonnegative
+    return bool(declaration.covariance(i, i).xreplace(at_floor) == 0 and inwards)
 
 
 def _exponent(declaration: Declaration, weights: tuple[sp.Expr, ...], logarithmic: bool) -> sp.Expr:

@@ -46,7 +46,7 @@ def refusal(declaration: Declaration) -> str | None:
     if riccati(declaration) is not None:
         return None
     if declaration.cumulant_function is None:
-        return "the model is not affine and declares no cumulant function"
+        return "the model is not affine (or may be stopped at a boundary) and declares no cumulant function"
     for call in sp.ordered(declaration.cumulant_function.atoms(*_NOT_COMPLEX)):
         if call.has(POWER):
             return f"its cumulant function applies {call.func.__name__} to p, which is complex on a contour"

@@ -13,7 +13,6 @@ from . import _core, _generated_models
 from ._curve import Curve
 from ._errors import AccuracyWarning, InputError
 from ._generated_models import *  # noqa: F403
-from ._headers import get_cmake_dir, get_include
 from ._methods import (
     Adjoint,
     Auto,
@@ -32,7 +31,7 @@ from .volatility import bachelier_price, black_price, implied_normal_vol, implie
 
 __version__ = "0.1.0"
 
-# These need SymPy, SciPy, pandas or Matplotlib, so each is imported on first use: name -> module.
+# Most of these need SymPy, SciPy, pandas or Matplotlib, so each is imported on first use: name -> module.
 _LAZY = {
     "Chain": "market",
     "SVI": "smile",
@@ -42,6 +41,8 @@ _LAZY = {
     "define_model": "_user_models",
     "export_cpp": "_user_models",
     "fit_smile": "smile",
+    "get_cmake_dir": "_headers",
+    "get_include": "_headers",
     "hermite": "hermite",
     "iterated": "iterated",
     "levy_diagnostic": "smile",
@@ -53,7 +54,9 @@ _LAZY = {
 }
 
 if TYPE_CHECKING:
-    from . import hermite, iterated, plot
+    from . import hermite, iterated
+    from . import plot as plot  # not in __all__, since Matplotlib is optional
+    from ._headers import get_cmake_dir, get_include
     from ._model_files import load_model
     from ._storage import model_from_json
     from ._symbolic import symbolic_term

@@ -57,7 +57,7 @@ class CEV(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        refusals={'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     sigma: float
     beta: float
@@ -85,7 +85,7 @@ class QuadraticVolatility(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        refusals={'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     sigma: float
     lower: float
@@ -114,7 +114,7 @@ class QuadraticVariance(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     sigma: float
     center: float
@@ -175,7 +175,7 @@ class GarchDiffusion(Model):
         traded=True,
         factors=2,
         orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on v", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on v", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     v0: float
     kappa: float
@@ -206,7 +206,7 @@ class SABR(Model):
         traded=True,
         factors=2,
         orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     alpha: float
     beta: float
@@ -463,7 +463,7 @@ class NonlinearMeanReverting(Model):
         traded=False,
         factors=1,
         orders={'small_time': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
     )
     a: float
     b: float
@@ -496,7 +496,7 @@ class GarchVix(VixBase):
         traded=False,
         factors=1,
         orders={'small_time': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
     )
     kappa: float
     theta: float
@@ -530,7 +530,7 @@ class DoubleLognormalVix(VixBase):
         traded=False,
         factors=2,
         orders={'small_time': (8, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on y", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on y", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
     )
     kappa: float
     xi: float

@@ -188,6 +188,7 @@ class BatchVisitor {
 
     void planes(const Run& run, Places places) {
         std::vector<double> values(plane_count(engine_, quantity_) * run.size());
+        const std::size_t doubted = report_.inaccurate.count;
         if (quantity_ != Quantity::gradient) {
             double price[max_run], error[max_run];
             evaluate_checked(run, price, error, nullptr);
@@ -196,6 +197,11 @@ class BatchVisitor {
             engine_.terms(run, values.data(), run.size());
         } else {
             engine_.greeks(run, greek_outputs(values.data(), run.size()));
+        }
+        // A price may be good where a derivative of it could not be found.
+        for (std::size_t i = 0; report_.inaccurate.count == doubted && i < values.size(); ++i) {
+            if (!std::isfinite(values[i]))
+                report_.inaccurate.add(run.strikes[i % run.size()], run.expiry, math::infinity);
         }
         scatter_planes(values.data(), run.size(), places);
     }
