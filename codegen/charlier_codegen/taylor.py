@@ -143,7 +143,10 @@ class Taylor:
             coefficient = self.builder.lower(derivative, at) * (1 / factorial(n))
             for key, value in power.items():
                 result[key] = result[key] + coefficient * value if key in result else coefficient * value
-            derivative, power = sp.expand(derivative.diff(x)), self.multiply(power, offset)
+            # Multiplying out the powers in a denominator, as atan's derivatives have, would double the size each time.
+            slope = derivative.diff(x)
+            derivative = sp.factor(slope) if slope.is_rational_function(x) else sp.expand(slope)
+            power = self.multiply(power, offset)
         return result
 
     def _constant(self, series: Series) -> Value:
