@@ -134,6 +134,15 @@ def test_uncorrelated_sabr_against_the_integral_of_antonov_and_spector(nu, expir
     check(pricer.evaluate(strikes, expiry), [call(strike) for strike in strikes], 1e-6)
 
 
+def test_doubt_in_a_coarse_tail_is_met_with_cells_and_not_with_steps():
+    model = ch.SABR(alpha=0.44, beta=1, nu=2.3, rho=-0.74)
+    loose, fine = (
+        ch.Pricer(model, spot=100, method=ch.FiniteDifference(tol)).evaluate(STRIKES, 0.22)
+        for tol in (1e-5, 1e-6)
+    )
+    check(loose, fine.price, 1e-3)
+
+
 def test_a_bounded_domain():
     model = ch.QuadraticVolatility(sigma=0.9, lower=50, upper=200)
     grid, exact = (ch.Pricer(model, spot=100, rate=0.03, method=method) for method in (FINE, "exact"))

@@ -211,16 +211,18 @@ class Layout {
             if (bounded) {
                 // Nearer the boundary than this, the state changes by its own size many times over.
                 const double lively = axis ? 2.0 : depth_ * (factors_ == 2 ? 30.0 : 3000.0);
-                const double inner =
-                    body.first([&](const Stop& stop) {
-                            return stop.deviation >= std::max(lively, 1.2 * body.stops[0].deviation) ||
-                                   stop.action >= 2 * rarity_;
-                        })
-                        .coordinate;
-                spacing.chart.cushion[side] =
-                    std::clamp(std::abs(inner - boundaries[side]),
-                               least_cushion[axis] / (axis ? 1.0 : depth_) * room[side],
-                               most_cushion[axis] * room[side]);
+                const double least_deviation = std::max(lively, 1.2 * body.stops[0].deviation);
+                const auto distance = [&](const Stop& stop) {
+                    return std::abs(stop.coordinate - boundaries[side]);
+                };
+                const double busy =
+                    distance(body.first([&](const Stop& stop) { return stop.deviation >= least_deviation; }));
+                // Nearer than this it never comes.
+                const double empty =
+                    distance(tail.first([&](const Stop& stop) { return stop.action >= 2 * rarity_; }));
+                spacing.chart.cushion[side] = std::clamp(
+                    std::max(busy, empty), least_cushion[axis] / (axis ? 1.0 : depth_) * room[side],
+                    most_cushion[axis] * room[side]);
             }
             next.rare.push_back(tail.first([](const Stop& stop) { return stop.action >= 8; }).coordinate);
             if (!model.traded) next.usual.push_back(near[side]);

@@ -165,6 +165,8 @@ class Refinement {
     /// Solves on the next grid. False if that would overrun the budget.
     bool refine(const Diffusion& model) {
         const std::size_t way = worst_direction();
+        repeats_ = way == last_way_ ? repeats_ + 1 : 1;
+        last_way_ = way;
         double more_steps = way == time ? step_ratio : 1.0;
         if (factors_ == 1) {
             // The steps shrink faster than the cells while they cause most of the error.
@@ -243,10 +245,15 @@ class Refinement {
         return std::isnan(error) ? math::infinity : error;
     }
 
+    /// A direction that is slow to converge gives way now and then to any other that misses the tolerance.
     std::size_t worst_direction() const {
+        const auto claim = [&](std::size_t way) {
+            const double error = error_along(way, everywhere);
+            return way == last_way_ && repeats_ >= 3 ? std::min(error, goal_.tolerance) : error;
+        };
         std::size_t worst = 0;
         for (std::size_t way = directions_.size(); --way > 0;) {
-            if (error_along(way, everywhere) > error_along(worst, everywhere)) worst = way;
+            if (claim(way) > claim(worst)) worst = way;
         }
         return worst;
     }
@@ -315,9 +322,10 @@ class Refinement {
         return side_value(split, goal_.shape, strike > fine_.mean, strike);
     }
 
-    /// `values` are the finest grid's at the strikes.
-    Gap gap(const std::vector<double>& strikes, const std::vector<Reading>& values,
-            const Distribution& other) const {
+    /// `values` are the finest grid's at the strikes. Only more cells on the first axis can lessen their
+    /// doubt.
+    Gap gap(const std::vector<double>& strikes, const std::vector<Reading>& values, const Distribution& other,
+            bool with_doubt) const {
         const auto size = [](double difference) {
             return std::isnan(difference) ? math::infinity : std::abs(difference);
         };
@@ -330,7 +338,7 @@ class Refinement {
         for (std::size_t k = 0; k < strikes.size(); ++k) {
             const double difference =
                 std::max(size(values[k].value - value(other.split(strikes[k]), strikes[k])),
-                         values[k].doubt) +
+                         with_doubt ? values[k].doubt : 0.0) +
                 everywhere_off;
             for (std::size_t i = k - std::min(k, reach); i < std::min(strikes.size(), k + reach + 1); ++i) {
                 result.sizes[i] = std::max(result.sizes[i], difference);
@@ -351,11 +359,11 @@ class Refinement {
             const Split split = fine_.law.split(strike);
             values.push_back({value(split, strike), doubt(split)});
         }
-        time_gap_ = gap(strikes, values, fine_.law_of(fine_.masses.rough, grid_.axes[0].size()));
+        time_gap_ = gap(strikes, values, fine_.law_of(fine_.masses.rough, grid_.axes[0].size()), false);
         for (Direction& direction : directions_) direction.factor *= staleness;
         Direction& direction = directions_[way];
         const double before = direction.gap.worst;
-        direction.gap = gap(strikes, values, coarse.law);
+        direction.gap = gap(strikes, values, coarse.law, way == 0);
         // If the changes go on shrinking at this rate, rate / (1 - rate) of the last is still to come; twice
         // that is allowed for. A rate beyond the scheme's order is luck, and a first change has no rate.
         const double rate = std::min(direction.gap.worst / before, 0.7);
@@ -380,7 +388,8 @@ class Refinement {
     /// The probability at the ends of each axis, where they cut through a tail.
     std::array<Pair, 2> edge_{};
     double cost_ = 0.0, spent_ = 0.0;
-    int failures_ = 0;
+    std::size_t last_way_ = 0;
+    int repeats_ = 0, failures_ = 0;
     bool met_ = false;
 };
 
