@@ -88,9 +88,11 @@ def _against(
 def _sweep(name: str, count: int) -> Row:
     rng = np.random.default_rng(2024)
     errors, estimates = [], []
-    with warnings.catch_warnings(action="ignore", category=ch.AccuracyWarning):
+    with warnings.catch_warnings(action="ignore"):
         for _ in range(count):
             case = draw(name, rng)
+            if np.isnan(case.price("put")).any():
+                continue  # SciPy's chi-squared series gives up for CEV with beta next to 1.
             result, spot = case.evaluate(ch.FiniteDifference(tol=1e-6), "put"), case.market["spot"]
             rounding = (
                 1e-10 * (spot + np.sqrt(spot * case.strikes)) + 1e-14 * case.strikes
