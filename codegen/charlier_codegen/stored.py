@@ -125,10 +125,15 @@ def _range(name: str, given: object) -> dict[str, float]:
     stored = {}
     for key, value in given.items():
         if not _is_open_end(value):
-            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e308:
+            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not _is_finite(value):
                 raise DeclarationError(f"{where} holds {value!r}, which is not a number")
             stored[key] = float(value)
     return stored
+
+
+def _is_finite(value: Any) -> bool:
+    """Also for an integer too large to be a float."""
+    return bool(abs(value) < 1e308)
 
 
 def _is_open_end(end: object) -> bool:

@@ -80,15 +80,15 @@ def as_kinds(kind: object) -> NDArray[np.uint8]:
     raise InputError(f"kind must be one of {', '.join(KINDS)}; got {shown(kind)}")
 
 
-def like_inputs(result: NDArray[Any], *inputs: object) -> Any:
+def like_inputs(result: NDArray[Any], *inputs: Any) -> Any:
     """A scalar if the result has no axes, a pandas Series if an input of its shape was one, or the array itself."""
     if result.ndim == 0:
         return result.item()
     if result.ndim == 1 and "pandas" in sys.modules:
-        series = [x for x in inputs if _is_pandas(x) and np.shape(x) == result.shape and hasattr(x, "index")]  # type: ignore[arg-type]
-        if series:
-            index = series[0].index  # type: ignore[attr-defined]
-            if not all(index.equals(other.index) for other in series[1:]):  # type: ignore[attr-defined]
+        indexes = [x.index for x in inputs if _is_pandas(x) and x.shape == result.shape]
+        if indexes:
+            index = indexes[0]
+            if not all(index.equals(other) for other in indexes[1:]):
                 raise InputError("the pandas Series have different indexes: align them, or pass their values")
             return sys.modules["pandas"].Series(result, index=index, copy=False)
     return result

@@ -1,6 +1,6 @@
 """Specs that are derived at run time: for users' models, and for orders above the compiled ones."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from charlier_codegen import portable
 from charlier_codegen.declaration import Declaration
@@ -35,8 +35,8 @@ def derived_spec(model: type[Model], method: str, order: int) -> _core.Spec:
         recipes = [
             cached(
                 [declaration.definition, *request],
-                lambda request=request: portable.derive(declaration, *request),
-            )  # type: ignore[misc]
+                partial(portable.derive, declaration, *request),
+            )
             for request in wanted.items()
         ]
     except DeclarationError as error:
