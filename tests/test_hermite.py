@@ -222,6 +222,15 @@ def test_two_or_three_terms_beat_the_heat_kernel_formulas(monkeypatch):
         assert (errors["Hermite(2)"] < np.minimum(second, errors["Henry-Labordère"])).all()
 
 
+def test_the_error_estimate_covers_far_strikes_under_explosive_volatility():
+    """With beta = 2 the series ends after a few terms, and the omitted ones say nothing."""
+    model, strikes = ch.CEV(sigma=0.3, beta=2), [1, 5, 50, 500, 5000]
+    found, exact = (
+        ch.Pricer(model, spot=1, method=name).evaluate(strikes, 1) for name in ("hermite", "exact")
+    )
+    assert (np.abs(found.price - exact.price) < found.error).all()
+
+
 def test_a_diverging_series_warns():
     with pytest.warns(ch.AccuracyWarning):
         pricer("Hawkes", 3).price(20, 1.0)

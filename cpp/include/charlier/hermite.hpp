@@ -49,12 +49,16 @@ class HermiteEngine final : public Engine {
 
         const double fixed =
             safety * probe(omitted, payoff, root, reach) + unseen(root) * unit(run.kind, root);
+        // Probability misplaced near infinity costs the strike.
+        const double per_strike = is_vanilla(run.kind) || is_asset(run.kind) ? explosion(root) : 0.0;
         for_blocks(run.strikes, [&](Block& block, std::size_t first) {
             Lane errors[Block::capacity];
             sum(summed, payoff, block);
             write(run, first, price, block, [&](std::size_t i) {
                 const Lane value = total(block, i);
-                errors[i] = math::fma(math::abs(value), rounding, fixed + block.doubt[i]);
+                errors[i] =
+                    math::fma(math::abs(value), rounding,
+                              math::fma(math::abs(block.strike[i]), per_strike, fixed + block.doubt[i]));
                 return value;
             });
             // No probe speaks for a far strike, which has its own omitted terms measured.
@@ -170,16 +174,19 @@ class HermiteEngine final : public Engine {
         return hermite::weights_of(first, last, run.expiry, run.kind == Kind::density ? 0.0 : inputs_.rate());
     }
 
-    /// The probability that no term accounts for: that of reaching an end of the domain. Infinity is such an
-    /// end, at a finite distance, if the volatility of a positive level goes on growing as it does at the
-    /// spot.
+    /// The probability that no term accounts for: that of reaching an end of the domain.
     double unseen(double root_expiry) const {
+        return rounding + boundary_.chance(root_expiry) + explosion(root_expiry);
+    }
+
+    /// Infinity is such an end, at a finite distance, if the volatility of a positive level goes on growing
+    /// as it does at the spot.
+    double explosion(double root_expiry) const {
         const hermite::PowerSeries<double>& volatility = expansion_.model().volatility();
         const double growth = volatility.at(1) * (volatility.at(0) < 0 ? -root_expiry : root_expiry);
         const bool explosive =
             growth > 0 && std::isfinite(setup().lowest()) && !std::isfinite(setup().highest());
-        return rounding + boundary_.chance(root_expiry) +
-               (explosive ? 2 * math::normal_cdf(-1 / growth) : 0.0);
+        return explosive ? 2 * math::normal_cdf(-1 / growth) : 0.0;
     }
 
     /// What a unit of misplaced probability costs.
