@@ -47,7 +47,8 @@ def prices(scenario, pricer, kind):
     result, warned = with_warnings(
         lambda strikes: pricer.evaluate(strikes, scenario.expiry, kind), law.strikes
     )
-    miss, estimate = np.abs(result.price - truth) / allowed, result.error / allowed
+    with np.errstate(over="ignore"):  # a series far out of its range
+        miss, estimate = np.abs(result.price - truth) / allowed, result.error / allowed
     return records(miss=miss, estimate=estimate, doubt=doubt / allowed, warned=warned, method=result.method)
 
 
