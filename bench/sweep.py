@@ -3,9 +3,10 @@
 `python bench/sweep.py [SHARE]` prints the tables of docs/choosing-a-method.md; SHARE scales the number of draws.
 """
 
+import math
 import sys
-import time
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -48,15 +49,23 @@ def checks(name, index):
         yield "strikes to 12 deviations", scoring.prices(far, far.pricer(), vanilla)
 
 
+def judged(draw):
+    """The checks on one draw. A silent miss under `Auto` is named, so that it can be looked into."""
+    results = list(checks(*draw))
+    for label, table in results:
+        if label not in scoring.SERIES and (worst := scoring.silent_misses(table).max(initial=0)) > 1:
+            print(f"scenario{(*draw, SEED)}, {label}: {worst:.3g} tolerances", file=sys.stderr)
+    return results
+
+
 def sweep(share=1.0):
     """The records of each check, by model."""
+    draws = [(name, i) for name, count in (COUNTS | PLANES).items() for i in range(math.ceil(share * count))]
     parts = defaultdict(lambda: defaultdict(list))
-    for name, count in (COUNTS | PLANES).items():
-        start = time.process_time()
-        for index in range(max(1, round(share * count))):
-            for label, table in checks(name, index):
+    with ProcessPoolExecutor() as pool:
+        for (name, _), results in zip(draws, pool.map(judged, draws, chunksize=4), strict=True):
+            for label, table in results:
                 parts[label][name].append(table)
-        print(f"{name}: {time.process_time() - start:.0f} s", file=sys.stderr)
     return {
         label: {name: np.concatenate(each) for name, each in part.items()} for label, part in parts.items()
     }

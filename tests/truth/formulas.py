@@ -61,7 +61,7 @@ def cev(forward, strikes, variance, beta):
 def between_barriers(spot, strikes, width, lower, upper):
     """(X - lower) / (upper - X) is lognormal under the measure that has upper - X as its numeraire."""
     inside = (strikes > lower) & (strikes < upper)
-    ratios = np.where(inside, (strikes - lower) / (upper - strikes), np.where(strikes < spot, 1e-300, 1e300))
+    ratios = np.where(inside, (strikes - lower) / (upper - strikes), np.where(strikes < spot, 0.0, np.inf))
 
     def tails(side):
         parts = lognormal_tails((spot - lower) / (upper - spot), ratios, width, side)
