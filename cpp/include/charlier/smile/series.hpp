@@ -40,7 +40,7 @@ VolTerms<Scalar> vol_terms(const Polynomial<Scalar>& quotient, const Scalar& dev
     const std::size_t limit = order * degree + 1;
 
     // Equation (6): the perturbation is (d^2 - s^2 / 4) A(d).
-    Polynomial<Scalar> excess;
+    Polynomial<Scalar> excess(1);
     excess.add(1.0 / variance, stretched(quotient, 1.0 / deviation));
     excess[0] += Scalar(-0.5);
     Polynomial<Scalar> perturbation;
