@@ -23,11 +23,19 @@ file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/*.cpp)
 pybind11_add_module(_core NO_EXTRAS ${module_sources})
 target_link_libraries(_core PRIVATE charlier_module_options Threads::Threads)
 
+# Most of these files' time goes on pybind11, so a full build compiles them as one. A build in place is repeated
+# after each edit, and keeps them apart.
+if(NOT CHARLIER_IN_PLACE)
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  set_source_files_properties(built_in.cpp dispatch.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+endif()
+
 # The order matters. Inline functions outside the instruction sets' namespaces, such as the standard library's, are
 # compiled with each set's flags, and the linker keeps the first copy: that must be the one for the lowest set.
+# Archives are linked after the module's own objects; object libraries would come before them.
 foreach(level IN ITEMS baseline avx2 avx512)
   if(level IN_LIST CHARLIER_LEVELS)
-    add_library(kernels_${level} OBJECT ${kernel_sources})
+    add_library(kernels_${level} STATIC ${kernel_sources})
     set_target_properties(kernels_${level} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
     target_compile_options(kernels_${level} PRIVATE ${flags_${level}})
     target_compile_definitions(kernels_${level} PRIVATE CHARLIER_ISA=${level})
