@@ -23,5 +23,6 @@ for name in set(ch.__all__) - {"plot"}:
     getattr(ch, name)
 
 with open(sys.argv[1], newline="") as table:
-    prices = [float(row["price"]) for row in csv.DictReader(table)]
-assert len(prices) > 100 and all(map(math.isfinite, prices))
+    prices = [float(row["model_price"]) for row in csv.DictReader(table)]
+assert len(prices) == len(ch.read_chain("examples/chain.csv").quotes)
+assert all(map(math.isfinite, prices))
