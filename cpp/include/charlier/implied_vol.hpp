@@ -193,25 +193,24 @@ class Search {
 
     /// Where `wanted` is false the root is ignored, and the result is `otherwise`.
     CHARLIER_INLINE void add(const Root<T>& root, Wanted wanted, T otherwise) {
-        roots_[size_] = root;
-        wanted_[size_] = moving_[size_] = wanted;
-        otherwise_[size_++] = otherwise;
+        slots_[size_++] = {root, T{}, otherwise, wanted, wanted};
     }
 
     void run() {
         Probability<T> p[block_lanes];
-        for (std::size_t i = 0; i < size_; ++i) p[i] = roots_[i].probability();
-        for (std::size_t i = 0; i < size_; ++i) s_[i] = p[i].tail.log();
-        for (std::size_t i = 0; i < size_; ++i) s_[i] = rough_quantile(p[i].centred, s_[i]);
-        for (std::size_t i = 0; i < size_; ++i) s_[i] = roots_[i].guess(p[i], s_[i]);
+        for (std::size_t i = 0; i < size_; ++i) p[i] = slots_[i].root.probability();
+        for (std::size_t i = 0; i < size_; ++i) slots_[i].s = p[i].tail.log();
+        for (std::size_t i = 0; i < size_; ++i) slots_[i].s = rough_quantile(p[i].centred, slots_[i].s);
+        for (std::size_t i = 0; i < size_; ++i) slots_[i].s = slots_[i].root.guess(p[i], slots_[i].s);
         step<CoarseMills>();
-        for (std::size_t i = 0; i < size_; ++i) moving_[i] = wanted_[i];
+        for (std::size_t i = 0; i < size_; ++i) slots_[i].moving = slots_[i].wanted;
         for (int steps = 0; steps < max_fine_steps && step<FineMills>();) ++steps;
     }
 
     CHARLIER_INLINE T total_vol(std::size_t i) const {
-        const T found = math::select(moving_[i], math::not_a_number, roots_[i].total_vol(s_[i]));
-        return math::select(wanted_[i], found, otherwise_[i]);
+        const T found =
+            math::select(slots_[i].moving, math::not_a_number, slots_[i].root.total_vol(slots_[i].s));
+        return math::select(slots_[i].wanted, found, slots_[i].otherwise);
     }
 
   private:
@@ -223,20 +222,26 @@ class Search {
         Trial<T> trials[block_lanes];
         T log_miss[block_lanes];
         bool any_moving = false;
-        for (std::size_t i = 0; i < size; ++i) trials[i] = roots_[i].template trial<Fit>(s_[i]);
+        for (std::size_t i = 0; i < size; ++i) trials[i] = slots_[i].root.template trial<Fit>(slots_[i].s);
         for (std::size_t i = 0; i < size; ++i) log_miss[i] = trials[i].miss.log();
         for (std::size_t i = 0; i < size; ++i) {
-            const T step = math::select(moving_[i], trials[i].step(log_miss[i]), 0.0);
-            s_[i] = math::fma(s_[i], step, s_[i]);
-            moving_[i] = math::abs(step) > converged_step;
-            any_moving |= math::any(moving_[i]);
+            const T step = math::select(slots_[i].moving, trials[i].step(log_miss[i]), 0.0);
+            slots_[i].s = math::fma(slots_[i].s, step, slots_[i].s);
+            slots_[i].moving = math::abs(step) > converged_step;
+            any_moving |= math::any(slots_[i].moving);
         }
         return any_moving;
     }
 
-    Root<T> roots_[block_lanes];
-    T s_[block_lanes], otherwise_[block_lanes];
-    Wanted wanted_[block_lanes], moving_[block_lanes];
+    // One array of these, not one for each member: with arrays of bool beside arrays of double, GCC 12 for
+    // aarch64 takes a loop's addresses for null and drops the call.
+    struct Slot {
+        Root<T> root;
+        T s, otherwise;
+        Wanted wanted, moving;
+    };
+
+    Slot slots_[block_lanes];
     std::size_t size_ = 0;
 };
 
