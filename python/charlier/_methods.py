@@ -28,6 +28,21 @@ MAX_PATHS = 10**9
 _BY_NAME: dict[str, type["Method"]] = {}
 
 
+def _native_settings(
+    name: str,
+    order: int = 0,
+    steps: int = 1,
+    cumulants: int = 8,
+    base_vol: float | None = None,
+    smooth: bool = False,
+    tol: float = 1e-6,
+    paths: int = 0,
+    seed: int = 0,
+) -> tuple[Any, ...]:
+    """The method's number, then the fields of charlier::Settings."""
+    return NAMES.index(name), order, steps, cumulants, base_vol or 0.0, smooth, tol, paths, seed
+
+
 class Method:
     """The base of the methods. `name` is what `method=` accepts for the defaults, and what `evaluate` reports."""
 
@@ -41,19 +56,7 @@ class Method:
 
     def _keep(self, **checked: Any) -> None:
         """Stores the checked fields, and the tuple that the native module reads."""
-        vars(self).update(checked)
-        get = checked.get
-        vars(self)["_settings"] = (
-            NAMES.index(self.name),
-            get("order", 0),
-            get("steps", 1),
-            get("cumulants", 8),
-            get("base_vol") or 0.0,
-            get("smooth", False),
-            get("tol", 1e-6),
-            get("paths", 0),
-            get("seed", 0),
-        )
+        self.__dict__.update(checked, _settings=_native_settings(self.name, **checked))
 
     def _order(self, order: int, highest: int = MAX_ORDER) -> int:
         if type(order) is int and 0 <= order <= highest:

@@ -62,7 +62,7 @@ class _ModelType(type):
 
     def __call__(cls, /, *positional: object, **values: object) -> Any:
         try:
-            return super().__call__(*positional, **values)
+            return type.__call__(cls, *positional, **values)
         except TypeError:
             info: Info | None = getattr(cls, "_info", None)
             if info is None or positional:
@@ -124,11 +124,16 @@ class Model(metaclass=_ModelType):
     def _assign(self, *values: float) -> None:
         for value in values:
             if type(value) is not float:
-                named = zip(values, self._info.bounds, strict=True)
-                values = tuple(as_float(x, f"{type(self).__name__}: {name}") for x, name in named)
+                values = self._as_floats(values)
                 break
         self._spec.check(values)
         object.__setattr__(self, "_values", values)
+
+    def _as_floats(self, values: tuple[object, ...]) -> tuple[float, ...]:
+        try:
+            return tuple(map(as_float, values, self._info.bounds))
+        except InputError as error:
+            raise InputError(f"{type(self).__name__}: {error}") from None
 
     @property
     def parameters(self) -> dict[str, float]:

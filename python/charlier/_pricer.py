@@ -81,8 +81,9 @@ class Pricer:
         # Plain arguments skip the calls that convert them, which would be a tenth of the cost of a small surface.
         if not isinstance(method, Method):
             method = as_method(method)
-        if not (type(spot) is type(rate) is type(dividend) is float):
+        if type(spot) is not float:
             spot = as_float(spot, "spot")
+        if not (type(rate) is type(dividend) is float):
             rate = rate if isinstance(rate, Curve) else as_float(rate, "rate")
             dividend = dividend if isinstance(dividend, Curve) else as_float(dividend, "dividend")
         if type(threads) is not int or threads != 1:
@@ -126,7 +127,8 @@ class Pricer:
             price = self._price_one(strike, expiry, KIND_NUMBERS.get(kind))
             if price is not None:
                 return price
-        return like_inputs(self._run(_PRICE, strike, expiry, as_kinds(kind))[0], strike, expiry, kind)
+        prices = self._run(_PRICE, strike, expiry, as_kinds(kind))[0]
+        return prices if prices.ndim > 1 else like_inputs(prices, strike, expiry, kind)
 
     def evaluate(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds = "call") -> Evaluation:
         """The price, its estimated error and the method that gave it."""
