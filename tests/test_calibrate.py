@@ -52,7 +52,7 @@ def made_up_chain(model, spot=100, expiries=(0.1, 0.25, 0.5, 1.0), noise=0.0, se
     """The model's own vols, within 1.5 standard deviations of its forwards."""
     is_slow = model.factors > 1 and "fourier" not in model.methods
     pricer = ch.Pricer(
-        model, spot=spot, rate=0.03, dividend=0.01, method=ch.Auto(tol=1e-5 if is_slow else 1e-8)
+        model, spot=spot, rate=0.03, dividend=0.01, method=ch.Auto(tol=1e-6 if is_slow else 1e-8)
     )
     expiry = np.repeat(expiries, strikes)
     forward = pricer.forward(expiry)

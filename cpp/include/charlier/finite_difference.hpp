@@ -49,7 +49,9 @@ class FiniteDifferenceEngine final : public Engine {
         const bool known = std::any_of(error, error + run.size(), [&](double off) {
             return off * traits().tolerance < allowed_error(run.kind);
         });
-        const Bumps bumps{.relative = relative_bump, .central = false, .level = level_bump * spread};
+        // One factor is cheap enough to solve twice. A fit with nearly dependent parameters needs the digits.
+        const bool central = setup().spec().factors == 1;
+        const Bumps bumps{central ? central_bump : relative_bump, central, level_bump * spread};
         greeks_by_bumps(setup(), run, price, bumps, out,
                         [&](const Setup& moved, double expiry, double* into) {
                             if (known) return reprice(run, choices, moved, expiry, into);
@@ -67,6 +69,8 @@ class FiniteDifferenceEngine final : public Engine {
     static constexpr double far_effort = 0.4;
     // A one-sided difference over this step errs by about as much, and by 1e-13 over the step from rounding.
     static constexpr double relative_bump = 1e-6;
+    // A central difference errs by the square of its step, so the step can be longer and round less.
+    static constexpr double central_bump = 1e-4;
     // As a share of the option at the money. A second difference needs a longer step.
     static constexpr double level_bump = 2e-3;
 

@@ -73,8 +73,9 @@ def stages(model: type[Model], quotes: QuoteArrays, method: Method | None) -> li
         Stage(fair, 1e-8, for_slopes=rough, gain=_GRID_GAIN),
         Stage(good, 1e-9, for_slopes=fair, gain=_GRID_GAIN),
     ]
-    # With two factors one more digit can cost a hundred times what these do.
-    return plan if model.factors > 1 else [*plan, Stage(fine, 1e-11, for_slopes=good, gain=_GRID_GAIN)]
+    # With two factors one more digit can cost a hundred times what these do. The last stage takes its own slopes:
+    # along a narrow valley those of a coarser grid point the wrong way.
+    return plan if model.factors > 1 else [*plan, Stage(fine, 1e-11, gain=_GRID_GAIN)]
 
 
 def _evenly(count: int, most: int) -> Indices:
