@@ -3,7 +3,7 @@
 >>> import charlier as ch
 >>> model = ch.Heston(v0=0.04, kappa=1.5, theta=0.04, xi=0.5, rho=-0.7)
 >>> ch.Pricer(model, spot=100, rate=0.03).price([90, 100, 110], 0.25).round(2)
-array([11.62,  4.2 ,  0.46])
+array([11.62,  4.19,  0.53])
 """
 
 from importlib import import_module

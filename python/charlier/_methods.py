@@ -1,7 +1,6 @@
 """The pricing methods: small immutable descriptions that a Pricer turns into an engine."""
 
 import math
-from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 from ._arguments import as_count, as_float, shown
@@ -69,56 +68,71 @@ class Method:
             raise InputError(f"{type(self).__name__}: tol must be at least 1e-15 and below 1, got {value}")
         return value
 
+    def _fields(self) -> dict[str, Any]:
+        """In the order of the constructor's arguments."""
+        return {name: value for name, value in vars(self).items() if name != "_settings"}
+
+    # Written out, because making nine dataclasses would take half of the time that the import may.
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
+        return type(self), tuple(self._fields().values())
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a method is immutable")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("a method is immutable")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Method) and other._settings == self._settings
+
+    def __hash__(self) -> int:
+        return hash(self._settings)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={x!r}' for name, x in self._fields().items())})"
 
 
-@dataclass(frozen=True)
 class Auto(Method):
     """The cheapest method whose own estimate puts the price within `tol * spot`, and a vol within `100 * tol`."""
 
     name: ClassVar[str] = "auto"
-    tol: float = 1e-6
+    tol: float
 
-    def __post_init__(self) -> None:
-        self._keep(tol=self._tolerance(self.tol))
+    def __init__(self, tol: float = 1e-6) -> None:
+        self._keep(tol=self._tolerance(tol))
 
 
-@dataclass(frozen=True)
 class SmallTime(Method):
     """Li's expansion in the square root of the expiry (2014, eq. 40 with J = order)."""
 
     name: ClassVar[str] = "small_time"
-    order: int = 8
+    order: int
 
-    def __post_init__(self) -> None:
-        self._keep(order=self._order(self.order))
+    def __init__(self, order: int = 8) -> None:
+        self._keep(order=self._order(order))
 
 
-@dataclass(frozen=True)
 class Adjoint(Method):
     """Pagliarani and Pascucci's expansion about Black-Scholes. With one factor, `steps` splits the expiry."""
 
     name: ClassVar[str] = "adjoint"
-    order: int = 4
-    steps: int = 1
+    order: int
+    steps: int
 
-    def __post_init__(self) -> None:
-        self._keep(order=self._order(self.order), steps=as_count(self.steps, "Adjoint: steps", 1, MAX_STEPS))
+    def __init__(self, order: int = 4, steps: int = 1) -> None:
+        self._keep(order=self._order(order), steps=as_count(steps, "Adjoint: steps", 1, MAX_STEPS))
 
 
-@dataclass(frozen=True)
 class Hermite(Method):
     """Xiu's series, with B, C and D through index `order`: exact through T^(order + 1/2)."""
 
     name: ClassVar[str] = "hermite"
-    order: int = 3
+    order: int
 
-    def __post_init__(self) -> None:
-        self._keep(order=self._order(self.order))
+    def __init__(self, order: int = 3) -> None:
+        self._keep(order=self._order(order))
 
 
-@dataclass(frozen=True)
 class Cumulant(Method):
     """Jacquier and Lorig's implied vol σ^(order, cumulants) about `base_vol`, which is chosen for you if None.
 
@@ -126,69 +140,67 @@ class Cumulant(Method):
     """
 
     name: ClassVar[str] = "cumulant"
-    order: int = 3
-    cumulants: int = 8
-    base_vol: float | None = None
-    smooth: bool = False
+    order: int
+    cumulants: int
+    base_vol: float | None
+    smooth: bool
 
-    def __post_init__(self) -> None:
-        base_vol = None if self.base_vol is None else as_float(self.base_vol, "Cumulant: base_vol")
+    def __init__(
+        self, order: int = 3, cumulants: int = 8, base_vol: float | None = None, smooth: bool = False
+    ) -> None:
+        base_vol = None if base_vol is None else as_float(base_vol, "Cumulant: base_vol")
         if base_vol is not None and not 0 < base_vol < math.inf:
             raise InputError(f"Cumulant: base_vol must be finite and above 0, or None; got {base_vol}")
-        if not isinstance(self.smooth, bool):
-            raise InputError(f"Cumulant: smooth must be True or False, got {shown(self.smooth)}")
+        if not isinstance(smooth, bool):
+            raise InputError(f"Cumulant: smooth must be True or False, got {shown(smooth)}")
         self._keep(
-            order=self._order(self.order, highest=5),
-            cumulants=as_count(self.cumulants, "Cumulant: cumulants", 2, 12),
+            order=self._order(order, highest=5),
+            cumulants=as_count(cumulants, "Cumulant: cumulants", 2, 12),
             base_vol=base_vol,
-            smooth=self.smooth,
+            smooth=smooth,
         )
 
 
-@dataclass(frozen=True)
 class Exact(Method):
     """The model's closed form."""
 
     name: ClassVar[str] = "exact"
 
-    def __post_init__(self) -> None:
+    def __init__(self) -> None:
         self._keep()
 
 
-@dataclass(frozen=True)
 class Fourier(Method):
     """Inversion of the model's transform, to `tol * spot`."""
 
     name: ClassVar[str] = "fourier"
-    tol: float = 1e-8
+    tol: float
 
-    def __post_init__(self) -> None:
-        self._keep(tol=self._tolerance(self.tol))
+    def __init__(self, tol: float = 1e-8) -> None:
+        self._keep(tol=self._tolerance(tol))
 
 
-@dataclass(frozen=True)
 class FiniteDifference(Method):
     """The forward equation on a grid, refined and extrapolated to `tol * spot`."""
 
     name: ClassVar[str] = "finite_difference"
-    tol: float = 1e-5
+    tol: float
 
-    def __post_init__(self) -> None:
-        self._keep(tol=self._tolerance(self.tol))
+    def __init__(self, tol: float = 1e-5) -> None:
+        self._keep(tol=self._tolerance(tol))
 
 
-@dataclass(frozen=True)
 class MonteCarlo(Method):
     """Simulation. The same seed gives the same prices."""
 
     name: ClassVar[str] = "monte_carlo"
-    paths: int = 100_000
-    seed: int = 0
+    paths: int
+    seed: int
 
-    def __post_init__(self) -> None:
+    def __init__(self, paths: int = 100_000, seed: int = 0) -> None:
         self._keep(
-            paths=as_count(self.paths, "MonteCarlo: paths", 2, MAX_PATHS),
-            seed=as_count(self.seed, "MonteCarlo: seed", 0, 2**64 - 1),
+            paths=as_count(paths, "MonteCarlo: paths", 2, MAX_PATHS),
+            seed=as_count(seed, "MonteCarlo: seed", 0, 2**64 - 1),
         )
 
 

@@ -121,10 +121,11 @@ class Pricer:
 
     def price(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds = "call") -> Any:
         """The discounted price."""
-        if type(kind) is str and type(strike) is not np.ndarray:
-            if self._price_one is None:
-                self._price_one = self._engine.scalar_pricer()
-            price = self._price_one(strike, expiry, KIND_NUMBERS.get(kind))
+        price_one = self._price_one
+        if price_one is None and type(strike) is not np.ndarray:
+            price_one = self._price_one = self._engine.scalar_pricer()
+        if price_one is not None and type(kind) is str:
+            price = price_one(strike, expiry, 0 if kind == "call" else KIND_NUMBERS.get(kind))
             if price is not None:
                 return price
         prices = self._run(_PRICE, strike, expiry, as_kinds(kind))[0]

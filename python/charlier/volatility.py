@@ -2,8 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +16,7 @@ __all__ = ["bachelier_price", "black_price", "implied_normal_vol", "implied_vol"
 OnError: TypeAlias = Literal["warn", "raise", "nan"]
 
 
-@dataclass(frozen=True)
-class _Conversion:
+class _Conversion(NamedTuple):
     number: int  # of the native module's Conversion
     given: Literal["vol", "price"]
     lognormal: bool
@@ -136,8 +134,7 @@ def _convert(conversion: _Conversion, numbers: tuple[Any, ...], kind: Kinds, on_
     return result
 
 
-@dataclass(frozen=True)
-class _Option:
+class _Option(NamedTuple):
     """One option of a batch, for a message."""
 
     place: str

@@ -1,6 +1,5 @@
 """A model and a method from the command line."""
 
-import dataclasses
 import difflib
 import os
 import re
@@ -88,5 +87,4 @@ class MethodOptions:
 
 
 def _settings_of(name: str) -> list[str]:
-    method: Any = as_method(name)
-    return [field.name for field in dataclasses.fields(method)]
+    return list(as_method(name)._fields())
