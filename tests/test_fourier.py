@@ -290,7 +290,8 @@ def test_a_law_with_no_spread_is_its_payoff():
 
 
 def test_a_greek_that_does_not_exist_is_not_a_number():
-    greeks = fourier(HESTON.replace(v0=0.0, theta=0.0)).greeks([90, 100, 110], 1.0)
+    with pytest.warns(ch.AccuracyWarning, match="first at strike 100"):
+        greeks = fourier(HESTON.replace(v0=0.0, theta=0.0)).greeks([90, 100, 110], 1.0)
     np.testing.assert_allclose(greeks.gamma, [0, np.nan, 0], atol=1e-12)
 
 

@@ -62,6 +62,7 @@ def test_omega_is_the_compiled_term(name):
         assert "z" in sp.latex(omega)
 
 
+@pytest.mark.filterwarnings("ignore::charlier.AccuracyWarning")
 @pytest.mark.parametrize("name", cases.having("adjoint"))
 def test_the_operator_gives_the_compiled_term(name):
     """A digital's correction is J^n applied to N(d2), and each D brings one Hermite polynomial."""

@@ -15,8 +15,8 @@ struct InversionTerm {
     double coefficient;
 };
 
-/// The relative change of a Black vol when the price changes by U * vega * vol, with s the total vol and z the
-/// log-moneyness over s.
+/// The relative change of a Black vol when the price changes by U * vega * vol, with s the total vol and z
+/// the log-moneyness over s.
 inline constexpr InversionTerm black_inversion[] = {
     {1, 0, 0, 1.0 / 1},
     {2, 0, 1, 1.0 / 8},
