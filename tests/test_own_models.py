@@ -273,6 +273,15 @@ class TestFiles:
         with pytest.raises(ch.InputError, match=f"model.toml: .*{message}"):
             ch.load_model(tmp_path / "model.toml")
 
+    def test_the_file_lends_its_name(self, tmp_path):
+        (tmp_path / "2nd try.toml").write_text(self.TEXT.replace('name = "FadingCEV"', ""))
+        assert type(ch.load_model(tmp_path / "2nd try.toml")).__name__ == "_2nd_try"
+
+    def test_an_empty_file(self, tmp_path):
+        (tmp_path / "model.json").write_text("\n")
+        with pytest.raises(ch.InputError, match="the file is empty"):
+            ch.load_model(tmp_path / "model.json")
+
     def test_no_file(self, tmp_path):
         for path in (tmp_path, tmp_path / "absent.toml"):
             with pytest.raises(ch.InputError, match="cannot read"):

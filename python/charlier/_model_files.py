@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 from pathlib import Path
 
@@ -20,6 +21,8 @@ def load_model(path: str | os.PathLike[str]) -> Model | type[Model]:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, got {shown(path)}")
     text = _read(Path(path))
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     try:
         return model_from_json(text) if text.lstrip().startswith("{") else _from_toml(text, Path(path).stem)
     except InputError as error:
@@ -63,7 +66,8 @@ def _from_toml(text: str, default_name: str) -> Model | type[Model]:
     values = definition.pop("values", {})
     if not isinstance(values, dict):
         raise InputError(f"values must be a table of parameters, got {shown(values)}")
-    model = from_definition({"name": default_name, **definition})
+    # A definition with no name takes the file's, which may be one like "3-2 model".
+    model = from_definition({"name": re.sub(r"\W|^(?=\d)", "_", default_name)[:64], **definition})
     if model.bounds.keys() - model._info.defaults.keys() - values.keys():
         for name in values.keys() - model.bounds.keys():
             raise InputError(
