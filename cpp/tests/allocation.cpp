@@ -93,6 +93,7 @@ int main() {
     test_series(heston, Adjoint<4>{});
     test_series(Merton{.sigma = 0.15, .intensity = 0.5, .jump_mean = -0.1, .jump_std = 0.15},
                 Cumulant<3, 8>{});
+    test_series(heston, Cumulant<3, 8>{});
     test_implied_vols();
     return check::status();
 }

@@ -23,11 +23,11 @@ class CumulantEngine final : public Engine {
     CumulantEngine(const Setup& setup, const Settings& settings)
         : Engine(setup, {.method = MethodId::cumulant,
                          .terms = settings.order + (settings.smooth ? 2 : 1),
-                         .costly_expiries = true}),
+                         .costly_expiries = settings.smooth || integrates(setup)}),
           recipe_(setup.spec().recipe(MethodId::cumulant, settings.order)),
           settings_(checked(settings)),
           size_(smile::lookahead(static_cast<std::size_t>(settings.cumulants)) + 1),
-          integrated_(recipe_.find("rates") != nullptr) {}
+          integrated_(integrates(setup)) {}
 
     void evaluate(const Run& run, double* price, double* error) const override {
         const Slice slice(*this, run.expiry, derivatives(run.kind));
@@ -115,6 +115,11 @@ class CumulantEngine final : public Engine {
     }
 
   private:
+    /// Whether the cumulants come from stepping Riccati equations, for want of a closed form.
+    static bool integrates(const Setup& setup) {
+        return setup.spec().recipe(MethodId::cumulant).find("rates") != nullptr;
+    }
+
     static const Settings& checked(const Settings& settings) {
         if (settings.cumulants < 2 || settings.cumulants > static_cast<int>(smile::max_cumulants)) {
             throw InputError("cumulant: cumulants must lie in [2, " + std::to_string(smile::max_cumulants) +
