@@ -147,7 +147,7 @@ class AdjointSlice {
         };
         if (is_digital(kind_))
             return factor_ * math::fma(at.density, math::fma(sign(z), at.ratio, at.shape), whole(z));
-        const V high = z - width_, tail = sign(high) * math::mills_ratio_of_abs(high);
+        const V high = z - width_, tail = sign(high) * ratio_at(clamp_standardised(high));
         if (is_asset(kind_))
             return factor_ * math::fma(strike * at.density, at.shape + tail, forward_ * whole(high));
         return factor_ * math::fma(strike * at.density, at.shape + (tail - sign(z) * at.ratio),

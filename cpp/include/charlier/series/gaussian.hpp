@@ -95,6 +95,30 @@ struct Polynomial {
     }
 };
 
+/// The normal density at a clamped z. z is itself rounded, so squaring it exactly would gain nothing.
+template <class V>
+CHARLIER_INLINE V density_at(V z) {
+    if constexpr (std::is_same_v<V, Jet>) {
+        return math::normal_pdf(z);
+    } else {
+        V exponent;
+        const V rest = math::detail::reduce_exp(-0.5 * z * z, exponent);
+        constexpr double peak = math::inverse_sqrt_two_pi;
+        return math::detail::scale(math::fma(math::detail::reduced_expm1(rest), peak, peak), exponent);
+    }
+}
+
+/// The Mills ratio of |z| at a clamped z, where its polynomials cannot overflow and need no guard.
+template <class V>
+CHARLIER_INLINE V ratio_at(V z) {
+    if constexpr (std::is_same_v<V, Jet>) {
+        return math::mills_ratio_of_abs(z);
+    } else {
+        const V size = math::abs(z), below = math::polynomial(size, approximations::mills_denominator);
+        return below / math::fma(size, below, math::polynomial(size, approximations::mills_numerator));
+    }
+}
+
 /// What a price needs at one standardised strike: the normal density, the Mills ratio of |z| and the
 /// polynomial.
 template <class V>
@@ -104,28 +128,31 @@ struct Gaussian {
 
 template <class V, class C>
 CHARLIER_INLINE Gaussian<V> gaussian_at(V z, const Polynomial<C>& shape) {
-    return {math::normal_pdf(z), math::mills_ratio_of_abs(z), shape(z)};
+    return {density_at(z), ratio_at(z), shape(z)};
 }
 
 /// out[i] = slice.combine(strike, x, gaussian_at(clamped x)), with x = slice.standardise(strike).
 ///
 /// Each function is one long chain of dependent steps. In a single loop the processor cannot see far enough
-/// ahead to overlap them, so each gets a short loop of its own over a block that stays in the first cache.
+/// ahead to overlap them, so they are spread over short loops over a block that stays in the first cache.
 template <class Slice>
-void price_strikes(const Slice& slice, std::span<const double> strikes, double* out) {
+[[gnu::flatten]] void price_strikes(const Slice& slice, std::span<const double> strikes, double* out) {
     constexpr std::size_t block = 32, together = lane_width == 8 ? 4 : 3;
     Lane strike[block], x[block], z[block], density[block], ratio[block], shape[block];
     for (std::size_t start = 0; start < strikes.size(); start += block * lane_width) {
         const std::size_t size = std::min(block * lane_width, strikes.size() - start);
         const std::size_t whole = size / lane_width, rest = size % lane_width, count = whole + (rest > 0);
-        for (std::size_t v = 0; v < whole; ++v) strike[v] = math::load(&strikes[start + v * lane_width]);
-        if (rest > 0) strike[whole] = math::load_partial(&strikes[start + size - rest], rest, strikes[start]);
-        for (std::size_t v = 0; v < count; ++v) {
-            x[v] = slice.standardise(strike[v]);
+        const auto place = [&](std::size_t v, Lane given) {
+            strike[v] = given;
+            x[v] = slice.standardise(given);
             z[v] = clamp_standardised(x[v]);
+        };
+        for (std::size_t v = 0; v < whole; ++v) place(v, math::load(&strikes[start + v * lane_width]));
+        if (rest > 0) place(whole, math::load_partial(&strikes[start + size - rest], rest, strikes[start]));
+        for (std::size_t v = 0; v < count; ++v) {
+            density[v] = density_at(z[v]);
+            ratio[v] = ratio_at(z[v]);
         }
-        for (std::size_t v = 0; v < count; ++v) density[v] = math::normal_pdf(z[v]);
-        for (std::size_t v = 0; v < count; ++v) ratio[v] = math::mills_ratio_of_abs(z[v]);
         std::size_t v = 0;
         for (; v + together <= count; v += together) slice.shape().template at<together>(z + v, shape + v);
         for (; v < count; ++v) shape[v] = slice.shape()(z[v]);
