@@ -8,7 +8,7 @@ import sympy as sp
 from scipy import stats
 
 import charlier as ch
-from charlier_codegen import hermite
+from charlier_codegen.methods import hermite
 from charlier_codegen.models import built_in
 from hermite_cases import CASES, KINDS, STOCK, pricer
 

@@ -12,10 +12,11 @@ import pytest
 import sympy as sp
 
 from charlier import iterated
-from charlier_codegen import generator, symbolic
-from charlier_codegen.iterated import expectation, project
+from charlier_codegen.methods import small_time
+from charlier_codegen.methods.common import gaussian_series
+from charlier_codegen.methods.common.iterated import expectation, project
 
-z, D = symbolic.Z, sp.Symbol("D")
+z, D = small_time.Z, sp.Symbol("D")
 DENSITY, TAIL = sp.symbols("phi tail")
 
 
@@ -102,10 +103,10 @@ def proposition_one(model, order):
 def shipped(model, order):
     size = len(model.states)
     covariance = (model.sigma * model.sigma.T).tolist()
-    operator = generator.conjugate(
+    operator = gaussian_series.conjugate(
         model.drift, covariance, list(sp.eye(size).row(0)), model.drift[0], timed=False
     )
-    omega = symbolic.omega(operator, model.today, size, order)
+    omega = small_time.omega(operator, model.today, size, order)
     variance = sum(loading**2 for loading in model.loadings)
 
     def in_d(power):  # eq. 22

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from .generate import SOURCES, write
+from .emit.checked_in import SOURCES, write
 
 chosen = tuple(sys.argv[1:]) or SOURCES
 if not Path("cpp/include/charlier").is_dir():

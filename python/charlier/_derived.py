@@ -1,9 +1,10 @@
 """Specs that are derived at run time: for users' models, and for orders above the compiled ones."""
 
 from functools import lru_cache, partial
+from typing import Any
 
-from charlier_codegen import portable
-from charlier_codegen.declaration import Declaration
+from charlier_codegen.declare.declaration import Declaration
+from charlier_codegen.emit import portable
 from charlier_codegen.models import built_in
 from charlier_codegen.symbols import DeclarationError
 
@@ -35,10 +36,17 @@ def derived_spec(model: type[Model], method: str, order: int) -> _core.Spec:
         recipes = [
             cached(
                 [declaration.definition, *request],
-                partial(portable.derive, declaration, *request),
+                partial(_derive, declaration, *request),
             )
             for request in wanted.items()
         ]
     except DeclarationError as error:
         raise InputError(f"{declaration.name}: {error}") from None
     return _core.Spec({**portable.model(declaration), "recipes": recipes})
+
+
+def _derive(declaration: Declaration, method: str, order: int) -> dict[str, Any]:
+    # A recipe that is found in the cache needs none of the derivations, so they are imported only here.
+    from charlier_codegen.methods.registry import DERIVATIONS
+
+    return portable.recipe(method, DERIVATIONS[method].derive(declaration, order))

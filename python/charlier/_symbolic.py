@@ -4,7 +4,8 @@ from typing import Any
 
 import sympy as sp
 
-from charlier_codegen import hermite, symbolic
+from charlier_codegen.methods import adjoint, hermite, small_time
+from charlier_codegen.methods.common import symbolic
 
 from ._arguments import as_count, shown
 from ._derived import declaration_of
@@ -38,9 +39,7 @@ def symbolic_term(
     if chosen.name not in ("small_time", "adjoint", "hermite"):
         raise InputError(f"method must be small_time, adjoint or hermite, got {chosen.name}")
     if model is None and chosen.name == "adjoint":
-        return symbolic.general_adjoint_term(
-            as_count(order, "order", 0, ORDER_LIMITS[1]), risk_neutral=risk_neutral
-        )
+        return adjoint.general_term(as_count(order, "order", 0, ORDER_LIMITS[1]), risk_neutral=risk_neutral)
     kind = type(model) if isinstance(model, Model) else model
     if not (isinstance(kind, type) and issubclass(kind, Model) and hasattr(kind, "_info")):
         raise InputError(f"model must be a model or a model class, got {shown(model)}")
@@ -49,10 +48,10 @@ def symbolic_term(
     if chosen.name == "hermite":
         order = as_count(order, "order", 0, hermite.symbolic_limit(declaration))
         return hermite.term(declaration, order, values=model.parameters if isinstance(model, Model) else None)
-    derive = symbolic.small_time_term if chosen.name == "small_time" else symbolic.adjoint_term
+    derive = small_time.term if chosen.name == "small_time" else adjoint.term
     term = derive(declaration, as_count(order, "order", 0, ORDER_LIMITS[declaration.factors]))
     # Plain symbols, so that `subs` finds them by name. A parameter that shares a name with z, T or D is marked.
-    own = {symbolic.Z, symbolic.EXPIRY, symbolic.DERIVATIVE}
+    own = {small_time.Z, symbolic.EXPIRY, symbolic.DERIVATIVE}
     values = model.parameters if isinstance(model, Model) else {}
     plain = {symbol: sp.Symbol(symbol.name) for symbol in term.free_symbols}
     for parameter in declaration.parameters:

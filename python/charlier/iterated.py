@@ -21,8 +21,8 @@ from math import comb, factorial, prod
 
 import sympy
 
-from charlier_codegen import iterated as combinatorics
-from charlier_codegen.iterated import HermiteSum, Word
+from charlier_codegen.methods.common import iterated as combinatorics
+from charlier_codegen.methods.common.iterated import HermiteSum, Word
 
 from ._errors import InputError
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from ..declaration import Declaration
-from ..definition import declare
+from ..declare.declaration import Declaration
+from ..declare.definition import declare
 from . import jumps, local_volatility, mean_reverting, stochastic_volatility
 
 # Beside the arguments of `declare`, an entry has a "summary" and may name a Python "base" class.

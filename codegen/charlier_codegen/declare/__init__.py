@@ -1,0 +1,1 @@
+"""Text to declaration: parses and checks a model as a user writes it."""

@@ -1,0 +1,96 @@
+"""What the grid solver needs of a diffusion: its generator, its domain, and a few facts about both."""
+
+import itertools
+
+import sympy as sp
+
+from ..declare.declaration import Declaration
+from ..program.builder import from_expressions
+from ..program.instructions import Recipe
+from ..symbols import DIVIDEND, RATE, TIME
+
+MAX_FACTORS = 2
+
+
+def refusal(declaration: Declaration) -> str | None:
+    if not declaration.has_equation:
+        return "it has no equation, only a cumulant function"
+    if declaration.jumps is not None:
+        return "it jumps"
+    if declaration.factors > MAX_FACTORS:
+        return f"it has {declaration.factors} factors, and a grid takes at most {MAX_FACTORS}"
+    return None
+
+
+def is_scalable_asset(declaration: Declaration) -> bool:
+    """Whether the first state is traded, and dividing it by its growth leaves its domain as it is."""
+    first = declaration.states[0]
+    if not declaration.traded or declaration.underlying != first.symbol:
+        return False
+    return declaration.growth == "zero" or all(
+        end in (0, sp.oo, -sp.oo) for end in (first.lower, first.upper)
+    )
+
+
+def kink_times(declaration: Declaration) -> list[sp.Expr]:
+    """The times at which an abs, a min or a max of straight lines in t changes branch."""
+
+    def branches(expression: sp.Expr) -> list[sp.Expr]:
+        if isinstance(expression, sp.Min | sp.Max):
+            return [branch for argument in expression.args for branch in branches(argument)]
+        return [expression]
+
+    switches = set()
+    for coefficient in declaration.coefficients:
+        switches |= {kink.args[0] for kink in coefficient.atoms(sp.Abs, sp.sign)}
+        for kink in coefficient.atoms(sp.Min, sp.Max):
+            switches |= {left - right for left, right in itertools.combinations(branches(kink), 2)}
+    times = set()
+    for switch in switches:
+        if switch.has(TIME) and not switch.has(*declaration.symbols) and switch.is_polynomial(TIME):
+            slope = switch.diff(TIME)
+            if not slope.has(TIME):
+                times.add(-switch.subs(TIME, 0) / slope)
+    return sorted(times, key=sp.default_sort_key)
+
+
+def is_smooth(declaration: Declaration) -> bool:
+    """Whether no coefficient has a kink in the states."""
+    parts = (*declaration.coefficients, declaration.underlying)
+    kinks = (kink for part in parts for kink in part.atoms(sp.Abs, sp.sign, sp.Min, sp.Max))
+    return not any(kink.has(*declaration.symbols) for kink in kinks)
+
+
+def derive(declaration: Declaration, order: int) -> Recipe:
+    """The formulas, after the usual inputs:
+
+    generator   of t and the states: each state's drift and variance, then the covariance
+    underlying  of the states
+    landmarks   each state's lower and upper end, then the times of kinks
+
+    The tables are flags. A scalable asset is solved for with its growth divided out, so its drift is zero.
+    """
+    inputs, symbols = declaration.inputs, declaration.symbols
+    traded = is_scalable_asset(declaration)
+    drift = (sp.S.Zero, *declaration.drift[1:]) if traded else declaration.drift
+    generator = [
+        part for i in range(declaration.factors) for part in (drift[i], declaration.covariance(i, i))
+    ]
+    if declaration.factors == 2:
+        generator.append(declaration.covariance(0, 1))
+    ends = [end for state in declaration.states for end in (state.lower, state.upper)]
+    flags = {
+        "traded": traded,
+        "reads_time": declaration.time_dependent,
+        "reads_rates": any(part.has(RATE, DIVIDEND) for part in generator),
+        "second_is_free": not any(part.has(symbols[0]) for part in generator[2:4]),
+        "blended": any(declaration.underlying.has(symbol) for symbol in symbols[1:]),
+        "plain": declaration.underlying == symbols[0],
+        "smooth": is_smooth(declaration),
+    }
+    formulas = {
+        "generator": from_expressions((*inputs, TIME, *symbols), generator),
+        "underlying": from_expressions((*inputs, *symbols), [declaration.underlying]),
+        "landmarks": from_expressions(inputs, (*ends, *kink_times(declaration))),
+    }
+    return Recipe(order, formulas, {name: [int(flag)] for name, flag in flags.items()})

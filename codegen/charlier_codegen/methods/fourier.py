@@ -1,0 +1,198 @@
+"""The cumulant function K(p) of a model, as programs that the Fourier engine runs on complex points.
+
+A factor is a scalar Riccati equation B' = a + bB + cB^2 with B(0) = 0, which the engine solves in closed
+form. It adds x B + m (integral of B) to K. Equations that do not separate so are a flow, which the engine
+integrates.
+
+Every program takes the declaration's inputs, then `t` and `p`, then the extra inputs listed here. `t` is the
+expiry, but calendar time in the two flows.
+
+| Formula  | Extra inputs                     | Outputs                                                   |
+|----------|----------------------------------|-----------------------------------------------------------|
+| exponent | the flow's state, if any         | K less its factors; a, b, c, b^2 - 4ac, x and m of each   |
+| gradient | the tangent's state, or `_seeds` | dK by each of the declaration's inputs, by t; d2K/dspot2  |
+| flow     | A, then each B                   | their rates of change                                     |
+| tangent  | those, then their derivatives    | their rates of change                                     |
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
+
+from ..declare.declaration import Declaration
+from ..program.builder import Builder, Value
+from ..program.instructions import Op, Program, Recipe
+from ..symbols import POWER, SPOT, TIME, exprel, exprel2
+from .common.affine import Riccati, riccati
+
+_NOT_COMPLEX = (sp.Abs, sp.Min, sp.Max, sp.erf, sp.erfc, sp.re, sp.im, exprel2)
+
+
+class Factor(NamedTuple):
+    a: sp.Expr
+    b: sp.Expr
+    c: sp.Expr
+    start: sp.Expr
+    drift: sp.Expr
+
+
+class Formula(NamedTuple):
+    extra_inputs: Sequence[sp.Symbol]
+    outputs: Sequence[sp.Expr]
+
+
+def refusal(declaration: Declaration) -> str | None:
+    if riccati(declaration) is not None:
+        return None
+    if declaration.cumulant_function is None:
+        return "the model is not affine (or may be stopped at a boundary) and declares no cumulant function"
+    for call in sp.ordered(declaration.cumulant_function.atoms(*_NOT_COMPLEX)):
+        if call.has(POWER):
+            return f"its cumulant function applies {call.func.__name__} to p, which is complex on a contour"
+    return None
+
+
+def derive(declaration: Declaration, order: int) -> Recipe:
+    """The table "traits" holds: whether K is that of log(S / F), and whether |exp K| may revive."""
+    system = riccati(declaration)
+    if system is None:
+        formulas = _closed(declaration, declaration.cumulant_function, [])
+    elif (separated := _separate(system)) is not None:
+        formulas = _closed(declaration, *separated)
+    else:
+        formulas = _flow(declaration, system)
+    programs, tables = {}, {}
+    for name, formula in formulas.items():
+        programs[name], tables[name] = _staged(declaration, formula)
+    logarithmic, may_revive = system is None or system.logarithmic, system is None or bool(declaration.jumps)
+    return Recipe(0, programs, {**tables, "traits": [int(logarithmic), int(may_revive)]})
+
+
+def _separate(system: Riccati) -> tuple[sp.Expr, list[Factor]] | None:
+    """K less its factors, and the factors; None if some equation has no closed form."""
+    loadings = system.loadings
+    drifts = [system.constant.diff(loading) for loading in loadings]
+    if any(part.has(TIME) for part in (system.constant, *system.linear)) or any(
+        m.has(*loadings) for m in drifts
+    ):
+        return None
+    free, factors = TIME * system.constant.xreplace(dict.fromkeys(loadings, sp.S.Zero)), []
+    for i, (loading, rate) in enumerate(zip(loadings, system.linear, strict=True)):
+        a, b, c = (rate.diff(loading, n).xreplace({loading: sp.S.Zero}) / sp.factorial(n) for n in range(3))
+        if rate.diff(loading, 3) != 0 or any(part.has(*loadings) for part in (a, b, c)):
+            return None
+        if system.logarithmic or i > 0:
+            factors.append(Factor(a, b, c, system.start[i], drifts[i]))
+        elif a == 0:
+            # The underlying's own equation, B' = bB + cB^2 with B(0) = p, is linear in 1 / B.
+            reach = POWER * TIME * exprel(b * TIME)
+            integral = reach if c == 0 else -log1p(-c * reach) / c
+            free += system.start[0] * POWER * sp.exp(b * TIME) / (1 - c * reach) + drifts[0] * integral
+        else:
+            return None
+    return free, factors
+
+
+def _seeds(index: int) -> tuple[sp.Symbol, ...]:
+    """Of one factor: B, its integral, and the derivatives of K in a, b and c."""
+    return tuple(sp.Symbol(f"{name}.{index}") for name in ("B", "integral", "by_a", "by_b", "by_c"))
+
+
+def _closed(declaration: Declaration, free: sp.Expr, factors: Sequence[Factor]) -> dict[str, Formula]:
+    exponent = [free]
+    seeds: list[sp.Symbol] = []
+    # To first order K moves as this does, with the seeds held still.
+    linearised, ageing = free, free.diff(TIME)
+    for index, (a, b, c, start, drift) in enumerate(factors):
+        exponent += [*map(_horner, (a, b, c, b**2 - 4 * a * c)), start, drift]
+        loading, integral, by_a, by_b, by_c = _seeds(index)
+        seeds += _seeds(index)
+        linearised += start * loading + drift * integral + by_a * a + by_b * b + by_c * c
+        ageing += start * (a + (b + c * loading) * loading) + drift * loading
+    gradient = [*(linearised.diff(symbol) for symbol in declaration.inputs), ageing, linearised.diff(SPOT, 2)]
+    return {"exponent": Formula((), exponent), "gradient": Formula(seeds, gradient)}
+
+
+def _horner(expression: sp.Expr) -> sp.Expr:
+    """A polynomial in p with its coefficients worked out, so that what cancels among them cancels exactly."""
+    if not expression.is_polynomial(POWER):
+        return expression
+    result = sp.S.Zero
+    for coefficient in sp.Poly(expression, POWER).all_coeffs():
+        result = result * POWER + sp.factor(coefficient)
+    return result
+
+
+def _flow(declaration: Declaration, system: Riccati) -> dict[str, Formula]:
+    state = (sp.Symbol("A.0"), *system.loadings)
+    rates = (system.constant, *system.linear)
+    weights = (sp.S.One, *system.start)
+    exponent = _dot(weights, state)
+    tangents, tangent_rates, gradient = [], [], []
+    for symbol in (*declaration.inputs, TIME):
+        slope = exponent.diff(symbol)
+        if any(rate.has(symbol) for rate in rates):
+            tangent = [sp.Symbol(f"{part.name}.{symbol.name}") for part in state]
+            tangents += tangent
+            tangent_rates += [rate.diff(symbol) + _dot(map(rate.diff, state), tangent) for rate in rates]
+            slope += _dot(weights, tangent)
+        gradient.append(slope)
+    # A later expiry shifts calendar time, which the last tangent holds, and lengthens the flow.
+    gradient[-1] += _dot(weights, rates).xreplace({TIME: sp.S.Zero})
+    return {
+        "exponent": Formula(state, [exponent]),
+        "gradient": Formula((*state, *tangents), [*gradient, exponent.diff(SPOT, 2)]),
+        "flow": Formula(state, rates),
+        "tangent": Formula((*state, *tangents), [*rates, *tangent_rates]),
+    }
+
+
+def _dot(left: Iterable[sp.Expr], right: Iterable[sp.Expr]) -> sp.Expr:
+    return sp.Add(*(a * b for a, b in zip(left, right, strict=True)))
+
+
+class _ComplexBuilder(Builder):
+    """Has the two functions that keep a small K accurate."""
+
+    def call(self, function: type, *values: Value) -> Value:
+        if function in (expm1, log1p):
+            return self.apply(Op.expm1 if function is expm1 else Op.log1p, *values)
+        return super().call(function, *values)
+
+
+def _sharpened(expression: sp.Expr) -> sp.Expr:
+    """Turns log(1 + x) into log1p(x) and exp(x) - 1 into expm1(x)."""
+
+    def sharpen(part: sp.Expr) -> sp.Expr:
+        if isinstance(part, sp.log) and sp.S.One in sp.Add.make_args(part.args[0]):
+            return log1p(part.args[0] - 1)
+        if part.is_Add and sp.S.NegativeOne in part.args:
+            for term in sp.ordered(part.args):
+                if isinstance(term, sp.exp):
+                    return part - term + 1 + expm1(term.args[0])
+        return part
+
+    return expression.replace(lambda part: part.is_Add or isinstance(part, sp.log), sharpen)
+
+
+def _staged(declaration: Declaration, formula: Formula) -> tuple[Program, list[int]]:
+    """The program with its instructions sorted by how often they run, and where the first two stages end.
+
+    The first stage is real and does not see p. The second sees p but no extra input. The third is the rest.
+    """
+    fixed = (*declaration.inputs, TIME)
+    builder = _ComplexBuilder((*fixed, POWER, *formula.extra_inputs))
+    program = builder.finish([builder.lower(_sharpened(sp.S(output))) for output in formula.outputs])
+    stages = [0] * len(fixed) + [1] + [2] * len(formula.extra_inputs) + [0] * len(program.constants)
+    first = len(stages)
+    for _, *operands in program.code:
+        stages.append(max(stages[operand] for operand in operands))
+    order = sorted(range(first, len(stages)), key=stages.__getitem__)
+    moved = {old: new for new, old in enumerate((*range(first), *order))}
+    code = tuple(
+        (op, *map(moved.__getitem__, operands)) for op, *operands in (program.code[i - first] for i in order)
+    )
+    staged = Program(program.inputs, program.constants, code, tuple(moved[i] for i in program.outputs))
+    return staged, [sum(stage <= limit for stage in stages[first:]) for limit in (0, 1)]
