@@ -10,9 +10,11 @@
 #include <utility>
 #include <vector>
 
-#include "charlier/batch_types.hpp"
+#include "charlier/batch/options.hpp"
 
 namespace charlier::bindings {
+
+using namespace batch;
 
 namespace py = pybind11;
 

@@ -6,12 +6,14 @@
 #include <string_view>
 #include <vector>
 
-#include "charlier/batch_types.hpp"
-#include "charlier/config.hpp"
+#include "charlier/batch/options.hpp"
 #include "charlier/contract.hpp"
-#include "charlier/engine.hpp"
+#include "charlier/methods/engine.hpp"
+#include "charlier/numerics/config.hpp"
 
 namespace charlier::bindings {
+
+using namespace batch;
 
 /// The functions of charlier/volatility.hpp.
 enum class Conversion { black_price, implied_vol, bachelier_price, implied_normal_vol };

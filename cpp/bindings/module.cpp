@@ -7,7 +7,7 @@ PYBIND11_MODULE(_core, module) {
     py::register_local_exception_translator([](std::exception_ptr thrown) {
         try {
             std::rethrow_exception(thrown);
-        } catch (const charlier::InputError& error) {
+        } catch (const InputError& error) {
             py::set_error(py::module_::import("charlier._errors").attr("InputError"), error.what());
         }
     });

@@ -6,9 +6,11 @@
 #include <array>
 #include <span>
 
-#include "charlier/spec.hpp"
+#include "charlier/model/spec.hpp"
 
 namespace charlier::bindings {
+
+using namespace batch;
 
 namespace py = pybind11;
 

@@ -13,7 +13,7 @@ namespace {
 
 using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
-py::list from_index(const smile::Polynomial<double>& coefficients, std::size_t first) {
+py::list from_index(const Polynomial<double>& coefficients, std::size_t first) {
     py::list result;
     for (std::size_t i = first; i < coefficients.size(); ++i) result.append(coefficients[i]);
     return result;

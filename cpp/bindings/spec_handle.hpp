@@ -4,9 +4,11 @@
 #include <memory>
 #include <string_view>
 
-#include "charlier/spec.hpp"
+#include "charlier/model/spec.hpp"
 
 namespace charlier::bindings {
+
+using namespace batch;
 
 /// Keeps alive whatever the spec points into, which for a built-in model is nothing.
 struct SpecHandle {

@@ -4,9 +4,11 @@
 #include <cstddef>
 #include <functional>
 
-#include "charlier/batch_types.hpp"
+#include "charlier/batch/options.hpp"
 
 namespace charlier::bindings {
+
+using namespace batch;
 
 /// Does elements `begin` to `end` as part number `part`, asking `interrupt` between pieces of work.
 using Work = std::function<void(std::size_t part, std::size_t begin, std::size_t end, Interrupt interrupt)>;

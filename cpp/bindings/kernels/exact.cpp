@@ -1,9 +1,10 @@
-#include "charlier/exact.hpp"
+#include "../kernels.hpp"
+#include "charlier/methods/exact/engine.hpp"
 
 namespace charlier::bindings::CHARLIER_ISA {
 
 std::unique_ptr<Engine> exact(const Setup& setup, const Settings& settings) {
-    return make_exact(setup, settings);
+    return methods::exact::make(setup, settings);
 }
 
 }  // namespace charlier::bindings::CHARLIER_ISA

@@ -1,9 +1,10 @@
-#include "charlier/small_time.hpp"
+#include "../kernels.hpp"
+#include "charlier/methods/small_time/engine.hpp"
 
 namespace charlier::bindings::CHARLIER_ISA {
 
 std::unique_ptr<Engine> small_time(const Setup& setup, const Settings& settings) {
-    return make_small_time(setup, settings);
+    return methods::small_time::make(setup, settings);
 }
 
 }  // namespace charlier::bindings::CHARLIER_ISA

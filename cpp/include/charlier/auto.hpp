@@ -8,12 +8,11 @@
 #include "charlier/finite_difference.hpp"
 #include "charlier/fourier.hpp"
 #include "charlier/hermite.hpp"
-#include "charlier/ladder.hpp"
+#include "charlier/methods/auto/ladder.hpp"
 #include "charlier/monte_carlo.hpp"
 #include "charlier/small_time.hpp"
 
-namespace charlier {
-inline namespace CHARLIER_ISA {
+namespace charlier::inline CHARLIER_ISA {
 
 /// Prices within `tol` times the spot, and implied vols within 100 times `tol`, by the cheapest method that
 /// can.
@@ -23,25 +22,26 @@ struct Auto {
 
     /// Only the engines that apply to the model are compiled.
     template <class Model>
-    std::unique_ptr<Engine> build_for(const Setup& setup) const {
-        Factories factories{};
+    auto build_for(const model::Setup& setup) const {
+        using namespace methods;
+        automatic::Factories factories{};
         const auto slot = [&](MethodId method) -> EngineFactory& {
             return factories[static_cast<std::size_t>(method)];
         };
-        if constexpr (Model::supports(MethodId::small_time)) slot(MethodId::small_time) = make_small_time<>;
-        if constexpr (Model::supports(MethodId::adjoint)) slot(MethodId::adjoint) = make_adjoint<>;
-        if constexpr (Model::supports(MethodId::exact)) slot(MethodId::exact) = make_exact<>;
-        if constexpr (Model::supports(MethodId::fourier)) slot(MethodId::fourier) = make_fourier<>;
+        if constexpr (Model::supports(MethodId::small_time)) slot(MethodId::small_time) = small_time::make<>;
+        if constexpr (Model::supports(MethodId::adjoint)) slot(MethodId::adjoint) = adjoint::make<>;
+        if constexpr (Model::supports(MethodId::exact)) slot(MethodId::exact) = exact::make<>;
+        if constexpr (Model::supports(MethodId::fourier)) slot(MethodId::fourier) = fourier::make<>;
         if constexpr (Model::supports(MethodId::finite_difference)) {
-            slot(MethodId::finite_difference) = make_finite_difference<>;
+            slot(MethodId::finite_difference) = finite_difference::make<>;
         }
         if constexpr (!Model::supports(MethodId::fourier) && !Model::supports(MethodId::finite_difference)) {
-            slot(MethodId::monte_carlo) = make_monte_carlo<>;
-            if constexpr (Model::supports(MethodId::hermite)) slot(MethodId::hermite) = make_hermite<>;
+            slot(MethodId::monte_carlo) = monte_carlo::make<fourier::make<>>;
+            if constexpr (Model::supports(MethodId::hermite)) slot(MethodId::hermite) = hermite::make<>;
         }
-        return std::make_unique<Ladder<>>(setup, Settings{.tolerance = checked_tolerance(tol)}, factories);
+        return std::make_unique<automatic::Ladder<>>(setup, Settings{.tolerance = checked_tolerance(tol)},
+                                                     factories);
     }
 };
 
-}  // namespace CHARLIER_ISA
-}  // namespace charlier
+}  // namespace charlier::inline CHARLIER_ISA

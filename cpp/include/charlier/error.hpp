@@ -1,21 +1,8 @@
-// The library's one exception. It is thrown while a pricer is built, never while a series prices.
+// The exception for an argument that cannot be used.
 #pragma once
 
-#include <charconv>
-#include <stdexcept>
-#include <string>
+#include "charlier/numerics/error.hpp"
 
 namespace charlier {
-
-/// An argument that cannot be used. The message names it, gives its value and says what is allowed.
-struct InputError : std::invalid_argument {
-    using std::invalid_argument::invalid_argument;
-};
-
-/// The shortest text that reads back as `value`, for messages.
-inline std::string to_text(double value) {
-    char digits[32];
-    return {digits, std::to_chars(digits, digits + sizeof digits, value).ptr};
-}
-
+using numerics::InputError, numerics::to_text;
 }  // namespace charlier

@@ -1,191 +1,19 @@
-// Closed-form prices: Black-Scholes, Merton, CEV, quadratic volatility and the square-root process.
+// The method `Exact`.
 #pragma once
 
-#include <algorithm>
-#include <cmath>
-#include <cstddef>
-#include <memory>
-#include <type_traits>
+#include "charlier/methods/exact/engine.hpp"
+#include "charlier/spec.hpp"
 
-#include "charlier/black.hpp"
-#include "charlier/engine.hpp"
-#include "charlier/exact/laws.hpp"
-
-namespace charlier {
-inline namespace CHARLIER_ISA {
-namespace exact {
-
-/// Mirrors charlier_codegen.exact.Family, which lists each one's coefficients.
-enum class Family { merton, cev, quadratic, square_root };
-
-/// The undiscounted price of one of the six payoffs, with every source of error in `error`.
-template <class Law, class K>
-TailOf<K> payoff(const Law& law, Kind kind, const K& strike) {
-    const bool upper = !is_put(kind);
-    if (is_vanilla(kind)) {
-        // An error in the strike moves the two parts alike, and cancels.
-        const double side = upper ? 1.0 : -1.0;
-        return side * law.share(strike, upper) + (-side * strike) * law.chance(strike, upper);
-    }
-    TailOf<K> tail = is_digital(kind) ? law.chance(strike, upper) : law.share(strike, upper);
-    tail.error += 3.0 * epsilon * tail.steepness;
-    return tail;
-}
-
-/// A Black-Scholes call or put, in the form whose two tails do not cancel.
-inline TailOf<Lane> lognormal(double forward, double deviation, Kind kind, Lane strike) {
-    constexpr double max_z = 40.0;  // Beyond this many deviations the price has underflowed.
-    const Lane outside = black_otm_price(forward, strike, deviation);
-    const Lane excess = is_put(kind) ? strike - forward : forward - strike;
-    const Lane value = outside + math::max(excess, 0.0);
-    // Rounding in the forward acts through the delta, and rounding in z through the exponent z^2 / 2.
-    const Lane steepness =
-        math::select(excess > 0.0, forward, math::min(forward, outside * (max_z / deviation + 1.0)));
-    const Lane exponent = math::min(max_z * max_z * outside, 2.0 * strike);
-    return {value, epsilon * (2.0 * steepness + 4.0 * value + exponent), steepness};
-}
-
-}  // namespace exact
-
-template <class Lazy = void>
-class ExactEngine final : public Engine {
-  public:
-    explicit ExactEngine(const Setup& setup)
-        : Engine(setup, {.method = MethodId::exact, .tolerance = Settings{}.tolerance}),
-          coefficients_(setup.spec().recipe(MethodId::exact).formula("coefficients")),
-          family_(static_cast<exact::Family>(setup.spec().recipe(MethodId::exact).table("family")[0])) {}
-
-    void evaluate(const Run& run, double* price, double* error) const override {
-        if (run.kind == Kind::density) return densities(run, price, error);
-        const Inputs<double> in = setup().inputs(run.expiry);
-        const double discount = in.discount();
-        with_law(in, [&]<class Law>(const Law& law) {
-            using K = std::conditional_t<Law::lanes, Lane, double>;
-            for (std::size_t i = 0; i < run.size(); i += Law::lanes ? lane_width : 1) {
-                const std::size_t left = Law::lanes ? run.size() - i : 1;
-                K strike;
-                if constexpr (Law::lanes) {
-                    strike = math::load_partial(&run.strikes[i], left, run.strikes[i]);
-                } else {
-                    strike = run.strikes[i];
-                }
-                const auto tail = discount * priced(law, run.kind, strike);
-                math::store_partial(price + i, math::broadcast(tail.value), left);
-                math::store_partial(error + i, math::broadcast(tail.error), left);
-            }
-        });
-    }
-
-    Estimate forward(double expiry) const override {
-        if (setup().spec().traded()) return Engine::forward(expiry);
-        double mean = 0.0;
-        with_law(setup().inputs(expiry), [&](const auto& law) { mean = law.forward; });
-        return {mean, 4.0 * exact::epsilon * mean};
-    }
-
-    void greeks(const Run& run, const GreekOutputs& out) const override {
-        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
-            const Jet discount = in.discount();
-            with_law(in, [&](const auto& law) {
-                for (const double strike : run.strikes)
-                    *price++ = discount * exact::payoff(law, run.kind, Jet(strike)).value;
-            });
-        });
-    }
-
-  private:
-    template <class Law, class K>
-    static exact::TailOf<K> priced(const Law& law, Kind kind, K strike) {
-        if constexpr (std::is_same_v<Law, exact::MertonLaw<double>>) {
-            if (law.jumps == 0.0 && is_vanilla(kind))
-                return exact::lognormal(law.forward, std::sqrt(law.variance), kind, strike);
-        }
-        return exact::payoff(law, kind, strike);
-    }
-
-    /// The derivative in the strike of the smaller tail.
-    void densities(const Run& run, double* density, double* error) const {
-        with_law(setup().template inputs<Jet>(run.expiry), [&](const auto& law) {
-            for (std::size_t i = 0; i < run.size(); ++i) {
-                const Jet level(run.strikes[i], 1.0);
-                auto tail = exact::payoff(law, Kind::digital_put, level);
-                if (tail.value > 0.5) tail = exact::payoff(law, Kind::digital_call, level);
-                density[i] = std::abs(tail.value.first);
-                error[i] = tail.value > 0.0 ? density_loss * density[i] * (tail.error / tail.value.value)
-                                            : tail.error;
-            }
-        });
-    }
-
-    // How many more of its digits a tail may lose when it is differentiated.
-    static constexpr double density_loss = 16.0;
-
-    template <class T, class Use>
-    void with_law(const Inputs<T>& in, Use use) const {
-        T c[4];
-        coefficients_(in.data(), +c);
-        const T sigma = math::abs(c[0]), forward = in.forward(setup().spec().growth);
-        switch (family_) {
-            case exact::Family::merton:
-                return use(exact::MertonLaw<T>{forward, sigma * sigma * in.expiry, c[1] * in.expiry, c[2],
-                                               c[3] * c[3]});
-            case exact::Family::cev: {
-                const T power = 1.0 - c[1];
-                const T local = sigma * math::exp(-power * math::log(in.spot()));
-                return use(exact::CevLaw<T>{forward, local * math::sqrt(clock(in, 2.0 * power)), power});
-            }
-            case exact::Family::quadratic:
-                return use(exact::QuadraticLaw<T>{forward, sigma * math::sqrt(in.expiry), c[1], c[2]});
-            case exact::Family::square_root:
-                return use(exact::SquareRootLaw<T>(in.spot(), in.expiry, c[0], c[1], c[2]));
-        }
-    }
-
-    /// The time on which a CEV price, less its growth G(t), runs: the integral of exp(-speed G(t)) up to the
-    /// expiry. G is linear between the curves' knots, so this is exact for curves too.
-    template <class T>
-    T clock(const Inputs<T>& in, const T& speed) const {
-        if (setup().spec().growth != Growth::carry) return in.expiry;
-        const Market& market = setup().market();
-        const double expiry = value_of(in.expiry);
-        // For rho the whole curve moves. For theta only the zero rate does, and the curve stays.
-        T shift = 0.0;
-        if constexpr (std::is_same_v<T, Jet>) shift.first = in.expiry.first == 0.0 ? in.rate().first : 0.0;
-        const auto after = [](const Curve& curve, double time) {
-            const auto next = std::upper_bound(curve.knots().begin(), curve.knots().end(), time);
-            return next == curve.knots().end() ? math::infinity : *next;
-        };
-        T sum = 0.0, growth = 0.0;
-        for (double start = 0.0;;) {
-            const double knot = std::min(after(market.rate, start), after(market.dividend, start));
-            const T length = (knot > expiry ? in.expiry : T(knot)) - start;
-            const T rise =
-                (market.rate.forward_rate(start) - market.dividend.forward_rate(start) + shift) * length;
-            sum += math::exp(-speed * growth) * length * scalar::exprel(-speed * rise);
-            if (knot > expiry) return sum;
-            growth += rise;
-            start = knot;
-        }
-    }
-
-    const Formula& coefficients_;
-    exact::Family family_;
-};
-
-template <class Lazy = void>
-std::unique_ptr<Engine> make_exact(const Setup& setup, const Settings&) {
-    return std::make_unique<ExactEngine<Lazy>>(setup);
-}
+namespace charlier::inline CHARLIER_ISA {
 
 /// The model's closed form.
 struct Exact {
     static constexpr MethodId id = MethodId::exact;
 
     template <class Lazy = void>
-    std::unique_ptr<Engine> build(const Setup& setup) const {
-        return make_exact<Lazy>(setup, {});
+    auto build(const model::Setup& setup) const {
+        return methods::exact::make<Lazy>(setup, {});
     }
 };
 
-}  // namespace CHARLIER_ISA
-}  // namespace charlier
+}  // namespace charlier::inline CHARLIER_ISA

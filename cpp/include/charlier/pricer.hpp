@@ -7,10 +7,15 @@
 #include <span>
 #include <utility>
 
-#include "charlier/batch.hpp"
-#include "charlier/engine.hpp"
+#include "charlier/batch/driver.hpp"
+#include "charlier/implied_vol.hpp"
+#include "charlier/kind.hpp"
+#include "charlier/market.hpp"
+#include "charlier/spec.hpp"
 
-namespace charlier {
+namespace charlier::inline CHARLIER_ISA {
+
+using batch::Finding, batch::Report;
 
 struct Evaluation {
     double price, error;
@@ -25,8 +30,6 @@ struct Greeks {
     std::array<double, Parameters> parameters;
 };
 
-inline namespace CHARLIER_ISA {
-
 struct Auto;
 
 /// Building one checks the arguments, throwing `InputError`, and does the work that depends on neither strike
@@ -39,7 +42,7 @@ class Pricer {
 
   public:
     Pricer(const Model& model, Market market, const Method& method = {}) {
-        const Setup setup(Model::spec(), model.parameters(), std::move(market));
+        const model::Setup setup(Model::spec(), model.parameters(), std::move(market));
         if constexpr (Method::id == MethodId::automatic) {
             engine_ = method.template build_for<Model>(setup);
         } else {
@@ -53,7 +56,7 @@ class Pricer {
 
     Evaluation evaluate(double strike, double expiry, Kind kind = Kind::call) const {
         Evaluation result{};
-        result.trusted = run(Quantity::price, {&strike, 1}, {&expiry, 0}, kind,
+        result.trusted = run(batch::Quantity::price, {&strike, 1}, {&expiry, 0}, kind,
                              {&result.price, &result.error, &result.method})
                              .clean();
         return result;
@@ -62,14 +65,14 @@ class Pricer {
     /// Many strikes at one expiry. `errors` may be empty. Spans of the wrong size throw.
     Report price(std::span<const double> strikes, double expiry, std::span<double> prices,
                  Kind kind = Kind::call, std::span<double> errors = {}) const {
-        return run(Quantity::price, strikes, {&expiry, 0}, kind, into(strikes, prices, errors));
+        return run(batch::Quantity::price, strikes, {&expiry, 0}, kind, into(strikes, prices, errors));
     }
 
     /// Each option with its own expiry.
     Report price(std::span<const double> strikes, std::span<const double> expiries, std::span<double> prices,
                  Kind kind = Kind::call, std::span<double> errors = {}) const {
         require_size("expiries", expiries.size(), strikes.size());
-        return run(Quantity::price, strikes, {expiries.data()}, kind, into(strikes, prices, errors));
+        return run(batch::Quantity::price, strikes, {expiries.data()}, kind, into(strikes, prices, errors));
     }
 
     double implied_vol(double strike, double expiry) const {
@@ -79,22 +82,23 @@ class Pricer {
     }
 
     Report implied_vol(std::span<const double> strikes, double expiry, std::span<double> vols) const {
-        return run(Quantity::implied_vol, strikes, {&expiry, 0}, Kind::call, into(strikes, vols, {}));
+        return run(batch::Quantity::implied_vol, strikes, {&expiry, 0}, Kind::call, into(strikes, vols, {}));
     }
 
     /// A series, order by order; `out` has one place for each.
     Report terms(double strike, double expiry, std::span<double> out, Kind kind = Kind::call) const {
         if (engine_->traits().terms == 0) throw InputError("terms needs a series method");
-        require_size("out", out.size(), plane_count(*engine_, Quantity::terms));
-        return run(Quantity::terms, {&strike, 1}, {&expiry, 0}, kind, {.value = out.data(), .plane = 1});
+        require_size("out", out.size(), batch::plane_count(*engine_, batch::Quantity::terms));
+        return run(batch::Quantity::terms, {&strike, 1}, {&expiry, 0}, kind,
+                   {.value = out.data(), .plane = 1});
     }
 
     auto greeks(double strike, double expiry, Kind kind = Kind::call) const {
         constexpr std::size_t count = std::tuple_size_v<decltype(Model{}.parameters())>;
-        double v[market_greeks + count];
-        run(Quantity::greeks, {&strike, 1}, {&expiry, 0}, kind, {.value = v, .plane = 1});
+        double v[batch::market_greeks + count];
+        run(batch::Quantity::greeks, {&strike, 1}, {&expiry, 0}, kind, {.value = v, .plane = 1});
         Greeks<count> result{v[0], v[1], v[2], v[3], v[4], {}};
-        std::copy_n(v + market_greeks, count, result.parameters.begin());
+        std::copy_n(v + batch::market_greeks, count, result.parameters.begin());
         return result;
     }
 
@@ -112,19 +116,20 @@ class Pricer {
                          std::to_string(size));
     }
 
-    static Results into(std::span<const double> strikes, std::span<double> values, std::span<double> errors) {
+    static batch::Results into(std::span<const double> strikes, std::span<double> values,
+                               std::span<double> errors) {
         require_size("the output", values.size(), strikes.size());
         if (!errors.empty()) require_size("errors", errors.size(), strikes.size());
         return {values.data(), errors.empty() ? nullptr : errors.data()};
     }
 
-    Report run(Quantity quantity, std::span<const double> strikes, Column<const double> expiry, Kind kind,
-               const Results& results) const {
-        return run_batch(*engine_, quantity, {strikes.size(), {strikes.data()}, expiry, {&kind, 0}}, results);
+    Report run(batch::Quantity quantity, std::span<const double> strikes,
+               numerics::Column<const double> expiry, Kind kind, const batch::Results& results) const {
+        return batch::run_batch(*engine_, quantity, {strikes.size(), {strikes.data()}, expiry, {&kind, 0}},
+                                results);
     }
 
-    std::shared_ptr<const Engine> engine_;
+    std::shared_ptr<const methods::Engine> engine_;
 };
 
-}  // namespace CHARLIER_ISA
-}  // namespace charlier
+}  // namespace charlier::inline CHARLIER_ISA

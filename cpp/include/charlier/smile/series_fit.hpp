@@ -11,15 +11,13 @@
 #include <cstddef>
 #include <span>
 
-#include "charlier/config.hpp"
-#include "charlier/error.hpp"
-#include "charlier/smile/dual.hpp"
-#include "charlier/smile/least_squares.hpp"
-#include "charlier/smile/series.hpp"
+#include "charlier/methods/cumulant/series.hpp"
+#include "charlier/numerics/config.hpp"
+#include "charlier/numerics/dual.hpp"
+#include "charlier/numerics/error.hpp"
+#include "charlier/numerics/least_squares.hpp"
 
-namespace charlier {
-inline namespace CHARLIER_ISA {
-namespace smile {
+namespace charlier::smile::inline CHARLIER_ISA {
 
 class SeriesFit {
   public:
@@ -124,8 +122,8 @@ class SeriesFit {
     Polynomial<Scalar> polynomial(const std::array<Scalar, most_cumulants>& point) const {
         using std::exp;
         const Scalar ratio = exp(point[cumulants_ - 1]);
-        const VolTerms<Scalar> terms = vol_terms(quotient(point), scale_ * ratio, order);
-        return stretched(total_vol(terms, ratio, order), 1.0 / ratio);
+        const auto terms = methods::cumulant::vol_terms(quotient(point), scale_ * ratio, order);
+        return stretched(methods::cumulant::total_vol(terms, ratio, order), 1.0 / ratio);
     }
 
     std::span<const double> triangle_;
@@ -134,6 +132,4 @@ class SeriesFit {
     Search<most_cumulants> best_;
 };
 
-}  // namespace smile
-}  // namespace CHARLIER_ISA
-}  // namespace charlier
+}  // namespace charlier::smile::inline CHARLIER_ISA

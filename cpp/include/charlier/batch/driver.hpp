@@ -1,0 +1,255 @@
+// Prices any array of options with one engine, and reports every result that cannot be trusted.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <span>
+#include <vector>
+
+#include "charlier/batch/options.hpp"
+#include "charlier/batch/runs.hpp"
+#include "charlier/contract/bounds.hpp"
+#include "charlier/methods/engine.hpp"
+#include "charlier/methods/vols.hpp"
+
+namespace charlier::batch::inline CHARLIER_ISA {
+
+class BatchVisitor {
+  public:
+    BatchVisitor(const Engine& engine, Quantity quantity, const Options& options, const Results& results,
+                 Interrupt interrupt)
+        : engine_(engine), quantity_(quantity), options_(options), results_(results), interrupt_(interrupt) {}
+
+    const Report& report() const { return report_; }
+    bool stopped() const { return interrupt_(); }
+
+    void run(const Run& run, Places places) {
+        if (quantity_ == Quantity::price) return prices(run, places);
+        if (quantity_ == Quantity::implied_vol) return vols(run, places);
+        planes(run, places);
+    }
+
+    void mixed(Kind kind, std::span<const double> strikes, std::span<const double> expiries, Places places) {
+        double price[max_run], error[max_run], forward[max_run], discount[max_run];
+        engine_.evaluate_mixed({kind, strikes, expiries, price, error, forward, discount});
+        check(kind, strikes, {expiries.data()}, price, error, {forward}, {discount});
+        scatter(+price, strikes.size(), results_.value, places);
+        scatter(+error, strikes.size(), results_.error, places);
+        for (std::size_t i = 0; i < strikes.size(); ++i)
+            put(results_.method, places[i], engine_.traits().method);
+    }
+
+    /// An option that is missing, invalid, expired or struck at zero.
+    void edge(std::size_t index) {
+        const double strike = options_.strike[index], expiry = options_.expiry[index];
+        const Kind kind = options_.kind[index];
+        const bool missing = std::isnan(strike) || std::isnan(expiry);
+        const bool below = strike < 0.0 && engine_.setup().lowest() >= 0.0;
+        const bool invalid = std::isinf(strike) || std::isinf(expiry) || expiry < 0.0 || below;
+        if (kind == Kind::density && !missing && expiry >= 0.0 && std::isfinite(expiry)) {
+            return fill(index,
+                        expiry == 0.0 && strike == engine_.setup().market().spot ? math::infinity : 0.0, 0.0);
+        }
+        if (invalid) report_.invalid.add(strike, expiry, 0.0);
+        if (missing || invalid) return fill(index, math::not_a_number, math::not_a_number);
+        if (quantity_ == Quantity::implied_vol) {
+            report_.no_vol.add(strike, expiry, 0.0);
+            return fill(index, math::not_a_number, math::not_a_number);
+        }
+        expiry == 0.0 ? expired(index, strike, kind) : struck_at_zero(index, expiry, kind);
+    }
+
+  private:
+    // A price this far past a bound, as a share of the spot, is taken to sit on it.
+    static constexpr double bound_allowance = 1e-10;
+    // Stands in for a zero strike, as a share of the spot, where the limit is the engine's to find.
+    static constexpr double tiny_strike = 1e-30;
+
+    template <class T>
+    void put(T* array, std::size_t index, T value) const {
+        if (array != nullptr) array[static_cast<std::ptrdiff_t>(index) * results_.stride] = value;
+    }
+
+    template <class T>
+    void scatter(const T* values, std::size_t count, T* array, Places places) const {
+        for (std::size_t i = 0; array != nullptr && i < count; ++i) put(array, places[i], values[i]);
+    }
+
+    /// `first` in the first plane, and `rest` in the others and as the error.
+    void fill(std::size_t index, double first, double rest) {
+        for (std::size_t p = 0; p < plane_count(engine_, quantity_); ++p) {
+            put(results_.value + p * results_.plane, index, p == 0 ? first : rest);
+        }
+        put(results_.error, index, rest);
+        const MethodId method = engine_.traits().method;
+        put(results_.method, index, method == MethodId::automatic ? MethodId::exact : method);
+    }
+
+    void expired(std::size_t index, double strike, Kind kind) {
+        const double spot = engine_.setup().market().spot, side = is_put(kind) ? -1.0 : 1.0;
+        const bool pays = side * (spot - strike) > 0.0;
+        fill(index,
+             !pays              ? 0.0
+             : is_vanilla(kind) ? side * (spot - strike)
+             : is_asset(kind)   ? spot
+                                : 1.0,
+             0.0);
+        if (quantity_ == Quantity::greeks && pays && !is_digital(kind)) {
+            put(results_.value + results_.plane, index, is_vanilla(kind) ? side : 1.0);
+        }
+    }
+
+    void struck_at_zero(std::size_t index, double expiry, Kind kind) {
+        const Setup& setup = engine_.setup();
+        const bool differentiated = quantity_ == Quantity::greeks || quantity_ == Quantity::gradient;
+        // Only a converged engine knows the mass absorbed at zero, and a price that only ever scales has
+        // none.
+        const bool absorbed = is_digital(kind) && engine_.traits().terms == 0 && !setup.spec().scale_free;
+        const double strike = tiny_strike * setup.scale();
+        const Run limit{expiry, kind, {&strike, 1}};
+        if (absorbed || (differentiated && !setup.spec().traded())) return run(limit, Places{index});
+        if (is_put(kind)) return fill(index, 0.0, 0.0);
+        if (differentiated) {
+            double values[market_greeks + max_parameters];
+            greeks_by_jets(setup, limit, greek_outputs(values, 1), [&](const Inputs<Jet>& in, Jet* price) {
+                *price = in.discount() * (is_digital(kind) ? Jet(1.0) : in.forward(setup.spec().growth));
+            });
+            return scatter_planes(values, 1, Places{index});
+        }
+        const Estimate paid = is_digital(kind)        ? Estimate{1.0, 0.0}
+                              : setup.spec().traded() ? Estimate{setup.traded_forward(expiry), 0.0}
+                                                      : engine_.forward(expiry);
+        const double discount = setup.market().discount(expiry);
+        fill(index, discount * paid.value, 0.0);
+        put(results_.error, index, discount * paid.error);
+        if (!(discount * paid.error <= engine_.allowed_error(kind)))
+            report_.inaccurate.add(0.0, expiry, paid.error);
+    }
+
+    void prices(const Run& run, Places places) {
+        double own_price[max_run], own_error[max_run];
+        const bool direct = places.offsets == nullptr && results_.stride == 1;
+        double* const price = direct ? results_.value + places.start : own_price;
+        double* const error = direct && results_.error != nullptr ? results_.error + places.start : own_error;
+        MethodId method[max_run];
+        evaluate_checked(run, price, error, results_.method != nullptr ? method : nullptr);
+        scatter(+method, run.size(), results_.method, places);
+        if (direct) return;
+        scatter(price, run.size(), results_.value, places);
+        scatter(error, run.size(), results_.error, places);
+    }
+
+    void vols(const Run& run, Places places) {
+        double vol[max_run], error[max_run], price_error[max_run];
+        const Engine::Traits& traits = engine_.traits();
+        const bool direct = engine_.implied_vols(run, vol, error);
+        if (!direct) vols_from_prices(engine_, run, vol, error, price_error);
+        // A named series is held to its error in price, and every other method to its error in vol.
+        const bool in_price = traits.terms > 0;
+        if (direct && in_price) {
+            double price[max_run];
+            engine_.evaluate({run.expiry, Kind::call, run.strikes}, price, price_error);
+        }
+        const double* const judged = in_price ? price_error : error;
+        const double allowed =
+            in_price ? engine_.allowed_error(Kind::call)
+                     : vol_tolerance_ratio * (traits.method == MethodId::automatic
+                                                  ? traits.tolerance
+                                                  : std::max(traits.tolerance, Settings{}.tolerance));
+        for (std::size_t i = 0; i < run.size(); ++i) {
+            if (std::isnan(vol[i])) {
+                report_.no_vol.add(run.strikes[i], run.expiry, 0.0);
+            } else if (!(judged[i] <= allowed)) {
+                report_.inaccurate.add(run.strikes[i], run.expiry, judged[i]);
+            }
+        }
+        scatter(+vol, run.size(), results_.value, places);
+        scatter(+error, run.size(), results_.error, places);
+    }
+
+    GreekOutputs greek_outputs(double* values, std::size_t n) const {
+        if (quantity_ == Quantity::gradient) return {.price = values, .parameters = values + n, .stride = n};
+        return {
+            values, values + n, values + 2 * n, values + 3 * n, values + 4 * n, values + market_greeks * n,
+            n};
+    }
+
+    void scatter_planes(const double* values, std::size_t count, Places places) const {
+        for (std::size_t p = 0; p < plane_count(engine_, quantity_); ++p) {
+            scatter(values + p * count, count, results_.value + p * results_.plane, places);
+        }
+    }
+
+    void planes(const Run& run, Places places) {
+        std::vector<double> values(plane_count(engine_, quantity_) * run.size());
+        const std::size_t doubted = report_.inaccurate.count;
+        if (quantity_ != Quantity::gradient) {
+            double price[max_run], error[max_run];
+            evaluate_checked(run, price, error, nullptr);
+        }
+        if (quantity_ == Quantity::terms) {
+            engine_.terms(run, values.data(), run.size());
+        } else {
+            engine_.greeks(run, greek_outputs(values.data(), run.size()));
+        }
+        // A price may be good where a derivative of it could not be found.
+        for (std::size_t i = 0; report_.inaccurate.count == doubted && i < values.size(); ++i) {
+            if (!std::isfinite(values[i]))
+                report_.inaccurate.add(run.strikes[i % run.size()], run.expiry, math::infinity);
+        }
+        scatter_planes(values.data(), run.size(), places);
+    }
+
+    void evaluate_checked(const Run& run, double* price, double* error, MethodId* method) {
+        Anchors anchors{};
+        if (engine_.traits().terms > 0) {
+            anchors = engine_.evaluate_anchored(run, price, error);
+            if (method != nullptr) std::fill_n(method, run.size(), engine_.traits().method);
+        } else {
+            method != nullptr ? engine_.evaluate_labelled(run, price, error, method)
+                              : engine_.evaluate(run, price, error);
+        }
+        check(run.kind, run.strikes, {&run.expiry, 0}, price, error, {&anchors.forward, 0},
+              {&anchors.discount, 0});
+    }
+
+    /// Notes the errors that miss the tolerance and, for a series, the prices that allow arbitrage.
+    void check(Kind kind, std::span<const double> strikes, Column<const double> expiry, const double* price,
+               const double* error, Column<const double> forward, Column<const double> discount) {
+        const double allowed = engine_.allowed_error(kind),
+                     slack = allowed * (bound_allowance / series_tolerance);
+        const bool bounded = engine_.traits().terms > 0;
+        const Setup& setup = engine_.setup();
+        if (strikes.size() > 1 && all_within(price, error, strikes.size(), allowed) &&
+            (!bounded || all_inside(setup, kind, strikes, price, forward, discount, slack))) {
+            return;
+        }
+        for (std::size_t i = 0; i < strikes.size(); ++i) {
+            if (!(error[i] <= allowed) || !std::isfinite(price[i])) {
+                report_.inaccurate.add(strikes[i], expiry[i],
+                                       std::isfinite(price[i]) ? error[i] : math::infinity);
+            } else if (bounded && excess(price[i], price_bounds(setup, kind, strikes[i], forward[i],
+                                                                discount[i])) > slack) {
+                report_.out_of_bounds.add(strikes[i], expiry[i], price[i]);
+            }
+        }
+    }
+
+    const Engine& engine_;
+    Quantity quantity_;
+    const Options& options_;
+    const Results& results_;
+    Interrupt interrupt_;
+    Report report_;
+};
+
+/// With a series under flat rates, prices and vols are worked out without allocating or throwing.
+inline Report run_batch(const Engine& engine, Quantity quantity, const Options& options,
+                        const Results& results, Interrupt interrupt = {}) {
+    BatchVisitor visitor(engine, quantity, options, results, interrupt);
+    RunCutter<BatchVisitor>(engine, options, quantity == Quantity::price, visitor).walk();
+    return visitor.report();
+}
+
+}  // namespace charlier::batch::inline CHARLIER_ISA

@@ -1,0 +1,157 @@
+// Cuts a batch in any order into the runs that an engine takes.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "charlier/batch/options.hpp"
+#include "charlier/methods/engine.hpp"
+#include "charlier/numerics/special_functions.hpp"
+
+namespace charlier::batch::inline CHARLIER_ISA {
+
+/// Where the options of a run sit in their batch: at `start + offsets[i]`, or in a row from `start`.
+struct Places {
+    std::size_t start;
+    const std::uint32_t* offsets = nullptr;
+
+    std::size_t operator[](std::size_t i) const { return start + (offsets != nullptr ? offsets[i] : i); }
+};
+
+/// Whether every value is positive and finite.
+inline bool all_positive(const double* values, std::size_t count) {
+    Lane least = math::broadcast(1.0), poison{};
+    const auto take = [&](Lane x) {
+        least = math::min(least, x);
+        poison += x - x;  // NaN from here on if x is NaN or infinite
+    };
+    std::size_t i = 0;
+    for (; i + lane_width <= count; i += lane_width) take(math::load(values + i));
+    if (i < count) take(math::load_partial(values + i, count - i, 1.0));
+    return math::all(least + poison > 0.0);
+}
+
+/// Hands each option of a batch to exactly one of `visitor.run(Run, Places)`, `visitor.mixed(kind, strikes,
+/// expiries, Places)` and `visitor.edge(index)`. The last takes what an engine may not be given: NaN, zero,
+/// negative and infinite arguments. `visitor.stopped()` ends the walk early.
+template <class Visitor>
+class RunCutter {
+  public:
+    RunCutter(const Engine& engine, const Options& options, bool mix, Visitor& visitor)
+        : options_(options),
+          visitor_(visitor),
+          signed_(engine.setup().lowest() < 0.0),
+          costly_(engine.traits().costly_expiries),
+          mix_(mix && engine.traits().mixes_expiries) {}
+
+    void walk() {
+        if (options_.size == 1 && regular(0) && !(costly_ && visitor_.stopped())) {
+            return visitor_.run(Run{*options_.expiry.data, *options_.kind.data, {options_.strike.data, 1}},
+                                Places{0});
+        }
+        for (std::size_t start = 0; start < options_.size;) {
+            if ((start > 0 || costly_) && visitor_.stopped()) return;
+            const std::size_t left = options_.size - start;
+            std::size_t size = uniform_length(start, std::min(left, max_run));
+            if (size < std::min(left, worthwhile_run) || !in_place(start, size)) {
+                size = std::min(left, costly_ ? sorted_together : max_run);
+                regroup(start, size);
+            }
+            start += size;
+        }
+    }
+
+  private:
+    // A shorter run spends more on its expiry than on its strikes, so it is better joined to others like it.
+    static constexpr std::size_t worthwhile_run = 16;
+    // Bounds the memory that sorting takes.
+    static constexpr std::size_t sorted_together = std::size_t{1} << 16;
+
+    std::size_t uniform_length(std::size_t start, std::size_t limit) const {
+        if (options_.expiry.stride == 0 && options_.kind.stride == 0) return limit;
+        std::size_t size = 1;
+        while (size < limit && alike(start, start + size)) ++size;
+        return size;
+    }
+
+    bool alike(std::size_t i, std::size_t j) const {
+        return options_.expiry[i] == options_.expiry[j] && options_.kind[i] == options_.kind[j];
+    }
+
+    bool regular(std::size_t i) const {
+        const double strike = options_.strike[i], expiry = options_.expiry[i];
+        return std::isfinite(strike) && std::isfinite(expiry) && expiry > 0.0 && (signed_ || strike > 0.0);
+    }
+
+    bool in_place(std::size_t start, std::size_t size) {
+        const double* strikes = &options_.strike[start];
+        if (options_.strike.stride != 1) {
+            for (std::size_t i = 0; i < size; ++i) strikes_[i] = options_.strike[start + i];
+            strikes = strikes_;
+        }
+        if (!regular(start) || !all_positive(strikes, size)) return false;
+        visitor_.run(Run{options_.expiry[start], options_.kind[start], {strikes, size}}, Places{start});
+        return true;
+    }
+
+    void regroup(std::size_t start, std::size_t size) {
+        std::uint32_t few[max_run];
+        std::vector<std::uint32_t> many(size > max_run ? size : 0);
+        std::uint32_t* const offsets = size > max_run ? many.data() : few;
+        std::size_t count = 0, changes = 0;
+        for (std::size_t i = 0; i < size; ++i) {
+            if (!regular(start + i)) {
+                visitor_.edge(start + i);
+                continue;
+            }
+            changes += i > 0 && options_.expiry[start + i] != options_.expiry[start + i - 1];
+            offsets[count++] = static_cast<std::uint32_t>(i);
+        }
+        const bool mixed = mix_ && changes * worthwhile_run > count;
+        for (std::uint32_t *first = offsets, *const end = offsets + count; first != end;) {
+            const Kind kind = options_.kind[start + *first];
+            std::uint32_t* const last =
+                std::partition(first, end, [&](std::uint32_t i) { return options_.kind[start + i] == kind; });
+            const std::span<std::uint32_t> group(first, last);
+            mixed ? as_mixed(kind, start, group) : by_expiry(kind, start, group);
+            first = last;
+        }
+    }
+
+    void as_mixed(Kind kind, std::size_t start, std::span<const std::uint32_t> offsets) {
+        double expiries[max_run];
+        for (std::size_t i = 0; i < offsets.size(); ++i) {
+            strikes_[i] = options_.strike[start + offsets[i]];
+            expiries[i] = options_.expiry[start + offsets[i]];
+        }
+        visitor_.mixed(kind, {strikes_, offsets.size()}, {expiries, offsets.size()},
+                       Places{start, offsets.data()});
+    }
+
+    void by_expiry(Kind kind, std::size_t start, std::span<std::uint32_t> offsets) {
+        const auto expiry_of = [&](std::uint32_t i) { return options_.expiry[start + i]; };
+        const auto earlier = [&](std::uint32_t i, std::uint32_t j) { return expiry_of(i) < expiry_of(j); };
+        if (!std::is_sorted(offsets.begin(), offsets.end(), earlier))
+            std::sort(offsets.begin(), offsets.end(), earlier);
+        while (!offsets.empty() && !visitor_.stopped()) {
+            const double expiry = expiry_of(offsets[0]);
+            std::size_t size = 0;
+            for (; size < std::min(offsets.size(), max_run) && expiry_of(offsets[size]) == expiry; ++size) {
+                strikes_[size] = options_.strike[start + offsets[size]];
+            }
+            visitor_.run(Run{expiry, kind, {strikes_, size}}, Places{start, offsets.data()});
+            offsets = offsets.subspan(size);
+        }
+    }
+
+    const Options& options_;
+    Visitor& visitor_;
+    bool signed_, costly_, mix_;
+    double strikes_[max_run];
+};
+
+}  // namespace charlier::batch::inline CHARLIER_ISA

@@ -1,0 +1,122 @@
+// Pagliarani and Pascucci's expansion about Black-Scholes (2011, proposition 3.1).
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <utility>
+
+#include "charlier/methods/adjoint/split.hpp"
+#include "charlier/methods/adjoint/table.hpp"
+#include "charlier/methods/engine.hpp"
+#include "charlier/methods/flat_rates.hpp"
+#include "charlier/methods/series/boundary.hpp"
+
+namespace charlier::methods::adjoint::inline CHARLIER_ISA {
+
+template <class Lazy = void>
+class AdjointEngine final : public Engine {
+  public:
+    AdjointEngine(const Setup& setup, const Settings& settings)
+        : Engine(setup, {.method = MethodId::adjoint, .terms = settings.order + 1}),
+          recipe_(setup.spec().recipe(MethodId::adjoint, settings.order)),
+          order_(settings.order),
+          judged_(std::max(order_, 2)),
+          table_(recipe_, starting_at(setup.inputs(0.0), 0.0, setup.market().spot), judged_, order_),
+          boundary_(recipe_, setup.inputs(0.0)) {}
+
+    void evaluate(const Run& run, double* price, double* error) const override {
+        const double mean = setup().traded_forward(run.expiry),
+                     discount = setup().market().discount(run.expiry);
+        const double width = table_.vol * std::sqrt(run.expiry);
+        const AdjointSlice slice(table_.total(run.expiry), 1.0, run.kind, mean, width, discount);
+        series::price_strikes(slice, run.strikes, price);
+        const double size = last_terms(run.kind, run.expiry, width) + series::rounding;
+        const double unseen = boundary_.chance(std::sqrt(run.expiry));
+        if (run.kind == Kind::density) {
+            series::map_lanes(run.strikes, error, [&](Lane level) {
+                return (size + unseen) / (width * math::max(level, mean * std::exp(-grid_reach * width)));
+            });
+        } else {
+            const double scale = is_digital(run.kind) ? 1.0 : mean;
+            const Lane uniform =
+                math::broadcast(discount * scale * (size + unseen * (is_vanilla(run.kind) ? width : 1.0)));
+            series::map_lanes(run.strikes, error, [=](Lane) { return uniform; });
+        }
+    }
+
+    void terms(const Run& run, double* out, std::size_t stride) const override {
+        const double mean = setup().traded_forward(run.expiry),
+                     discount = setup().market().discount(run.expiry);
+        const double width = table_.vol * std::sqrt(run.expiry);
+        for (int k = 0; k <= order_; ++k, out += stride) {
+            const auto weights = k == 0 ? HermiteWeights<double>{} : table_.term(k, run.expiry);
+            const AdjointSlice term(weights, k == 0 ? 1.0 : 0.0, run.kind, mean, width, discount);
+            series::price_strikes(term, run.strikes, out);
+        }
+    }
+
+    void greeks(const Run& run, const GreekOutputs& out) const override {
+        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
+            const AdjointTable<Jet> table(recipe_, starting_at(in, 0.0, in.spot()), order_, order_);
+            const AdjointSlice slice(table.total(in.expiry), 1.0, run.kind, in.forward(setup().spec().growth),
+                                     table.vol * sqrt(in.expiry), in.discount());
+            for (const double strike : run.strikes) *price++ = series::price_strike(slice, Jet(strike));
+        });
+    }
+
+  private:
+    // The last two terms are measured at this many standardised strikes, out to this far on either side.
+    static constexpr std::size_t grid_points = 32;
+    static constexpr double grid_reach = 4.65;
+
+    /// The largest sum of the last two terms' sizes, per unit of forward where the payoff scales with it.
+    double last_terms(Kind kind, double expiry, double width) const {
+        const auto last = payoff_weights(table_.term(judged_, expiry), kind, width);
+        const auto before = payoff_weights(table_.term(judged_ - 1, expiry), kind, width);
+        constexpr double step = 2.0 * grid_reach / (grid_points - 1);
+        const double centre =
+            is_vanilla(kind) || is_asset(kind) ? width : 0.0;  // strike * density peaks there
+        double size = 0.0;
+        for (std::size_t i = 0; i < grid_points; i += lane_width) {
+            const Lane z = series::ramp(0.5 * centre - grid_reach + step * static_cast<double>(i), step);
+            Lane previous{}, hermite = math::broadcast(1.0), first{}, second{};
+            for (int n = 0; n <= last.degree; ++n) {
+                first = math::fma(hermite, last.values[n], first);
+                if (n <= before.degree) second = math::fma(hermite, before.values[n], second);
+                previous = std::exchange(hermite, math::fma(z, hermite, previous * -n));
+            }
+            size = std::max(
+                size, series::largest((math::abs(first) + math::abs(second)) * math::normal_pdf(z - centre)));
+        }
+        return size;
+    }
+
+    const Recipe& recipe_;
+    int order_;
+    int judged_;  // orders 0 and 1 have no two corrections to judge by, so they borrow order 2's
+    AdjointTable<double> table_;
+    series::Boundary boundary_;
+};
+
+template <class Lazy = void>
+std::unique_ptr<Engine> make(const Setup& setup, const Settings& settings) {
+    if (setup.lowest() < 0.0) {
+        throw InputError("adjoint does not apply to this " + std::string(setup.spec().name) +
+                         ": its underlying can fall to " + to_text(setup.lowest()) +
+                         ", so it is not a positive traded asset; small_time and auto do apply");
+    }
+    if (settings.steps < 1 || settings.steps > max_steps ||
+        (settings.steps > 1 && setup.spec().factors > 1)) {
+        throw InputError("adjoint: steps must lie in [1, " + std::to_string(max_steps) +
+                         "] with one factor and be 1 with more; got " + std::to_string(settings.steps) +
+                         " for " + std::string(setup.spec().name));
+    }
+    return with_flat_rates(
+        [](const Setup& flat, const Settings& same) -> std::unique_ptr<Engine> {
+            if (same.steps > 1) return std::make_unique<SplitAdjointEngine<Lazy>>(flat, same);
+            return std::make_unique<AdjointEngine<Lazy>>(flat, same);
+        },
+        setup, settings);
+}
+
+}  // namespace charlier::methods::adjoint::inline CHARLIER_ISA

@@ -1,0 +1,284 @@
+// The engine behind `Auto`: for each option, the cheapest method whose own estimate meets the tolerance.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <numeric>
+#include <vector>
+
+#include "charlier/contract/bounds.hpp"
+#include "charlier/methods/auto/tails.hpp"
+#include "charlier/methods/engine.hpp"
+#include "charlier/methods/vols.hpp"
+
+namespace charlier::methods::automatic::inline CHARLIER_ISA {
+
+/// The engines that `Auto` may use, indexed by `MethodId`; null for one that it may not.
+using Factories = std::array<EngineFactory, std::size(method_names)>;
+
+template <class Lazy = void>
+class Ladder final : public Engine {
+  public:
+    Ladder(const Setup& setup, const Settings& settings, const Factories& factories)
+        : Engine(setup,
+                 {.method = MethodId::automatic, .tolerance = settings.tolerance, .costly_expiries = true}) {
+        const ModelSpec& spec = setup.spec();
+        const double tolerance = settings.tolerance;
+        const auto has = [&](MethodId method) {
+            return spec.find(method) != nullptr && factories[static_cast<std::size_t>(method)] != nullptr;
+        };
+        const auto add = [&](MethodId method, Settings options, Role role = Role::first) {
+            if (!has(method)) return;
+            Rung& rung = rungs_[count_];
+            rung.factory = factories[static_cast<std::size_t>(method)];
+            rung.settings = options;
+            rung.role = role;
+            rung.owner = count_++;
+        };
+        const auto add_series = [&](MethodId method) {
+            if (has(method)) add(method, {.order = spec.find(method)->order, .exact_forward = true});
+        };
+        // Black-Scholes is cheaper than its own series, and a transform about as cheap as the adjoint series.
+        if (!(spec.scale_free && has(MethodId::exact))) add_series(MethodId::small_time);
+        if (!has(MethodId::fourier) && setup.lowest() >= 0.0) add_series(MethodId::adjoint);
+        const std::size_t series_count = count_;
+        add(MethodId::exact, {});
+        add(MethodId::fourier, {.tolerance = tolerance});
+        if (tolerance > finest_transform) add(MethodId::fourier, {.tolerance = finest_transform});
+        // Coefficients that may hide something far from today could do so in a tail without a sign.
+        if (has(MethodId::small_time) && spec.find(MethodId::small_time)->find("remainder") == nullptr) {
+            for (std::size_t owner = series_count; owner-- > 0; ++count_) {
+                rungs_[count_].role = Role::tails;
+                rungs_[count_].owner = owner;
+            }
+        }
+        if (spec.factors > 1 && !has(MethodId::fourier) && rough_ratio * tolerance < max_tolerance) {
+            add(MethodId::finite_difference, {.tolerance = rough_ratio * tolerance}, Role::rough_grid);
+        }
+        add(MethodId::finite_difference, {.tolerance = tolerance}, Role::grid);
+        if (!has(MethodId::fourier) && !has(MethodId::exact)) {
+            double finer = tolerance;
+            for (int n = spec.factors == 1 ? 3 : 1; n > 0 && finer > finest_grid; --n) {
+                finer = std::max(finer / (spec.factors == 1 ? line_ratio : plane_ratio), finest_grid);
+                add(MethodId::finite_difference, {.tolerance = finer}, Role::finer_grid);
+            }
+        }
+        if (!has(MethodId::fourier) && !has(MethodId::finite_difference)) {
+            if (has(MethodId::hermite) && accepts(factories, MethodId::hermite))
+                add_series(MethodId::hermite);
+            add(MethodId::monte_carlo, {.paths = fallback_paths, .standard_errors = fallback_confidence});
+        }
+        if (count_ == 0) throw InputError("no method applies to " + std::string(spec.name));
+        engine(0);
+    }
+
+    void evaluate(const Run& run, double* price, double* error) const override {
+        std::uint8_t rung[max_run];
+        prices(run, price, error, rung);
+    }
+
+    void evaluate_labelled(const Run& run, double* price, double* error, MethodId* method) const override {
+        std::uint8_t rung[max_run];
+        prices(run, price, error, rung);
+        for (std::size_t i = 0; i < run.size(); ++i) method[i] = engine(rung[i]).traits().method;
+    }
+
+    bool implied_vols(const Run& run, double* vol, double* error) const override {
+        std::uint8_t rung[max_run];
+        double price_error[max_run];
+        climb(run, vol_tolerance_ratio * traits().tolerance, {vol, error, price_error}, rung,
+              vols_from_prices, tail_vols);
+        return true;
+    }
+
+    Estimate forward(double expiry) const override {
+        if (setup().spec().traded()) return Engine::forward(expiry);
+        const double unused = setup().market().spot;
+        Estimate result;
+        std::uint8_t rung;
+        climb({expiry, Kind::call, {&unused, 1}}, allowed_error(Kind::call), {&result.value, &result.error},
+              &rung, [](const Engine& method, const Run& part, double* value, double* off, double*) {
+                  const Estimate mean = method.forward(part.expiry);
+                  *value = mean.value;
+                  *off = mean.error;
+              });
+        return result;
+    }
+
+    /// Each option's Greeks come from the method that gave its price.
+    void greeks(const Run& run, const GreekOutputs& out) const override {
+        double price[max_run], error[max_run], strikes[max_run];
+        std::uint8_t rung[max_run];
+        prices(run, price, error, rung);
+        std::vector<double*> wanted = {out.delta, out.gamma, out.theta, out.rho};
+        for (std::size_t p = 0; out.parameters != nullptr && p < setup().parameters().size(); ++p) {
+            wanted.push_back(out.parameters + p * out.stride);
+        }
+        std::vector<double> part((wanted.size() + 1) * run.size());
+        for (std::size_t r = 0; r < count_; ++r) {
+            std::size_t n = 0;
+            for (std::size_t i = 0; i < run.size(); ++i) {
+                if (rung[i] == r) strikes[n++] = run.strikes[i];
+            }
+            if (n == 0) continue;
+            const auto plane = [&](std::size_t p) {
+                return p < wanted.size() && wanted[p] != nullptr ? &part[(p + 1) * n] : nullptr;
+            };
+            engine(r).greeks({run.expiry, run.kind, {strikes, n}},
+                             {part.data(), plane(0), plane(1), plane(2), plane(3), plane(4), n});
+            for (std::size_t p = 0; p < wanted.size(); ++p) {
+                for (std::size_t i = 0, j = 0; wanted[p] != nullptr && j < n; ++i) {
+                    if (rung[i] == r) wanted[p][i] = plane(p)[j++];
+                }
+            }
+        }
+        if (out.price != nullptr) std::copy_n(price, run.size(), out.price);
+    }
+
+  private:
+    // The vol of a far strike needs its price to nearly all the digits that a transform has.
+    static constexpr double finest_transform = 1e-13;
+    static constexpr std::uint64_t fallback_paths = 1 << 18;
+    // Every other rung's error is meant as a bound, which this many standard errors are 9,999 times in
+    // 10,000.
+    static constexpr double fallback_confidence = 4.0;
+
+    // Grids resolve nothing much below this share of a price or of the spot.
+    static constexpr double finest_grid = 1e-11, grid_floor = 1e-12;
+    // Each further grid has this many times less error: in one factor, and in two, where that costs seconds.
+    static constexpr double line_ratio = 50.0, plane_ratio = 30.0;
+    // Near the money a vol needs its price this many times less exactly than `Auto` promises prices.
+    static constexpr double rough_ratio = 10.0;
+    // Far strikes gain more from a finer grid than the money does, but no more than this.
+    static constexpr double plane_reach = 300.0;
+
+    enum class Role : std::uint8_t {
+        first,       ///< tried for every option that is still open
+        tails,       ///< for vols only: a series of a lower rung, summed in the logarithm
+        rough_grid,  ///< for vols only
+        grid,        ///< left out where it cannot improve on the error so far
+        finer_grid,  ///< the same, and only after a grid that met its own tolerance
+    };
+
+    struct Rung {
+        EngineFactory factory = nullptr;
+        Settings settings;
+        Role role = Role::first;
+        std::size_t owner = 0;  ///< the rung that holds the engine
+        mutable std::once_flag built;
+        mutable std::unique_ptr<Engine> engine;
+    };
+
+    /// `price_error` is null where the value is itself a price.
+    struct Outputs {
+        double *value, *error, *price_error = nullptr;
+    };
+
+    using Measure = void (*)(const Engine&, const Run&, double* value, double* error, double* price_error);
+
+    /// Hermite's series refuses some parameters, such as jumps of one size.
+    bool accepts(const Factories& factories, MethodId series) const {
+        try {
+            factories[static_cast<std::size_t>(series)](setup(),
+                                                        {.order = setup().spec().find(series)->order});
+            return true;
+        } catch (const InputError&) {
+            return false;
+        }
+    }
+
+    /// Most pricers never need their upper rungs, so each is built on first use.
+    const Engine& engine(std::size_t index) const {
+        const Rung& rung = rungs_[rungs_[index].owner];
+        std::call_once(rung.built, [&] { rung.engine = rung.factory(setup(), rung.settings); });
+        return *rung.engine;
+    }
+
+    /// Passes the options that miss `allowed` up to the next rung. One that no rung satisfies keeps its best
+    /// result.
+    void climb(const Run& run, double allowed, const Outputs& out, std::uint8_t* rung, Measure measure,
+               Measure measure_tails = nullptr) const {
+        measure(engine(0), run, out.value, out.error, out.price_error);
+        std::fill_n(rung, run.size(), 0);
+        for (std::size_t r = 1; r < count_ && !all_within(out.value, out.error, run.size(), allowed); ++r) {
+            const Role role = rungs_[r].role;
+            if ((role == Role::tails || role == Role::rough_grid) && out.price_error == nullptr) continue;
+            double strikes[max_run], values[max_run], errors[max_run], price_errors[max_run];
+            std::uint16_t open[max_run];
+            std::size_t n = 0;
+            for (std::size_t i = 0; i < run.size(); ++i) {
+                open[n] = static_cast<std::uint16_t>(i);
+                strikes[n] = run.strikes[i];
+                n += !(out.error[i] + (out.value[i] - out.value[i]) <= allowed) &&
+                     (role < Role::rough_grid || worth_a_grid(role, run.kind, allowed, out, i));
+            }
+            if (n == 0) continue;
+            if (role == Role::finer_grid && !met_its_tolerance(engine(r - 1), run)) break;
+            (role == Role::tails ? measure_tails : measure)(engine(r), {run.expiry, run.kind, {strikes, n}},
+                                                            values, errors, price_errors);
+            for (std::size_t j = 0; j < n; ++j) {
+                const std::size_t i = open[j];
+                if (out.price_error != nullptr && role != Role::tails)
+                    out.price_error[i] = std::fmin(out.price_error[i], price_errors[j]);
+                if (std::isfinite(out.value[i]) && (out.error[i] < errors[j] || !std::isfinite(values[j])))
+                    continue;
+                out.value[i] = values[j];
+                out.error[i] = errors[j];
+                rung[i] = static_cast<std::uint8_t>(r);
+            }
+        }
+    }
+
+    bool worth_a_grid(Role role, Kind kind, double allowed, const Outputs& out, std::size_t i) const {
+        if (role == Role::finer_grid && setup().spec().factors > 1 && !(out.error[i] < plane_reach * allowed))
+            return false;
+        const double unit = allowed_error(kind) / traits().tolerance;
+        if (out.price_error != nullptr) return !(out.price_error[i] < grid_floor * unit);
+        return !(out.error[i] < grid_floor * std::max(unit, std::abs(out.value[i]))) ||
+               !std::isfinite(out.value[i]);
+    }
+
+    /// A grid that has spent its budget would only spend it again for a tighter tolerance.
+    static bool met_its_tolerance(const Engine& grid, const Run& run) {
+        const double strike = grid.forward(run.expiry).value;
+        double price, error = math::infinity;
+        if (std::isfinite(strike)) grid.evaluate({run.expiry, run.kind, {&strike, 1}}, &price, &error);
+        return error <= grid.allowed_error(run.kind);
+    }
+
+    /// The true price is inside the no-arbitrage bounds, so moving a price onto them can only bring it
+    /// nearer, up to the error of the forward that sets them.
+    void prices(const Run& run, double* price, double* error, std::uint8_t* rung) const {
+        climb(run, allowed_error(run.kind), {price, error}, rung,
+              [](const Engine& method, const Run& part, double* value, double* off, double*) {
+                  method.evaluate(part, value, off);
+              });
+        const Estimate mean =
+            is_digital(run.kind) || run.kind == Kind::density ? Estimate{} : forward(run.expiry);
+        const double discount = setup().market().discount(run.expiry);
+        for (std::size_t i = 0; i < run.size(); i += lane_width) {
+            const std::size_t left = run.size() - i;
+            const auto bounds =
+                price_bounds(setup(), run.kind, math::load_partial(&run.strikes[i], left, 1.0),
+                             math::broadcast(mean.value), math::broadcast(discount));
+            const Lane value = math::load_partial(price + i, left, 0.0);
+            const Lane raised = math::select(value < bounds.lower, bounds.lower, value);
+            const Lane inside = math::select(raised > bounds.upper, bounds.upper, raised);
+            math::store_partial(price + i, inside, left);
+            if (mean.error == 0.0) continue;
+            const Lane off = math::load_partial(error + i, left, 0.0);
+            const Lane risked =
+                math::min(off + math::abs(inside - value), math::broadcast(discount * mean.error));
+            math::store_partial(error + i, math::select(risked > off, risked, off), left);
+        }
+    }
+
+    std::array<Rung, 10> rungs_;
+    std::size_t count_ = 0;
+};
+
+}  // namespace charlier::methods::automatic::inline CHARLIER_ISA

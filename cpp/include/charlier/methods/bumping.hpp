@@ -1,0 +1,89 @@
+// Greeks by differences, for engines that can price nearby inputs on the very grid or paths that gave the
+// price.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <limits>
+#include <utility>
+#include <vector>
+
+#include "charlier/methods/engine.hpp"
+
+namespace charlier::methods {
+
+struct Bumps {
+    /// For the expiry, the rate times the expiry, and the parameters.
+    double relative;
+    /// Whether those move both ways, as the spot does.
+    bool central;
+    /// How far the forward may move.
+    double level;
+};
+
+inline Curve shifted(const Curve& curve, double step) {
+    if (curve.is_flat()) return curve.zero_rate(0.0) + step;
+    std::vector<double> expiries(curve.knots().begin(), curve.knots().end()), rates;
+    for (const double expiry : expiries) rates.push_back(curve.zero_rate(expiry) + step);
+    return {std::move(expiries), std::move(rates)};
+}
+
+/// Fills `out`, given the prices and `reprice(const Setup&, double expiry, double* prices)`.
+template <class Reprice>
+void greeks_by_bumps(const Setup& setup, const Run& run, const double* price, const Bumps& bumps,
+                     const GreekOutputs& out, Reprice&& reprice) {
+    // A parameter near zero moves as if it were this large.
+    constexpr double least_parameter = 0.01;
+    const Market& market = setup.market();
+    const std::size_t size = run.size();
+    std::vector<double> up(size), down(size);
+    // `moved(step)` is the setup and the expiry at that step, and throws if there is no such model.
+    const auto slope = [&](double* into, double step, bool central, auto&& moved) {
+        if (into == nullptr) return;
+        const auto attempt = [&](double offset, std::vector<double>& prices) {
+            try {
+                const auto [nearby, expiry] = moved(offset);
+                reprice(nearby, expiry, prices.data());
+                return offset;
+            } catch (const InputError&) {
+                return 0.0;
+            }
+        };
+        up.assign(price, price + size);
+        down = up;
+        const double above = attempt(step, up), below = central || above == 0 ? attempt(-step, down) : 0.0;
+        for (std::size_t i = 0; i < size; ++i) into[i] = (up[i] - down[i]) / (above - below);
+    };
+    const auto in_market = [&](Market other) {
+        return std::pair{Setup(setup.spec(), setup.parameters(), std::move(other)), run.expiry};
+    };
+
+    if (out.price != nullptr) std::copy_n(price, size, out.price);
+    double range[4];
+    setup.spec().common.formula("range")(setup.inputs(0.0).data(), +range);
+    const double growth =
+        setup.spec().traded() && market.spot != 0 ? setup.traded_forward(run.expiry) / market.spot : 1.0;
+    const double room = std::min(market.spot - range[0], range[1] - market.spot);
+    const double spot_step = std::min(std::max(bumps.level / growth, 1e-10 * setup.scale()),
+                                      std::max(bumps.relative, 1e-3) * room);
+    slope(out.delta != nullptr ? out.delta : out.gamma, spot_step, true,
+          [&](double step) { return in_market({market.spot + step, market.rate, market.dividend}); });
+    for (std::size_t i = 0; out.gamma != nullptr && i < size; ++i) {
+        out.gamma[i] = (up[i] - 2 * price[i] + down[i]) / (spot_step * spot_step);
+    }
+    slope(out.theta, -bumps.relative * run.expiry, bumps.central,
+          [&](double step) { return std::pair{setup, run.expiry - step}; });
+    slope(out.rho, std::min(bumps.relative, bumps.level / setup.scale() + 1e-10) / run.expiry, bumps.central,
+          [&](double step) { return in_market({market.spot, shifted(market.rate, step), market.dividend}); });
+    for (std::size_t p = 0; out.parameters != nullptr && p < setup.parameters().size(); ++p) {
+        std::vector<double> values(setup.parameters().begin(), setup.parameters().end());
+        const double step = bumps.relative * std::max(std::abs(values[p]), least_parameter);
+        slope(out.parameters + p * out.stride, step, bumps.central, [&](double offset) {
+            values[p] = setup.parameters()[p] + offset;
+            return std::pair{Setup(setup.spec(), values, market), run.expiry};
+        });
+    }
+}
+
+}  // namespace charlier::methods

@@ -1,0 +1,165 @@
+// What every pricing method provides. batch.hpp turns arbitrary arrays of options into calls on this
+// interface.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <limits>
+#include <memory>
+#include <span>
+#include <utility>
+
+#include "charlier/contract/kind.hpp"
+#include "charlier/methods/settings.hpp"
+#include "charlier/model/setup.hpp"
+
+namespace charlier::methods {
+
+/// No run is longer, so an engine can keep a run's scratch on the stack.
+inline constexpr std::size_t max_run = 1024;
+
+/// Options of one kind at one expiry. The expiry is positive and finite. The strikes are finite, in any
+/// order, and positive unless the underlying can be negative; they may be tiny, huge, or outside the
+/// underlying's range.
+struct Run {
+    double expiry;
+    Kind kind;
+    std::span<const double> strikes;
+
+    std::size_t size() const { return strikes.size(); }
+};
+
+struct Estimate {
+    double value, error;
+};
+
+/// What sets the no-arbitrage bounds at one expiry.
+struct Anchors {
+    double forward, discount;
+};
+
+/// One value an option in each array; a null pointer is not wanted. Parameter i starts at `parameters + i *
+/// stride`. Theta is minus the derivative in the expiry, and rho moves the whole rate curve.
+struct GreekOutputs {
+    double* price = nullptr;
+    double* delta = nullptr;
+    double* gamma = nullptr;
+    double* theta = nullptr;
+    double* rho = nullptr;
+    double* parameters = nullptr;
+    std::size_t stride = 0;
+};
+
+/// Options of one kind, each with its own expiry, and what to fill in for each.
+struct MixedRun {
+    Kind kind;
+    std::span<const double> strikes, expiries;
+    double *price, *error, *forward, *discount;
+};
+
+/// A named series is reported as inaccurate when its own estimate is above this share of the spot.
+inline constexpr double series_tolerance = 1e-3;
+
+/// A method applied to a model and a market. Calls are safe from several threads, end in bounded time, and
+/// give a result that depends on the option alone. An error is absolute, and infinite or NaN where nothing is
+/// known.
+///
+/// Each derived engine, and its factory, is a template on an unused `Lazy`. A compiler optimises the virtual
+/// functions of every plain class that it sees, so without that a program would pay for all the methods.
+class Engine {
+  public:
+    struct Traits {
+        MethodId method;
+        double tolerance = series_tolerance;  ///< an error above this share of the spot is reported
+        int terms = 0;                        ///< how many terms a series has
+        bool costly_expiries = false;         ///< a batch should be sorted so that each expiry comes once
+        bool mixes_expiries = false;          ///< `evaluate_mixed` is implemented
+    };
+
+    Engine(Setup setup, Traits traits) : setup_(std::move(setup)), traits_(traits) {}
+    Engine(const Engine&) = delete;
+    Engine& operator=(const Engine&) = delete;
+    virtual ~Engine() = default;
+
+    const Setup& setup() const { return setup_; }
+    const Traits& traits() const { return traits_; }
+
+    /// Discounted prices and their errors.
+    virtual void evaluate(const Run& run, double* price, double* error) const = 0;
+
+    virtual void greeks(const Run& run, const GreekOutputs& out) const = 0;
+
+    /// The mean of the underlying. An engine for models that are not traded overrides this.
+    virtual Estimate forward(double expiry) const { return {setup_.traded_forward(expiry), 0.0}; }
+
+    /// Term k of a series starts at `out + k * stride`.
+    virtual void terms(const Run&, double* /*out*/, std::size_t /*stride*/) const {}
+
+    /// Black vols and their errors, for a method that has a better way than inverting its prices; false if
+    /// not.
+    virtual bool implied_vols(const Run&, double* /*vol*/, double* /*error*/) const { return false; }
+
+    /// As `evaluate`, with the same results to the bit, and the method that gave each price.
+    virtual void evaluate_labelled(const Run& run, double* price, double* error, MethodId* method) const {
+        evaluate(run, price, error);
+        std::fill_n(method, run.size(), traits_.method);
+    }
+
+    /// As `evaluate`, for a caller that checks bounds. An engine that has both numbers at hand saves it the
+    /// work.
+    virtual Anchors evaluate_anchored(const Run& run, double* price, double* error) const {
+        evaluate(run, price, error);
+        return {forward(run.expiry).value, setup_.market().discount(run.expiry)};
+    }
+
+    /// As `evaluate`, with the same results to the bit, across vector lanes that each have their own expiry.
+    virtual void evaluate_mixed(const MixedRun&) const {}
+
+    /// The largest error that meets the tolerance. A digital pays 1 whatever the spot, and a density falls as
+    /// the spot grows, so neither takes a plain share of it.
+    double allowed_error(Kind kind) const {
+        if (kind == Kind::density) return traits_.tolerance * 1e3 / setup_.scale();
+        return traits_.tolerance * (is_digital(kind) ? std::min(setup_.scale(), 100.0) : setup_.scale());
+    }
+
+  private:
+    Setup setup_;
+    Traits traits_;
+};
+
+using EngineFactory = std::unique_ptr<Engine> (*)(const Setup&, const Settings&);
+
+/// Fills `out` from `prices(const Inputs<Jet>&, Jet* one_an_option)`, called once for each direction wanted.
+template <class Prices>
+void greeks_by_jets(const Setup& setup, const Run& run, const GreekOutputs& out, Prices&& prices) {
+    Jet result[max_run];
+    const Inputs<Jet> base = setup.inputs<Jet>(run.expiry);
+    const auto along = [&](const Inputs<Jet>& moved, double* first, double* second) {
+        if (first == nullptr && second == nullptr) return;
+        prices(moved, +result);
+        for (std::size_t i = 0; i < run.size(); ++i) {
+            if (out.price != nullptr) out.price[i] = result[i].value;
+            if (first != nullptr) first[i] = result[i].first;
+            if (second != nullptr) second[i] = result[i].second;
+        }
+    };
+    const auto moving = [&](std::size_t input) {
+        Inputs<Jet> moved = base;
+        moved.values[input].first = 1.0;
+        return moved;
+    };
+    const std::size_t count = base.parameter_count;
+    along(moving(count), out.delta, out.gamma);
+    along(moving(count + 1), out.rho, nullptr);
+    Inputs<Jet> sooner = base;
+    sooner.expiry.first = -1.0;
+    sooner.rate().first = -setup.market().rate.slope(run.expiry);
+    sooner.dividend().first = -setup.market().dividend.slope(run.expiry);
+    along(sooner, out.theta, nullptr);
+    for (std::size_t i = 0; out.parameters != nullptr && i < count; ++i) {
+        along(moving(i), out.parameters + i * out.stride, nullptr);
+    }
+}
+
+}  // namespace charlier::methods

@@ -1,0 +1,226 @@
+// The law of the underlying at the expiry, read from the probabilities of the nodes to eighth order.
+//
+// The probabilities are samples of a density in the node's index. Its piecewise interpolant of degree seven
+// is integrated exactly up to the strike, so a payoff's kink costs no accuracy wherever it falls.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "charlier/numerics/special_functions.hpp"
+
+namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
+
+/// The law on either side of a strike: index 0 is below it and 1 above.
+struct Split {
+    std::array<double, 2> probability{}, mean{};
+    double density = 0.0;
+    /// What the interpolant may miss where it has no order, which is next to a line's end: as a probability,
+    /// times the width of a cell, and divided by it.
+    double doubt = 0.0, doubt_in_mean = 0.0, doubt_in_density = 0.0;
+};
+
+namespace detail {
+
+inline constexpr std::size_t window = 8, lead = window / 2 - 1;
+using Polynomial = std::array<double, window>;
+
+/// The Lagrange polynomials of the nodes -3 to 4.
+inline constexpr auto cardinals = [] {
+    std::array<Polynomial, window> result{};
+    for (std::size_t k = 0; k < window; ++k) {
+        result[k][0] = 1.0;
+        for (std::size_t other = 0; other < window; ++other) {
+            if (other == k) continue;
+            const double root = static_cast<double>(other) - lead;
+            const double gap = static_cast<double>(k) - static_cast<double>(other);
+            for (std::size_t d = window; d-- > 0;) {
+                result[k][d] = ((d ? result[k][d - 1] : 0.0) - root * result[k][d]) / gap;
+            }
+        }
+    }
+    return result;
+}();
+
+/// The share of each node's probability that lies below node 0.
+inline constexpr auto shares_below = [] {
+    Polynomial result{};
+    for (std::size_t k = window - 1; k-- > 0;) {
+        result[k] = result[k + 1];
+        for (std::size_t d = 0; d < window; ++d)
+            result[k] += cardinals[k + 1][d] / static_cast<double>(d + 1);
+    }
+    return result;
+}();
+
+/// The value at s of a polynomial, of its derivative, and of its integral from zero.
+inline double value(const Polynomial& c, double s) {
+    const double square = s * s;
+    return math::fma(math::fma(math::fma(c[7], s, c[6]), square, math::fma(c[5], s, c[4])), square * square,
+                     math::fma(math::fma(c[3], s, c[2]), square, math::fma(c[1], s, c[0])));
+}
+inline double slope(const Polynomial& c, double s) {
+    return value({c[1], 2 * c[2], 3 * c[3], 4 * c[4], 5 * c[5], 6 * c[6], 7 * c[7], 0.0}, s);
+}
+inline double integral(const Polynomial& c, double s) {
+    return s * value({c[0], c[1] / 2, c[2] * (1. / 3), c[3] / 4, c[4] * (1. / 5), c[5] * (1. / 6),
+                      c[6] * (1. / 7), c[7] / 8},
+                     s);
+}
+
+inline Polynomial interpolant(const double* samples) {
+    Polynomial result;
+    for (std::size_t d = 0; d < window; d += lane_width) {
+        Lane sum{};
+        CHARLIER_UNROLL
+        for (std::size_t k = 0; k < window; ++k)
+            sum = math::fma(samples[k], math::load(&cardinals[k][d]), sum);
+        math::store(&result[d], sum);
+    }
+    return result;
+}
+
+/// Samples along a line, with their sums from both ends so that neither tail is a difference.
+class Weights {
+  public:
+    /// The first and last are atoms.
+    explicit Weights(std::span<const double> samples) : size_(samples.size() + 2 * lead), values_(3 * size_) {
+        std::copy(samples.begin() + 1, samples.end() - 1, values_.begin() + lead + 1);
+        double low = samples.front(), high = samples.back();
+        for (std::size_t i = 0; i < size_; ++i) {
+            values_[size_ + i] = low;
+            values_[3 * size_ - 1 - i] = high;
+            low += values_[i];
+            high += values_[size_ - 1 - i];
+        }
+        total = low + samples.back();
+    }
+
+    /// Adds the integrals below and above cell + s, and returns the interpolant there.
+    double split(std::size_t cell, double s, std::array<double, 2>& sides) const {
+        const Polynomial local = interpolant(&values_[cell]);
+        double below = integral(local, s), all = 0.0;
+        for (std::size_t k = 0; k < window; ++k) {
+            below += shares_below[k] * values_[cell + k];
+            all += values_[cell + k];
+        }
+        sides[0] += values_[size_ + cell] + below;
+        sides[1] += values_[2 * size_ + cell + window - 1] + (all - below);
+        return value(local, s);
+    }
+
+    double size_at(std::size_t node) const { return std::abs(values_[lead + node]); }
+
+    double total;
+
+  private:
+    std::size_t size_;
+    std::vector<double> values_;
+};
+
+/// A run of nodes along which the underlying rises.
+class Strand {
+  public:
+    Strand(std::span<const double> levels, Weights masses, Weights means)
+        : probability(std::move(masses)), mean(std::move(means)), levels_(levels.size() + 2 * lead) {
+        std::copy(levels.begin(), levels.end(), levels_.begin() + lead);
+        // Beyond the ends the cells go on growing or shrinking as they did.
+        const auto extend = [](double last, double middle, double first) {
+            const double ratio = (last - middle) / (middle - first);
+            return last + (last - middle) * (ratio > 0 && ratio < 10 ? ratio : 1.0);
+        };
+        for (std::size_t k = lead, far = levels_.size() - lead; k-- > 0; ++far) {
+            levels_[k] = extend(levels_[k + 1], levels_[k + 2], levels_[k + 3]);
+            levels_[far] = extend(levels_[far - 1], levels_[far - 2], levels_[far - 3]);
+        }
+    }
+
+    void add(double strike, Split& split) const {
+        const std::span<const double> levels(levels_.data() + lead, levels_.size() - 2 * lead);
+        if (!(strike > levels.front() && strike <= levels.back())) {
+            split.probability[strike <= levels.front()] += probability.total;
+            split.mean[strike <= levels.front()] += mean.total;
+            return;
+        }
+        const auto above = std::lower_bound(levels.begin() + 1, levels.end() - 1, strike);
+        const auto cell = static_cast<std::size_t>(above - levels.begin()) - 1;
+        const std::size_t room = std::min(cell, levels.size() - 2 - cell);
+        double width = *above - above[-1], s = (strike - above[-1]) / width;
+        double doubt =
+            room < lead ? end_doubts[room] * probability.size_at(room == cell ? 1 : levels.size() - 2) : 0.0;
+        if (!locate(cell, strike, s, width))
+            doubt += 0.25 * (probability.size_at(cell) + probability.size_at(cell + 1));
+        split.doubt += doubt;
+        split.doubt_in_mean += 0.3 * doubt * width;
+        split.doubt_in_density += 2 * doubt / width;
+        split.density += probability.split(cell, s, split.probability) / width;
+        mean.split(cell, s, split.mean);
+    }
+
+    Weights probability, mean;
+
+  private:
+    // By cells from the end: the share of the last node's probability that the interpolant may misplace.
+    static constexpr double end_doubts[lead] = {1.0, 0.2, 0.05};
+
+    /// Newton's method from the chord. Fails where the cells grow too fast for a polynomial to follow.
+    bool locate(std::size_t cell, double strike, double& s, double& width) const {
+        Polynomial level = interpolant(&levels_[cell]);
+        level[0] -= strike;
+        double root = s, rate = width;
+        for (int iteration = 0; iteration < 3; ++iteration) {
+            rate = slope(level, root);
+            root -= value(level, root) / rate;
+        }
+        if (!(std::abs(root - s) < 0.25 && rate > 0.25 * width)) return false;
+        s = root, width = rate;
+        return true;
+    }
+
+    std::vector<double> levels_;
+};
+
+}  // namespace detail
+
+class Distribution {
+  public:
+    /// Adds the nodes of one grid line, cut wherever the underlying turns.
+    void add_line(std::span<const double> levels, std::span<const double> masses) {
+        for (std::size_t from = 0, to = 1; to < levels.size(); from = to - 1) {
+            const bool rising = levels[from + 1] >= levels[from];
+            for (++to; to < levels.size() && (levels[to] >= levels[to - 1]) == rising;) ++to;
+            std::vector<double> ascending(levels.data() + from, levels.data() + to);
+            std::vector<double> mass(masses.data() + from, masses.data() + to);
+            if (from > 0) mass.front() = 0.0;  // The strand before has it.
+            if (!rising) {
+                std::reverse(ascending.begin(), ascending.end());
+                std::reverse(mass.begin(), mass.end());
+            }
+            detail::Weights probability(mass);
+            for (std::size_t i = 0; i < mass.size(); ++i) mass[i] *= ascending[i];
+            strands_.emplace_back(ascending, std::move(probability), detail::Weights(mass));
+        }
+    }
+
+    Split split(double strike) const {
+        Split result;
+        for (const detail::Strand& strand : strands_) strand.add(strike, result);
+        return result;
+    }
+
+    double mean() const {
+        double sum = 0.0;
+        for (const detail::Strand& strand : strands_) sum += strand.mean.total;
+        return sum;
+    }
+
+  private:
+    std::vector<detail::Strand> strands_;
+};
+
+}  // namespace charlier::methods::finite_difference::inline CHARLIER_ISA

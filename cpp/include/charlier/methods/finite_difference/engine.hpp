@@ -1,0 +1,182 @@
+// Any diffusion in one or two factors, by solving its forward equation once an expiry.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <memory>
+#include <vector>
+
+#include "charlier/methods/bumping.hpp"
+#include "charlier/methods/cache.hpp"
+#include "charlier/methods/engine.hpp"
+#include "charlier/methods/finite_difference/declared.hpp"
+#include "charlier/methods/finite_difference/refinement.hpp"
+
+namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
+
+template <class Lazy = void>
+class FiniteDifferenceEngine final : public Engine {
+  public:
+    FiniteDifferenceEngine(const Setup& setup, const Settings& settings)
+        : Engine(setup, {.method = MethodId::finite_difference,
+                         .tolerance = checked_tolerance(settings.tolerance),
+                         .costly_expiries = true}),
+          on_martingale_grid_(setup.spec().recipe(MethodId::finite_difference).table("traded")[0] != 0) {}
+
+    void evaluate(const Run& run, double* price, double* error) const override {
+        Choices choices;
+        choose(run, price, error, choices);
+    }
+
+    Estimate forward(double expiry) const override {
+        if (setup().spec().traded()) return Engine::forward(expiry);
+        const auto solved = solve(expiry, Kind::call, 0);
+        return {solved->solution().mean, solved->mean_error()};
+    }
+
+    /// Differences of prices on the very grids that gave them, where a price is a smooth function of its
+    /// inputs.
+    void greeks(const Run& run, const GreekOutputs& out) const override {
+        double price[max_run], error[max_run];
+        Choices choices;
+        choose(run, price, error, choices);
+        const Solution& solution = choices.solved[0]->solution();
+        const double spread = side_value(solution.law.split(solution.mean), Shape::vanilla, 0, solution.mean);
+        // Where no price has a correct digit, neither would a difference.
+        const bool known = std::any_of(error, error + run.size(), [&](double off) {
+            return off * traits().tolerance < allowed_error(run.kind);
+        });
+        // One factor is cheap enough to solve twice. A fit with nearly dependent parameters needs the digits.
+        const bool central = setup().spec().factors == 1;
+        const Bumps bumps{central ? central_bump : relative_bump, central, level_bump * spread};
+        greeks_by_bumps(setup(), run, price, bumps, out,
+                        [&](const Setup& moved, double expiry, double* into) {
+                            if (known) return reprice(run, choices, moved, expiry, into);
+                            std::fill_n(into, run.size(), math::not_a_number);
+                        });
+    }
+
+  private:
+    // Most strikes are near the forward. Far ones may need finer grids, which are solved only when asked for.
+    static constexpr std::array spans = {3.0, 100.0, 1e6};
+    // An expiry's grids together then stay within twice the budget.
+    static constexpr double far_effort = 0.4;
+    // A one-sided difference over this step errs by about as much, and by 1e-13 over the step from rounding.
+    static constexpr double relative_bump = 1e-6;
+    // A central difference errs by the square of its step, so the step can be longer and round less.
+    static constexpr double central_bump = 1e-4;
+    // As a share of the option at the money. A second difference needs a longer step.
+    static constexpr double level_bump = 2e-3;
+
+    /// The grids of each span, and the span that priced each strike.
+    struct Choices {
+        std::array<std::shared_ptr<const Refinement>, spans.size()> solved;
+        std::uint8_t span[max_run];
+    };
+
+    static Shape shape_of(Kind kind) {
+        if (is_vanilla(kind)) return Shape::vanilla;
+        return is_digital(kind) ? Shape::digital : is_asset(kind) ? Shape::asset : Shape::density;
+    }
+
+    static double discount_for(Kind kind, const Setup& setup, double expiry) {
+        return kind == Kind::density ? 1.0 : setup.market().discount(expiry);
+    }
+
+    std::shared_ptr<const Refinement> solve(double expiry, Kind kind, std::size_t span) const {
+        const Shape shape = shape_of(kind);
+        return caches_[static_cast<std::size_t>(shape)][span].get(expiry, [&] {
+            // The forward comes from the same grids, and is not discounted.
+            const double discount = discount_for(kind, setup(), expiry);
+            const double tolerance =
+                allowed_error(kind) / (setup().spec().traded() ? discount : std::max(discount, 1.0));
+            return Refinement(Declared(setup()), expiry,
+                              {shape, tolerance, setup().scale(), setup().lowest(), spans[span],
+                               span == 0 ? 1.0 : far_effort});
+        });
+    }
+
+    /// Values from one law. The side of the strike away from the mean is read from it, and the other is by
+    /// parity.
+    struct Reader {
+        Kind kind;
+        double discount, forward;
+        /// A strict local martingale loses mean to infinity, and the call is defined to include it.
+        double lost_mean;
+
+        double operator()(double strike, Split split) const {
+            const Shape shape = shape_of(kind);
+            const bool above = strike > forward;
+            split.mean[1] += lost_mean;
+            const double value = side_value(split, shape, above, strike);
+            if (shape == Shape::density || above != is_put(kind)) return discount * value;
+            if (shape == Shape::vanilla) return discount * (value + std::abs(forward - strike));
+            return discount * ((shape == Shape::asset ? forward : 1.0) - value);
+        }
+    };
+
+    Reader reader(const Solution& solution, Kind kind, const Setup& setup, double expiry) const {
+        const double forward = setup.spec().traded() ? setup.traded_forward(expiry) : solution.mean;
+        return {kind, discount_for(kind, setup, expiry), forward,
+                on_martingale_grid_ ? 0.0 : forward - solution.mean};
+    }
+
+    void choose(const Run& run, double* price, double* error, Choices& choices) const {
+        const double allowed = allowed_error(run.kind);
+        for (std::size_t span = 0; span < spans.size(); ++span) {
+            const auto wanted = [&](std::size_t i) {
+                if (span == 0) return true;
+                const Refinement& last = *choices.solved[choices.span[i]];
+                const Goal wider{Shape::vanilla, 0.0, setup().scale(), setup().lowest(), spans[span]};
+                return error[i] > allowed && last.met() && !last.covers(run.strikes[i]) &&
+                       wider.covers(run.strikes[i], last.solution().mean);
+            };
+            std::size_t i = 0;
+            while (i < run.size() && !wanted(i)) ++i;
+            if (i == run.size()) continue;
+            const Refinement& solved = *(choices.solved[span] = solve(run.expiry, run.kind, span));
+            const Reader read = reader(solved.solution(), run.kind, setup(), run.expiry);
+            for (; i < run.size(); ++i) {
+                if (!wanted(i)) continue;
+                const double strike = run.strikes[i];
+                const Split split = solved.solution().law.split(strike);
+                price[i] = read(strike, split);
+                error[i] = read.discount * solved.error(strike, split) + 1e-15 * std::abs(price[i]);
+                if (std::isnan(error[i])) error[i] = math::infinity;
+                choices.span[i] = static_cast<std::uint8_t>(span);
+            }
+        }
+    }
+
+    void reprice(const Run& run, const Choices& choices, const Setup& moved, double expiry,
+                 double* price) const {
+        const Declared model(moved);
+        for (std::size_t span = 0; span < spans.size(); ++span) {
+            if (std::find(choices.span, choices.span + run.size(), span) == choices.span + run.size())
+                continue;
+            const Refinement& solved = *choices.solved[span];
+            const Layout& layout = solved.layout();
+            const Solution solution(model, layout.frame_for(model, expiry),
+                                    layout.grid_for(model, expiry, solved.grid()));
+            const Reader read = reader(solution, run.kind, moved, expiry);
+            for (std::size_t i = 0; i < run.size(); ++i) {
+                if (choices.span[i] == span)
+                    price[i] = read(run.strikes[i], solution.law.split(run.strikes[i]));
+            }
+        }
+    }
+
+    /// The grid keeps the forward exactly.
+    bool on_martingale_grid_;
+    /// By shape and by span.
+    std::array<std::array<ExpiryCache<Refinement>, spans.size()>, 4> caches_;
+};
+
+template <class Lazy = void>
+std::unique_ptr<Engine> make(const Setup& setup, const Settings& settings) {
+    return std::make_unique<FiniteDifferenceEngine<Lazy>>(setup, settings);
+}
+
+}  // namespace charlier::methods::finite_difference::inline CHARLIER_ISA

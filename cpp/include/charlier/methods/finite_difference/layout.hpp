@@ -1,0 +1,316 @@
+// Where the grids of one expiry put their nodes and their time steps.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <vector>
+
+#include "charlier/methods/finite_difference/march.hpp"
+#include "charlier/methods/finite_difference/survey.hpp"
+
+namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
+
+class Layout {
+  public:
+    /// The grids leave out tails whose probability is below about exp(-rarity). The larger `depth`, the
+    /// nearer to a boundary the first axis resolves.
+    Layout(const Diffusion& model, double expiry, double rarity, double depth)
+        : factors_(model.factors), expiry_(expiry), rarity_(rarity), depth_(depth) {
+        frame.path = Path(model, expiry, rough_path_tolerance);
+        std::array<bool, 2> outruns = place_axes(model);
+        if (outruns[0] || outruns[1]) {
+            // The first state's drift is measured with the second at one place, so the second must not move.
+            outruns[1] = outruns[1] || (factors_ == 2 && can_follow(model, 1));
+            Path precise(model, expiry, path_tolerance);
+            if (precise.complete()) {
+                frame = {std::move(precise), outruns};
+                place_axes(model);
+            }
+        }
+        for (std::size_t a = 0; a < factors_; ++a) start_[a] = frame.start(model, a);
+        place_periods(model);
+        unhurried_ = factors_ == 1 && breaks_.size() == 2 && !model.timed && !frame.moves();
+    }
+
+    /// The frame for a model that differs slightly from the one laid out.
+    Frame frame_for(const Diffusion& model, double expiry) const {
+        if (!frame.moves()) return frame;
+        return {Path(model, expiry, path_tolerance), frame.follows};
+    }
+
+    /// One of this layout's grids for such a model, whose boundaries may have moved.
+    Grid grid_for(const Diffusion& model, double expiry, Grid grid) const {
+        grid.periods.back().to = expiry;
+        for (std::size_t a = 0; a < factors_; ++a) {
+            Spacing spacing = spacings[a];
+            const Chart old = spacing.chart;
+            if (frame.follows[a] || (old.lower == model.lower[a] && old.upper == model.upper[a])) continue;
+            spacing.chart.lower = model.lower[a], spacing.chart.upper = model.upper[a];
+            for (std::size_t side = 0; side < 2; ++side) {
+                spacing.ends[side] = spacings[a].natural(side)
+                                         ? (side ? model.upper[a] : model.lower[a])
+                                         : spacing.chart.coordinate(old.position(spacing.ends[side]));
+            }
+            grid.axes[a] = Axis(spacing, grid.axes[a].size());
+        }
+        return grid;
+    }
+
+    /// The grid whose cells are 1 / fineness of the coarsest that are of any use, with about `steps` steps
+    /// in its coarsest march.
+    Grid grid(const Pair& fineness, double steps) const {
+        Grid result{.axes = {}, .periods = {}, .start = start_, .marches = marches[factors_ - 1]};
+        for (std::size_t a = 0; a < factors_; ++a) {
+            const double cells = spacings[a].length() * fineness[a] * cells_per_unit[a];
+            const std::size_t count =
+                static_cast<std::size_t>(cells > 0 ? std::min(cells, max_cells) : 0.0) + 1;
+            const auto least = static_cast<std::size_t>(10 * fineness[a]);
+            result.axes[a] = Axis(spacings[a], a == 1 && idle ? idle_nodes : std::max(count, least));
+        }
+        if (unhurried_ && steps <= 2) {
+            result.marches += static_cast<std::size_t>(steps);
+            steps = 1;
+        }
+        for (std::size_t k = 0; k + 1 < breaks_.size(); ++k) {
+            // Short periods are short for a reason, and must be refined with the rest.
+            const double least =
+                std::min(1.0, (factors_ == 1 ? 8.0 : 2.0) / static_cast<double>(breaks_.size()));
+            const double share = std::max((breaks_[k + 1] - breaks_[k]) / expiry_, least);
+            result.periods.push_back(
+                {breaks_[k], breaks_[k + 1], static_cast<std::size_t>(std::ceil(steps * share))});
+        }
+        return result;
+    }
+
+    /// Moves an end outward, for a tail that has turned out longer than the survey found.
+    void widen(std::size_t axis, std::size_t side) {
+        Spacing& spacing = spacings[axis];
+        const Chart& chart = spacing.chart;
+        const double offset = 1.5 * (chart.position(spacing.ends[side]) - spacing.centre);
+        const double end = std::clamp(chart.coordinate(spacing.centre + offset), chart.lower, chart.upper);
+        if (side ? end < limits_[axis][1] : end > limits_[axis][0])
+            spacing.ends[side] = end;
+        else
+            spacing.ends[side] = limits_[axis][side];
+    }
+
+    Frame frame;
+    std::array<Spacing, 2> spacings;
+    /// The second coordinate has no noise and stays where it starts.
+    bool idle = false;
+
+  private:
+    static constexpr double rough_path_tolerance = 1e-3, path_tolerance = 1e-9;
+    // By the number of factors. Splitting leaves errors that no higher order would remove.
+    static constexpr std::size_t marches[] = {6, 4};
+    // By axis: the cells in a unit of the stretched coordinate on the coarsest grid, and the range of a
+    // cushion as a share of the way to its boundary. A payoff has its kink in the first coordinate and is
+    // smooth in the second.
+    static constexpr Pair cells_per_unit = {3.0, 2.5}, least_cushion = {3e-7, 0.01},
+                          most_cushion = {0.3, 1.0};
+    // An odd number, so that an idle coordinate starts on a node, with a whole stencil on each side.
+    static constexpr std::size_t idle_nodes = band + 2;
+    static constexpr double max_cells = 1e5;
+    // A fixed grid carries a density this many standard deviations with ease.
+    static constexpr double max_travel = 4.0;
+    // Coefficients are inspected at 2048 times, and a period over which a cubic misses them by this share is
+    // halved.
+    static constexpr std::size_t inspections = 2048, least_inspections = 4;
+    static constexpr double max_misfit = 0.02;
+
+    bool can_follow(const Diffusion& model, std::size_t axis) const {
+        if (axis == 0 && model.traded) return false;
+        const double lower = model.lower[axis], upper = model.upper[axis];
+        if (std::isfinite(lower) && std::isfinite(upper)) return false;
+        return std::all_of(frame.path.knots().begin(), frame.path.knots().end(), [&](const Path::Knot& knot) {
+            return knot.state[axis] - lower > 1e-100 && upper - knot.state[axis] > 1e-100;
+        });
+    }
+
+    /// Places the second axis and then the first. Says for each whether its drift outruns its noise.
+    std::array<bool, 2> place_axes(const Diffusion& model) {
+        std::array<bool, 2> outruns{};
+        Company company;
+        company.usual = company.rare = {factors_ == 2 ? course(model, 0).typical : 0.0};
+        for (std::size_t a = factors_; a-- > 0;)
+            outruns[a] = place_axis(model, a, company) && can_follow(model, a);
+        return outruns;
+    }
+
+    /// The least, the greatest and a typical coordinate of the path.
+    struct Course {
+        std::array<double, 2> extremes;
+        double typical;
+    };
+
+    /// The values of the other coordinate at which to survey one: the usual, and the rare at either end.
+    struct Company {
+        std::vector<double> usual, rare;
+    };
+
+    Course course(const Diffusion& model, std::size_t axis) const {
+        const double start = frame.start(model, axis);
+        Course result{{start, start}, start};
+        if (frame.follows[axis]) return result;
+        for (const Path::Knot& knot : frame.path.knots()) {
+            result.extremes = {std::min(result.extremes[0], knot.state[axis]),
+                               std::max(result.extremes[1], knot.state[axis])};
+        }
+        // The first state matters where it ends, and the second on the way.
+        const double margin = 0.02 * (result.extremes[1] - result.extremes[0]);
+        result.typical = std::clamp(frame.path.at(axis ? expiry_ / 2 : expiry_)[axis],
+                                    result.extremes[0] + margin, result.extremes[1] - margin);
+        return result;
+    }
+
+    bool place_axis(const Diffusion& model, std::size_t axis, Company& company) {
+        using Stop = Survey::Stop;
+        const Course path = course(model, axis);
+        const bool traded = axis == 0 && model.traded;
+        Chart chart{model.lower[axis], model.upper[axis]};
+        if (frame.follows[axis] && frame.start(model, axis) == 1) chart = {0.0, math::infinity};
+        const std::array<double, 2> boundaries{chart.lower, chart.upper};
+        std::array<double, 2> room{path.typical - chart.lower, chart.upper - path.typical};
+        for (std::size_t side = 0; side < 2; ++side) {
+            if (room[side] == 0) room[side] = std::min(1e-3, room[1 - side]);  // Stuck on the boundary.
+            if (std::isfinite(room[side])) chart.cushion[side] = least_cushion[0] / depth_ * room[side];
+        }
+        Spacing& spacing = spacings[axis] = {.chart = chart};
+        Company next{{path.typical}, {path.typical}};
+        std::array<double, 2> near{};
+        if (axis == 1) idle = path.extremes[0] == path.extremes[1];
+        for (std::size_t side = 0; side < 2; ++side) {
+            const auto survey = [&](double from, const std::vector<double>& others) {
+                return Survey(model, frame, chart, axis, side, from, others, expiry_);
+            };
+            const Survey body = survey(path.typical, company.usual);
+            const bool same = path.extremes[side] == path.typical && company.rare == company.usual;
+            const Survey tail = same ? body : survey(path.extremes[side], company.rare);
+            near[side] = body.first([&](const Stop& stop) {
+                                 return traded ? stop.deviations >= 1 : stop.action >= 0.5;
+                             })
+                             .coordinate;
+            // An option's value in the upper tail grows with the underlying, which the probability must
+            // outweigh.
+            const double weight =
+                axis == 0 && side == 1 && std::isfinite(chart.lower) && !std::isfinite(chart.upper);
+            const auto beyond = [&](const Stop& stop) {
+                return stop.action - weight * stop.distance >= rarity_;
+            };
+            const Stop& end = tail.first(beyond);
+            const bool bounded = std::isfinite(boundaries[side]);
+            spacing.ends[side] = tail.arrives && !beyond(end) ? boundaries[side] : end.coordinate;
+            limits_[axis][side] = tail.arrives || (bounded && tail.stops.size() > 60)
+                                      ? boundaries[side]
+                                      : tail.stops.back().coordinate;
+            if (axis == 1) idle = idle && tail.stops.size() > 1 && (tail.stops[1].action >= 2 * rarity_);
+            if (bounded) {
+                // Nearer the boundary than this, the state changes by its own size many times over.
+                const double lively = axis ? 2.0 : depth_ * (factors_ == 2 ? 30.0 : 3000.0);
+                const double least_deviation = std::max(lively, 1.2 * body.stops[0].deviation);
+                const auto distance = [&](const Stop& stop) {
+                    return std::abs(stop.coordinate - boundaries[side]);
+                };
+                const double busy =
+                    distance(body.first([&](const Stop& stop) { return stop.deviation >= least_deviation; }));
+                // Nearer than this it never comes.
+                const double empty =
+                    distance(tail.first([&](const Stop& stop) { return stop.action >= 2 * rarity_; }));
+                spacing.chart.cushion[side] = std::clamp(
+                    std::max(busy, empty), least_cushion[axis] / (axis ? 1.0 : depth_) * room[side],
+                    most_cushion[axis] * room[side]);
+            }
+            next.rare.push_back(tail.first([](const Stop& stop) { return stop.action >= 8; }).coordinate);
+            if (!model.traded) next.usual.push_back(near[side]);
+        }
+        company = std::move(next);
+        const auto position = [&](double x) { return spacing.chart.position(x); };
+        spacing.centre = position(path.typical);
+        const double below = spacing.centre - position(near[0]), above = position(near[1]) - spacing.centre;
+        const double deviation = below > 0 && above > 0 ? std::min(below, above) : std::max(below, above);
+        const double travel = position(path.extremes[1]) - position(path.extremes[0]);
+        spacing.width = std::max((axis ? 1.3 : 1.0) * deviation, travel / 2);
+        return travel > max_travel * deviation;
+    }
+
+    /// Adds breaks around whatever the coefficients do quickly in time, which long steps could miss
+    /// altogether.
+    void follow_time(const Diffusion& model) {
+        Points points(inspections);
+        for (std::size_t n = 0; n < inspections; ++n) {
+            points.time()[n] = expiry_ * (static_cast<double>(n) + 0.5) / inspections;
+            for (std::size_t a = 0; a < factors_; ++a) points.state(a)[n] = model.start[a];
+        }
+        model.evaluate(points);
+        for (std::size_t a = 0; a < factors_; ++a) {
+            for (const double* values : {points.drift(a), points.variance(a)}) {
+                double size = 0.0;
+                for (std::size_t n = 0; n < inspections; ++n) size += std::abs(values[n]) / inspections;
+                halve(values, 0, inspections, size);
+            }
+        }
+    }
+
+    void halve(const double* values, std::size_t from, std::size_t count, double size) {
+        if (count <= least_inspections) return;
+        const std::size_t anchors[] = {from, from + count / 4, from + count - 1 - count / 4,
+                                       from + count - 1};
+        const auto gap = [](std::size_t a, std::size_t b) {
+            return static_cast<double>(a) - static_cast<double>(b);
+        };
+        bool fits = true;
+        for (std::size_t n = from; fits && n < from + count; ++n) {
+            double cubic = 0.0;
+            for (const std::size_t anchor : anchors) {
+                double term = values[anchor];
+                for (const std::size_t other : anchors)
+                    term *= other == anchor ? 1.0 : gap(n, other) / gap(anchor, other);
+                cubic += term;
+            }
+            fits = !(std::abs(cubic - values[n]) > max_misfit * (size + std::abs(values[n])));
+        }
+        if (fits) return;
+        breaks_.push_back(expiry_ * static_cast<double>(from + count / 2) / inspections);
+        halve(values, from, count / 2, size);
+        halve(values, from + count / 2, count / 2, size);
+    }
+
+    void place_periods(const Diffusion& model) {
+        breaks_ = {0.0, expiry_};
+        for (const double time : model.breaks) {
+            if (time > 0 && time < expiry_) breaks_.push_back(time);
+        }
+        if (model.timed) follow_time(model);
+        // A frame that makes half its journey early needs short steps at first.
+        double early = expiry_;
+        for (std::size_t a = 0; a < factors_; ++a) {
+            if (!frame.follows[a]) continue;
+            const std::vector<Path::Knot>& knots = frame.path.knots();
+            double journey = 0.0;
+            for (const Path::Knot& knot : knots)
+                journey = std::max(journey, std::abs(knot.state[a] - knots[0].state[a]));
+            for (const Path::Knot& knot : knots) {
+                if (std::abs(knot.state[a] - knots[0].state[a]) > journey / 2)
+                    early = std::min(early, knot.time);
+            }
+        }
+        for (double time = expiry_ / 3; time > std::max(early, 1e-5 * expiry_); time /= 3) {
+            breaks_.push_back(time);
+        }
+        std::sort(breaks_.begin(), breaks_.end());
+        breaks_.erase(std::unique(breaks_.begin(), breaks_.end()), breaks_.end());
+    }
+
+    std::size_t factors_;
+    double expiry_, rarity_, depth_;
+    Pair start_{};
+    /// How far the ends may be widened before the coefficients overflow.
+    std::array<std::array<double, 2>, 2> limits_{};
+    std::vector<double> breaks_;
+    /// One factor whose coefficients barely change. Two more marches then gain as much as twice the steps.
+    bool unhurried_ = false;
+};
+
+}  // namespace charlier::methods::finite_difference::inline CHARLIER_ISA

@@ -1,0 +1,394 @@
+// Ever finer grids for one expiry, and what their differences say about the error.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <vector>
+
+#include "charlier/methods/finite_difference/layout.hpp"
+#include "charlier/methods/finite_difference/solution.hpp"
+
+namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
+
+/// What the grids are refined for.
+struct Goal {
+    Shape shape;
+    /// Absolute and undiscounted.
+    double tolerance;
+    /// The size of the underlying, and the least level that it can take.
+    double scale, lowest;
+    /// The tolerance holds for strikes up to `span` times the underlying's size plus its mean. Toward the
+    /// least level it holds down to 1 / span^2 of the way to the mean, and at most to a billionth.
+    double span;
+    /// The share of the budget that may be spent.
+    double effort = 1.0;
+
+    /// The size of a typical value.
+    double unit() const {
+        return shape == Shape::digital ? 1.0 : shape == Shape::density ? 1 / scale : scale;
+    }
+    /// Minus the logarithm of the tails' probability that the first grids leave out. Far below the tolerance,
+    /// the more so for a payoff that is sensitive to single cells.
+    double rarity() const {
+        const double margin = shape == Shape::density ? 11.0 : shape == Shape::digital ? 5.0 : 3.0;
+        return std::clamp(margin - std::log(tolerance / unit()), 9.0, 30.0);
+    }
+    /// In one factor: a first grid that is about within the tolerance, so that a second can confirm it.
+    double first_fineness() const {
+        return std::clamp(0.28 * std::pow(tolerance / unit(), -1.0 / 6), 1.3, 2.8);
+    }
+    double highest(double mean) const { return span * (scale + std::abs(mean)); }
+    bool covers(double strike, double mean) const {
+        return std::abs(strike) < highest(mean) &&
+               !(strike - lowest < (mean - lowest) / std::min(span * span, 1e9));
+    }
+};
+
+/// Each new grid is finer than the last in one direction, so the change in the values measures that
+/// direction's error, free of cancellation. The next grid refines the direction with the largest. In one
+/// factor grids are cheap, and space and time are refined together.
+class Refinement {
+  public:
+    /// Refines until the goal is met or the budget is spent.
+    Refinement(const Diffusion& model, double expiry, const Goal& goal)
+        : goal_(goal),
+          traded_(model.traded),
+          factors_(model.factors),
+          layout_(model, expiry, goal.rarity(), goal.span),
+          surveyed_width_(layout_.spacings[0].width),
+          directions_(factors_ == 1 ? 1 : 3),
+          fineness_{factors_ == 1 ? goal.first_fineness() : 1.0, 1.0},
+          steps_(factors_ == 1 ? 1.0 : 3.0) {
+        if (layout_.idle) directions_[1].gap.worst = 0.0;
+        solve(model);
+        const double tolerance =
+            std::max({goal.tolerance - noise(), goal.tolerance / 2, finest * goal.unit()});
+        std::vector<double> errors;
+        do {
+            errors.push_back(total_error(everywhere));
+            met_ = errors.back() <= tolerance;
+        } while (!met_ && !hopeless(errors) && refine(model));
+        fine_.masses = Masses();
+    }
+
+    bool met() const { return met_; }
+    bool covers(double strike) const { return goal_.covers(strike, fine_.mean); }
+    const Layout& layout() const { return layout_; }
+    const Grid& grid() const { return grid_; }
+    const Solution& solution() const { return fine_; }
+
+    /// The error of the value on either side of a strike, at which `split` is the solution's.
+    double error(double strike, const Split& split) const {
+        // A frame that is slightly off its path moves the whole law.
+        const double slip = layout_.frame.moves() ? path_error * std::abs(strike) : 0.0;
+        const double slope = goal_.shape == Shape::vanilla
+                                 ? 0.0
+                                 : std::abs(split.density * (goal_.shape == Shape::asset ? strike : 1.0));
+        return std::max(total_error(strike), doubt(split)) + slip * slope + noise();
+    }
+
+    /// The error of the mean of an underlying that is not traded. The shape must be `vanilla`.
+    double mean_error() const {
+        double sum = 0.0;
+        for (std::size_t way = 0; way < directions_.size(); ++way) {
+            sum += directions_[way].factor * directions_[way].gap.mean + truncation(way, 0.0);
+        }
+        return std::max(sum, time_gap_.mean) + noise();
+    }
+
+  private:
+    // Each refinement divides a sixth-order error by 9 in space, and a fourth-order error by 10 in time.
+    static constexpr double cell_ratio = 1.45, step_ratio = 1.8;
+    // By the number of factors, in nodes times steps at 3 to 10 nanoseconds each. A step costs more if its
+    // coefficients are new.
+    static constexpr double budgets[] = {5e7, 5e8}, unsteady_cost = 4.0, trial_share = 0.01;
+    // On more nodes than this a step no longer works from the cache, and costs twice as much.
+    static constexpr std::size_t cached_nodes = 20000;
+    // The finest axis has a few thousand nodes.
+    static constexpr double max_fineness = 200.0;
+    // Grids on which the coefficients give no finite answer, before giving up.
+    static constexpr int max_failures = 4;
+    // Extrapolation multiplies rounding errors by a few thousand, and grids cannot be told apart much below
+    // that.
+    static constexpr double rounding = 2e-12, finest = 1e-11;
+    // A moving frame is this near the path without noise, in relative terms.
+    static constexpr double path_error = 1e-9;
+
+    // What was measured on a coarser grid may have been partly hidden by it.
+    static constexpr double staleness = 1.1;
+    // The index of time among the directions, after the axes.
+    static constexpr std::size_t time = 2;
+    // As a strike: the worst of those that the goal covers.
+    static constexpr double everywhere = math::not_a_number;
+
+    /// The size of the difference between two laws, by strike. It is the largest within a neighbourhood,
+    /// since a difference passes through zero where the error does not.
+    struct Gap {
+        std::vector<double> strikes, sizes;
+        double worst = math::infinity, mean = 0.0;
+
+        double at(double strike) const {
+            if (std::isnan(strike) || strikes.empty()) return worst;
+            const auto place = std::lower_bound(strikes.begin(), strikes.end() - 1, strike);
+            return sizes[static_cast<std::size_t>(place - strikes.begin())];
+        }
+    };
+
+    struct Reading {
+        double value, doubt;
+    };
+
+    struct Direction {
+        Gap gap;
+        /// The error is this multiple of the gap.
+        double factor = 1.0;
+    };
+
+    double budget() const { return goal_.effort * budgets[factors_ - 1]; }
+
+    /// Whether the rest of the budget would be wasted, judged by the errors so far. A share of it is spent
+    /// first, since coarse grids are erratic.
+    bool hopeless(const std::vector<double>& errors) const {
+        if (failures_ >= max_failures) return true;
+        const std::size_t patience = 2 * directions_.size() + 1;
+        if (spent_ < trial_share * budget() || errors.size() <= patience) return false;
+        if (!(errors.back() < 0.1 * goal_.unit())) return true;
+        const auto recent = errors.end() - static_cast<std::ptrdiff_t>(patience);
+        return spent_ > 10 * trial_share * budget() &&
+               *std::min_element(recent, errors.end()) > 0.7 * *std::min_element(errors.begin(), recent);
+    }
+
+    /// Solves on the next grid. False if that would overrun the budget.
+    bool refine(const Diffusion& model) {
+        const std::size_t way = worst_direction();
+        repeats_ = way == last_way_ ? repeats_ + 1 : 1;
+        last_way_ = way;
+        double more_steps = way == time ? step_ratio : 1.0;
+        if (factors_ == 1) {
+            // The steps shrink faster than the cells while they cause most of the error.
+            const double share = time_gap_.worst / (0.3 * directions_[0].gap.worst);
+            more_steps = std::clamp(cell_ratio * std::cbrt(share >= 0 ? share : 1.0), 1.3, 3.0);
+        }
+        if (spent_ + cost_ * more_steps * (way == time ? 1.0 : cell_ratio) > budget()) return false;
+        if (way != time) {
+            if (fineness_[way] > max_fineness) return false;
+            if (way == 0 && factors_ == 2 && fineness_[0] < 2) focus();
+            // A coarse grid leaves ripples at its ends, which say nothing about the tails.
+            const double ripples = std::min(0.1 * directions_[way].gap.worst, 1e-3 * goal_.unit());
+            for (std::size_t side = 0; side < 2; ++side) {
+                const double size = way == 0 && side == 1 ? stake(goal_.highest(fine_.mean)) : goal_.unit();
+                if (edge_[way][side] * size > std::max(0.1 * goal_.tolerance, ripples))
+                    layout_.widen(way, side);
+            }
+            fineness_[way] *= cell_ratio;
+        }
+        steps_ = std::ceil(steps_ * more_steps);
+        const std::vector<double> strikes = probes();
+        const Solution coarse = std::move(fine_);
+        solve(model);
+        compare(way, strikes, coarse, model.smooth);
+        return true;
+    }
+
+    void solve(const Diffusion& model) {
+        grid_ = layout_.grid(fineness_, steps_);
+        fine_ = Solution(model, layout_.frame, grid_);
+        failures_ += !std::isfinite(fine_.mean);
+        const std::vector<double>& masses = fine_.masses.best;
+        std::size_t steps = 0;
+        for (const Period& period : grid_.periods)
+            steps += period.steps * grid_.marches * (grid_.marches + 1) / 2;
+        cost_ =
+            static_cast<double>(steps * masses.size()) * (layout_.frame.steady(model) ? 1.0 : unsteady_cost);
+        if (masses.size() > cached_nodes) cost_ *= 2;
+        spent_ += cost_;
+        const std::size_t columns = grid_.axes[0].size(), rows = masses.size() / columns;
+        for (std::size_t side = 0; side < 2; ++side) {
+            Pair sums{};
+            for (std::size_t j = 0; j < rows; ++j) sums[0] += masses[j * columns + side * (columns - 1)];
+            // A digital or a density next to the cut is no better known than the last cell's own probability.
+            const std::size_t end = side * (columns - 1), next = side ? columns - 2 : 1;
+            if (goal_.shape == Shape::digital || goal_.shape == Shape::density) {
+                sums[0] = std::abs(sums[0]) + std::abs(Solution::fold(masses, columns)[next]);
+            }
+            if (goal_.shape == Shape::density) {
+                const double* line = &fine_.levels[fine_.levels.size() / columns / 2 * columns];
+                sums[0] *= goal_.scale / std::abs(line[next] - line[end]);
+            }
+            for (std::size_t i = 0; i < columns; ++i) sums[1] += masses[side * (rows - 1) * columns + i];
+            for (std::size_t a = 0; a < (layout_.idle ? 1 : factors_); ++a) {
+                edge_[a][side] = grid_.axes[a].natural[side] ? 0.0 : std::abs(sums[a]);
+            }
+        }
+    }
+
+    double noise() const {
+        const bool level = goal_.shape == Shape::vanilla || goal_.shape == Shape::asset;
+        return (layout_.frame.moves() ? path_error : rounding) *
+               (goal_.unit() + (level ? std::abs(fine_.mean) : 0.0));
+    }
+
+    double total_error(double strike) const {
+        double sum = 0.0;
+        for (std::size_t way = 0; way < directions_.size(); ++way) sum += error_along(way, strike);
+        return std::max(sum, time_gap_.at(strike));
+    }
+
+    double error_along(std::size_t way, double strike) const {
+        double error = directions_[way].factor * directions_[way].gap.at(strike);
+        if (way == time) error = std::max(error, time_gap_.at(strike));
+        error += truncation(way, std::isnan(strike) ? goal_.highest(fine_.mean) : strike);
+        return std::isnan(error) ? math::infinity : error;
+    }
+
+    /// A direction that is slow to converge gives way now and then to any other that misses the tolerance.
+    std::size_t worst_direction() const {
+        const auto claim = [&](std::size_t way) {
+            const double error = error_along(way, everywhere);
+            return way == last_way_ && repeats_ >= 3 ? std::min(error, goal_.tolerance) : error;
+        };
+        std::size_t worst = 0;
+        for (std::size_t way = directions_.size(); --way > 0;) {
+            if (claim(way) > claim(worst)) worst = way;
+        }
+        return worst;
+    }
+
+    /// What cutting off the tails of an axis may cost, from the probability that has reached the cuts.
+    double truncation(std::size_t way, double strike) const {
+        if (way == time) return 0.0;
+        const auto [bottom, top] = edge_[way];
+        return bottom * goal_.unit() + top * (way == 0 ? stake(strike) : goal_.unit());
+    }
+
+    double doubt(const Split& split) const {
+        if (goal_.shape == Shape::density) return split.doubt_in_density;
+        return goal_.shape == Shape::digital ? split.doubt : split.doubt_in_mean;
+    }
+
+    /// Twice the most that a unit of probability at the top of the first axis can add to an error at this
+    /// strike. A martingale keeps its mean when it is stopped there, so only what it would have paid below
+    /// the strike is lost.
+    double stake(double strike) const {
+        if (goal_.shape == Shape::digital || goal_.shape == Shape::density) return goal_.unit();
+        const double level = std::max(std::abs(fine_.levels.front()), std::abs(fine_.levels.back()));
+        return 2 * (traded_ ? std::min(std::abs(strike), level) : level);
+    }
+
+    /// Centres the first axis on the peak of the density, which a second factor can make far narrower than
+    /// the standard deviation.
+    void focus() {
+        Spacing& spacing = layout_.spacings[0];
+        const Chart& chart = spacing.chart;
+        const std::vector<double>& nodes = grid_.axes[0].nodes;
+        const std::vector<double> marginal = Solution::fold(fine_.masses.best, nodes.size());
+        double total = 0.0, peak = 0.0, shift = 0.0;
+        for (std::size_t i = 1; i + 1 < nodes.size(); ++i) {
+            const double offset = chart.position(nodes[i]) - spacing.centre;
+            if (std::abs(offset) > 4 * surveyed_width_) continue;
+            // Calls and puts weigh a price's law with and without a factor of the price: this is halfway.
+            const double tilt = traded_ && chart.lower == 0 ? std::sqrt(nodes[i]) : 1.0;
+            const double mass = tilt * (marginal[i - 1] + 2 * marginal[i] + marginal[i + 1]) / 4;
+            const double density = 2 * mass / (chart.position(nodes[i + 1]) - chart.position(nodes[i - 1]));
+            total += mass;
+            if (density > peak && std::abs(offset) < 2 * surveyed_width_) peak = density, shift = offset;
+        }
+        if (!(peak > 0 && total > 0 && std::isfinite(total))) return;
+        // A peak that is higher than a normal law's is narrower still at its tip.
+        const double narrowing = std::clamp(total / (peak * math::sqrt_two_pi * surveyed_width_), 0.1, 1.0);
+        spacing.width = surveyed_width_ * narrowing * std::sqrt(narrowing);
+        spacing.centre += shift;
+    }
+
+    /// A strike in each cell of the first axis, along the diagonal if the underlying depends on both.
+    std::vector<double> probes() const {
+        const std::size_t columns = grid_.axes[0].size(), lines = fine_.levels.size() / columns;
+        std::vector<double> strikes;
+        strikes.reserve(columns);
+        for (std::size_t i = 0; i + 1 < columns; ++i) {
+            const double* cell = &fine_.levels[i * lines / columns * columns + i];
+            const double strike = 0.7 * cell[0] + 0.3 * cell[1];
+            if (std::isfinite(strike)) strikes.push_back(strike);
+        }
+        std::sort(strikes.begin(), strikes.end());
+        return strikes;
+    }
+
+    double value(const Split& split, double strike) const {
+        return side_value(split, goal_.shape, strike > fine_.mean, strike);
+    }
+
+    /// `values` are the finest grid's at the strikes. Only more cells on the first axis can lessen their
+    /// doubt.
+    Gap gap(const std::vector<double>& strikes, const std::vector<Reading>& values, const Distribution& other,
+            bool with_doubt) const {
+        const auto size = [](double difference) {
+            return std::isnan(difference) ? math::infinity : std::abs(difference);
+        };
+        const double mean = size(fine_.mean - other.mean());
+        // Parity carries an error of the mean into the value in the money.
+        const bool parity = !traded_ && (goal_.shape == Shape::vanilla || goal_.shape == Shape::asset);
+        const double everywhere_off = parity || std::isinf(mean) ? mean : 0.0;
+        Gap result{strikes, std::vector<double>(strikes.size()), everywhere_off, mean};
+        const auto reach = static_cast<std::size_t>(2 * fineness_[0]) + 1;  // About a standard deviation.
+        for (std::size_t k = 0; k < strikes.size(); ++k) {
+            const double difference =
+                std::max(size(values[k].value - value(other.split(strikes[k]), strikes[k])),
+                         with_doubt ? values[k].doubt : 0.0) +
+                everywhere_off;
+            for (std::size_t i = k - std::min(k, reach); i < std::min(strikes.size(), k + reach + 1); ++i) {
+                result.sizes[i] = std::max(result.sizes[i], difference);
+            }
+        }
+        for (std::size_t k = 0; k < strikes.size(); ++k) {
+            // A strike takes the size at the next probe up.
+            if (covers(strikes[k]) || (k > 0 && covers(strikes[k - 1])))
+                result.worst = std::max(result.worst, result.sizes[k]);
+        }
+        return result;
+    }
+
+    void compare(std::size_t way, const std::vector<double>& strikes, const Solution& coarse, bool smooth) {
+        std::vector<Reading> values;
+        values.reserve(strikes.size());
+        for (const double strike : strikes) {
+            const Split split = fine_.law.split(strike);
+            values.push_back({value(split, strike), doubt(split)});
+        }
+        time_gap_ = gap(strikes, values, fine_.law_of(fine_.masses.rough, grid_.axes[0].size()), false);
+        for (Direction& direction : directions_) direction.factor *= staleness;
+        Direction& direction = directions_[way];
+        const double before = direction.gap.worst;
+        direction.gap = gap(strikes, values, coarse.law, way == 0);
+        // If the changes go on shrinking at this rate, rate / (1 - rate) of the last is still to come; twice
+        // that is allowed for. A rate beyond the scheme's order is luck, and a first change has no rate.
+        const double rate = std::min(direction.gap.worst / before, 0.7);
+        direction.factor =
+            rate > 0 ? std::max({0.7, 2 * rate / (1 - rate), std::min(0.03 / rate, 5.0)}) : 1.0;
+        // The error from a kink swings with where in its cell the kink falls.
+        if (!smooth && way != time) direction.factor = std::max(direction.factor, 3.0);
+    }
+
+    Goal goal_;
+    bool traded_;
+    std::size_t factors_;
+    Layout layout_;
+    double surveyed_width_;
+    std::vector<Direction> directions_;
+    Pair fineness_;
+    double steps_;
+    Grid grid_;
+    Solution fine_;
+    /// Between the last two extrapolations in time on the finest grid.
+    Gap time_gap_;
+    /// The probability at the ends of each axis, where they cut through a tail.
+    std::array<Pair, 2> edge_{};
+    double cost_ = 0.0, spent_ = 0.0;
+    std::size_t last_way_ = 0;
+    int repeats_ = 0, failures_ = 0;
+    bool met_ = false;
+};
+
+}  // namespace charlier::methods::finite_difference::inline CHARLIER_ISA

@@ -1,0 +1,116 @@
+// Rate curves for a method that can only use flat rates.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+
+#include "charlier/methods/cache.hpp"
+#include "charlier/methods/engine.hpp"
+#include "charlier/numerics/special_functions.hpp"
+
+namespace charlier::methods {
+
+/// Prices each expiry under the flat rates that give the curves' forward and discount factor there. Where the
+/// model feels the path of the rates and not only their average, that difference is added to the error.
+class FlatRates final : public Engine {
+  public:
+    FlatRates(EngineFactory factory, const Settings& settings, std::unique_ptr<Engine> curved)
+        : Engine(curved->setup(), per_expiry(curved->traits())),
+          factory_(factory),
+          settings_(settings),
+          curved_(std::move(curved)) {}
+
+    void evaluate(const Run& run, double* price, double* error) const override {
+        const auto flat = at(run.expiry);
+        (*flat)->evaluate(run, price, error);
+        const double extra = path_error(**flat, run.expiry, run.kind);
+        for (std::size_t i = 0; i < run.size(); ++i) {
+            error[i] += is_asset(run.kind) ? extra * std::abs(run.strikes[i]) : extra;
+        }
+    }
+
+    Estimate forward(double expiry) const override {
+        const auto flat = at(expiry);
+        Estimate result = (*flat)->forward(expiry);
+        if (!setup().spec().traded()) result.error += path_error(**flat, expiry, Kind::call);
+        return result;
+    }
+
+    void terms(const Run& run, double* out, std::size_t stride) const override {
+        (*at(run.expiry))->terms(run, out, stride);
+    }
+
+    void greeks(const Run& run, const GreekOutputs& out) const override { curved_->greeks(run, out); }
+
+  private:
+    static Traits per_expiry(Traits traits) {
+        traits.costly_expiries = true;
+        traits.mixes_expiries = false;
+        return traits;
+    }
+
+    std::shared_ptr<const std::unique_ptr<Engine>> at(double expiry) const {
+        return engines_.get(expiry, [&] { return factory_(setup().flattened(expiry), settings_); });
+    }
+
+    /// The largest gap between the integral of a curve and that of its flat rate, over the option's life.
+    static double detour(const Curve& curve, double expiry) {
+        double largest = 0.0;
+        for (const double time : curve.knots()) {
+            if (time < expiry)
+                largest = std::max(largest, std::abs(curve.zero_rate(time) - curve.zero_rate(expiry)) * time);
+        }
+        return largest;
+    }
+
+    /// Along the way the forward is off by at most the detour. Moving the spot by that much, and the strike
+    /// with it, shows how far that moves the volatility, and so the price. A local volatility may be level at
+    /// the money, so a strike on either side is tried too.
+    double path_error(const Engine& flat, double expiry, Kind kind) const {
+        const Market& market = flat.setup().market();
+        const double shift =
+            detour(setup().market().rate, expiry) + detour(setup().market().dividend, expiry);
+        if (setup().spec().flat_rates_exact || shift == 0.0) return 0.0;
+        const double forward = flat.forward(expiry).value;
+        double price, ignored, felt = setup().scale();
+        flat.evaluate({expiry, Kind::call, {&forward, 1}}, &price, &ignored);
+        if (setup().spec().traded()) {
+            const double step =
+                std::exp(std::fmin(math::sqrt_two_pi * std::abs(price / forward) + shift, 1.0));
+            const double strikes[] = {forward / step, forward, forward * step};
+            double calls[3], deltas[3], digitals[3], errors[3];
+            flat.greeks({expiry, Kind::call, strikes}, {.price = calls, .delta = deltas});
+            flat.evaluate({expiry, Kind::digital_call, strikes}, digitals, errors);
+            felt = 0.0;
+            for (int i = 0; i < 3; ++i) {
+                const double moved = std::abs(market.spot * deltas[i] - strikes[i] * digitals[i] - calls[i]);
+                if (!(moved <= felt)) felt = std::isnan(moved) ? math::infinity : moved;
+            }
+        }
+        const double width = std::max(price, 1e-300);
+        const double per_strike = kind == Kind::density ? 1.0 / (width * width)
+                                  : is_vanilla(kind)    ? 1.0
+                                                        : 1.0 / width;
+        return safety * shift * felt * per_strike;
+    }
+
+    // Far strikes feel the level of the volatility more, in proportion, than the money does.
+    static constexpr double safety = 2.0;
+
+    EngineFactory factory_;
+    Settings settings_;
+    std::unique_ptr<Engine> curved_;
+    ExpiryCache<std::unique_ptr<Engine>> engines_;
+};
+
+/// Builds an engine that reads flat rates, through `FlatRates` if the market has curves. The engine's
+/// `greeks` are still called under the curves, which `greeks_by_jets` allows for.
+inline std::unique_ptr<Engine> with_flat_rates(EngineFactory factory, const Setup& setup,
+                                               const Settings& settings) {
+    std::unique_ptr<Engine> engine = factory(setup, settings);
+    if (setup.market().is_flat()) return engine;
+    return std::make_unique<FlatRates>(factory, settings, std::move(engine));
+}
+
+}  // namespace charlier::methods

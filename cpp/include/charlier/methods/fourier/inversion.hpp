@@ -1,0 +1,287 @@
+// One expiry's prices from its cumulant function.
+//
+// Let I[w] be the integral of contour.hpp on the line Re p = a, and [.] be 1 or 0. Undiscounted prices are
+//                  log price, k = log(K / F)                       level, k = K, mean F
+//   call           K I[1 / (p (p - 1))] + [a < 1] F - [a < 0] K    I[1 / p^2] + [a < 0] (F - K)
+//   digital call   I[1 / p] + [a < 0]                              the same
+//   asset call     K I[1 / (p - 1)] + [a < 1] F                    call + K digital
+//   density        I[1] / K                                        I[1]
+// All strikes share one central line. A strike that it does not serve well enough moves to a line near its
+// saddle point, where the integrand is about as small as the price.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <span>
+#include <vector>
+
+#include "charlier/methods/engine.hpp"
+#include "charlier/methods/fourier/contour.hpp"
+#include "charlier/methods/fourier/model_transform.hpp"
+#include "charlier/methods/fourier/strip.hpp"
+#include "charlier/methods/fourier/trapezoid.hpp"
+
+namespace charlier::methods::fourier::inline CHARLIER_ISA {
+
+inline constexpr std::size_t max_planes = 1 + max_parameters + market_sensitivities;
+
+/// Where discounted results go: the prices, then each sensitivity `stride` further on, and the prices'
+/// errors. The sensitivities hold the discount factor still.
+struct Planes {
+    double* values;
+    std::size_t stride;
+    double* error;
+};
+
+class Inversion {
+  public:
+    /// `tolerance` is a share of the spot.
+    Inversion(const Setup& setup, const Recipe& recipe, double expiry, std::size_t sensitivities,
+              double tolerance)
+        : setup_(setup),
+          transform_(setup, recipe, expiry, flow_share * tolerance * std::min(setup.scale(), 1.0)),
+          sensitivities_(sensitivities),
+          discount_(transform_.inputs().discount()) {
+        transform_.logarithmic() ? centre_on_forward() : centre_on_mean();
+        tolerance_ = tolerance * std::min(1.0, setup.scale() / (discount_ * reach_));
+    }
+
+    bool logarithmic() const { return transform_.logarithmic(); }
+    bool costly() const { return transform_.costly; }
+    std::size_t sensitivities() const { return sensitivities_; }
+    double discount() const { return discount_; }
+    Estimate mean() const { return {means_[0], mean_error_}; }
+
+    /// The mean, then its sensitivities.
+    const double* means() const { return means_; }
+
+    /// Prices calls or puts by the trapezoid rule. False, with nothing written, if the rule does not suit.
+    bool by_trapezoid(const Run& run, const Planes& out) {
+        if (!logarithmic() || costly() || !is_vanilla(run.kind) || tolerance_ < finest_trapezoid)
+            return false;
+        Trapezoid rule;
+        // Errors grow as the root of the strike, so this serves strikes up to four times the forward.
+        if (!rule.fit(transform_, 0.5 * tolerance_)) return false;
+        const double forward = means_[0], paid = discount_ * forward, side = is_put(run.kind) ? -1.0 : 1.0;
+        const std::vector<Block> weights =
+            sensitivities_ > 0 ? rule.differentiate(transform_, sensitivities_) : std::vector<Block>{};
+        for (std::size_t i = 0; i < run.size(); i += lane_width) {
+            const std::size_t left = run.size() - i;
+            const Lane strike = math::load_partial(&run.strikes[i], left, forward), ratio = moneyness(strike);
+            const Lane intrinsic = discount_ * math::max(side * (forward - strike), 0.0);
+            Lane value, error;
+            rule.price(ratio, value, error);
+            math::store_partial(out.values + i, math::fma(paid, value, intrinsic), left);
+            math::store_partial(out.error + i, math::fma(paid, error, 4 * epsilon * intrinsic), left);
+            rule.sensitivities(weights, ratio, [&](std::size_t j, Lane slope) {
+                math::store_partial(out.values + (j + 1) * out.stride + i, paid * slope, left);
+            });
+        }
+        return true;
+    }
+
+    /// The contour on the line that all strikes share.
+    Contour central_contour(Kind kind) {
+        const double paid = is_digital(kind) ? std::min(setup_.scale(), 1.0) : 1.0;
+        return contour_on(central_line(), kind, contour_share * tolerance_ * paid);
+    }
+
+    void by_contour(const Contour& contour, const Run& run, const Planes& out) const {
+        const Line& line = contour.line();
+        const Residues residues = residues_of(run.kind, line.shift);
+        const double sign = is_put(run.kind) && !is_vanilla(run.kind) ? -discount_ : discount_;
+        const double k_error = logarithmic() ? epsilon : 0.0;
+        Lane integrals[max_planes];
+        for (std::size_t i = 0; i < run.size(); i += lane_width) {
+            const std::size_t left = run.size() - i;
+            const Lane strike = math::load_partial(&run.strikes[i], left, run.strikes[i]),
+                       k = abscissa(strike);
+            const Lane off = contour.integrate(k, k_error, {integrals, sensitivities_ + 1});
+            Lane scale = math::exp(line.level - line.shift * k);
+            if (logarithmic() && !is_digital(run.kind))
+                scale = run.kind == Kind::density ? scale / strike : scale * strike;
+            const auto scaled = [&](Lane x) { return math::select(scale == 0.0, 0.0, scale * x); };
+            const double factor = run.kind == Kind::density ? 1.0 : sign;
+            const Lane fixed = residues.constant + residues.strike * strike;
+            for (std::size_t j = 0; j <= sensitivities_; ++j) {
+                const Lane residue = residues.mean * means_[j] + (j == 0 ? fixed : Lane{});
+                math::store_partial(out.values + j * out.stride + i,
+                                    factor * scaled(integrals[j]) + discount_ * residue, left);
+            }
+            const Lane share = epsilon * (2.0 + std::abs(line.level)) +
+                               std::abs(line.shift) * (k_error + epsilon * math::abs(k));
+            const Lane error = scaled(off + share * math::abs(integrals[0])) +
+                               std::abs(residues.mean) * mean_error_ + 2 * epsilon * math::abs(fixed);
+            math::store_partial(out.error + i, std::abs(factor) * error, left);
+        }
+    }
+
+    /// Prices again, each on the line that suits it best, the options whose error is above `allowed(strike)`
+    /// or above `relative` times their price.
+    template <class Allowed>
+    void refine(const Run& run, const Planes& out, Allowed allowed, double relative) {
+        std::vector<Choice> choices;
+        for (std::size_t i = 0; i < run.size(); ++i) {
+            const double error = out.error[i];
+            if (error <= allowed(run.strikes[i]) && !(error > relative * std::abs(out.values[i]))) continue;
+            choices.push_back({best_line(run.kind, abscissa(run.strikes[i])), i});
+        }
+        std::sort(choices.begin(), choices.end(),
+                  [](const Choice& a, const Choice& b) { return a.line.shift < b.line.shift; });
+        for (auto first = choices.begin(); first != choices.end();) {
+            const auto last = std::find_if(
+                first, choices.end(), [&](const Choice& c) { return c.line.shift != first->line.shift; });
+            reprice({first, last}, run, out);
+            first = last;
+        }
+    }
+
+  private:
+    // Shares of the tolerance for the differential equations, and for a contour's many panels.
+    static constexpr double flow_share = 0.01, contour_share = 0.125;
+    // Below this the trapezoid rule's closed-form term cancels too many digits.
+    static constexpr double finest_trapezoid = 1e-12;
+    static constexpr double refined_tolerance = 1e-13;
+    // Equations are solved this many first panels out: enough but for strikes next to a level's floor.
+    static constexpr double costly_horizon = 2e5;
+
+    /// The multiples of the mean, of the strike and of 1 that the poles right of a line contribute.
+    struct Residues {
+        double mean = 0.0, strike = 0.0, constant = 0.0;
+    };
+
+    struct Choice {
+        Line line;
+        std::size_t index;
+    };
+
+    void centre_on_forward() {
+        const double forward = transform_.inputs().forward(setup_.spec().growth);
+        std::fill_n(means_, sensitivities_ + 1, 0.0);
+        means_[0] = reach_ = forward;
+        mean_error_ = 2 * epsilon * forward;
+        if (sensitivities_ <= setup_.parameters().size()) return;
+        double* const market = means_ + 1 + setup_.parameters().size();
+        market[by_spot] = forward / setup_.market().spot;
+        market[by_rate] = forward * transform_.growth_time();
+        market[by_expiry] = forward * transform_.growth_rate();
+    }
+
+    /// K(ih) = ih mean - h^2 variance / 2, and nothing in either part cancels however small h is.
+    void centre_on_mean() {
+        constexpr double h = 1e-30;
+        Block points, cumulant;
+        std::vector<Block> factors(sensitivities_);
+        points.fill([](std::size_t) { return constant(0.0, h); });
+        transform_.evaluate(points, cumulant, factors);
+        means_[0] = cumulant.im[0] / h;
+        for (std::size_t j = 0; j < sensitivities_; ++j) means_[j + 1] = factors[j].im[0] / h;
+        reach_ =
+            std::max({setup_.scale(), std::abs(means_[0]), std::sqrt(std::abs(2.0 * cumulant.re[0])) / h});
+        mean_error_ = 2.0 * transform_.accuracy * reach_;
+    }
+
+    Contour contour_on(const Line& line, Kind kind, double tolerance) {
+        const double horizon =
+            costly() && !transform_.may_revive ? costly_horizon * line.width : math::infinity;
+        return {transform_, line, poles(kind), sensitivities_, std::max(tolerance, epsilon), horizon};
+    }
+
+    Line central_line() {
+        if (logarithmic()) return {.shift = 0.5, .level = 0.0, .width = 1.0};
+        // Near enough to the pole that exp(-shift k) stays small well above the mean, and left of it, where a
+        // level with a floor has all its moments.
+        constexpr int max_halvings = 12;
+        double shift = -0.25 / reach_;
+        Block points, cumulant;
+        for (int n = 0; !std::isfinite(setup_.lowest()) &&
+                        !moments_exist(transform_, 0.0, 2.0 * shift, points, cumulant);
+             ++n) {
+            if (n == max_halvings) return {shift, math::not_a_number, -shift};
+            shift /= 2.0;
+        }
+        return {.shift = shift, .level = shift * means_[0], .width = -2.0 * shift};
+    }
+
+    Poles poles(Kind kind) const {
+        const double upper = logarithmic() ? 1.0 : 0.0;
+        if (kind == Kind::density) return {0, {}};
+        return is_vanilla(kind) ? Poles{2, {0.0, upper}} : Poles{1, {is_asset(kind) ? upper : 0.0}};
+    }
+
+    Residues residues_of(Kind kind, double shift) const {
+        const double put = is_put(kind) ? 1.0 : 0.0, side = 1.0 - 2.0 * put;
+        const double lower = (shift < 0.0 ? 1.0 : 0.0) - put,
+                     upper = (shift < (logarithmic() ? 1.0 : 0.0) ? 1.0 : 0.0) - put;
+        if (is_vanilla(kind)) return {.mean = upper, .strike = -lower};
+        if (is_digital(kind)) return {.constant = side * lower};
+        return {.mean = is_asset(kind) ? side * upper : 0.0};
+    }
+
+    template <math::Real T>
+    T moneyness(T strike) const {
+        constexpr double widest = 1e300;
+        return math::min(math::max(strike / means_[0], 1.0 / widest), widest);
+    }
+
+    template <math::Real T>
+    T abscissa(T strike) const {
+        return logarithmic() ? math::log(moneyness(strike)) : strike;
+    }
+
+    /// The line on k's side of the mean with the least Chernoff bound.
+    Line best_line(Kind kind, double k) {
+        const bool right = k > (logarithmic() ? 0.0 : means_[0]);
+        std::vector<Line>& lines = lines_[right];
+        const Poles payoff = poles(kind);
+        if (lines.empty()) {
+            lines.push_back(central_line());
+            const double stride = logarithmic() ? 1.0 : 1.0 / reach_;
+            add_lines(transform_, logarithmic() ? 0.5 : 0.0, right ? stride : -stride, payoff, lines);
+        }
+        const auto chernoff = [&](const Line& line) {
+            double bound = line.level - line.shift * k;
+            for (int j = 0; j < payoff.count; ++j)
+                bound -= 0.5 * std::log(std::abs(line.shift - payoff.at[j]));
+            return bound;
+        };
+        return *std::min_element(lines.begin(), lines.end(),
+                                 [&](const Line& a, const Line& b) { return chernoff(a) < chernoff(b); });
+    }
+
+    /// Prices options that share a line on it, and keeps the results that improve on the old and agree.
+    void reprice(std::span<const Choice> choices, const Run& run, const Planes& out) {
+        const std::size_t n = choices.size();
+        std::vector<double> scratch((sensitivities_ + 3) * n);
+        double *const strikes = scratch.data(), *const error = strikes + n, *const values = error + n;
+        for (std::size_t i = 0; i < n; ++i) strikes[i] = run.strikes[choices[i].index];
+        const double tolerance =
+            std::min(costly() ? 10.0 * transform_.accuracy : refined_tolerance, contour_share * tolerance_);
+        const Contour contour = contour_on(choices[0].line, run.kind, tolerance);
+        by_contour(contour, {run.expiry, run.kind, {strikes, n}}, {values, n, error});
+        for (std::size_t i = 0; i < n; ++i) {
+            const std::size_t at = choices[i].index;
+            if (!std::isfinite(values[i] + error[i]) || error[i] >= out.error[at]) continue;
+            const double gap = std::abs(values[i] - out.values[at]);
+            if (gap > 4.0 * out.error[at]) {
+                out.error[at] = gap;
+                continue;
+            }
+            for (std::size_t j = 0; j <= sensitivities_; ++j)
+                out.values[j * out.stride + at] = values[j * n + i];
+            out.error[at] = error[i];
+        }
+    }
+
+    const Setup& setup_;
+    ModelTransform transform_;
+    std::size_t sensitivities_;
+    double discount_, tolerance_ = 0.0;
+    /// The mean of the underlying and its sensitivities, and how large the underlying is likely to be.
+    double means_[max_planes], mean_error_ = 0.0, reach_ = 0.0;
+    /// Left and right of the mean; found on first use.
+    std::vector<Line> lines_[2];
+};
+
+}  // namespace charlier::methods::fourier::inline CHARLIER_ISA

@@ -1,0 +1,133 @@
+// Runs a generated program on a block of complex points. charlier_codegen/fourier.py describes the programs.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <memory>
+#include <string_view>
+
+#include "charlier/model/setup.hpp"
+#include "charlier/numerics/complex.hpp"
+
+namespace charlier::methods::fourier::inline CHARLIER_ISA {
+
+using namespace complex;
+
+/// A program's instructions come in three stages: those that are real, those that also see p, and those that
+/// also see the extra inputs. Each stage is run again only when its own inputs have changed.
+class Machine {
+  public:
+    Machine(const Recipe& recipe, std::string_view name, const Inputs<double>& inputs)
+        : formula_(recipe.formula(name)),
+          real_end_(static_cast<std::size_t>(recipe.table(name)[0])),
+          point_end_(static_cast<std::size_t>(recipe.table(name)[1])),
+          time_(inputs.size()),
+          first_result_(formula_.input_count + formula_.constants.size()),
+          reals_(new double[first_result_ + real_end_]()),
+          registers_(new Block[formula_.registers()]) {
+        std::copy_n(inputs.data(), time_, reals_.get());
+        std::copy(formula_.constants.begin(), formula_.constants.end(), &reals_[formula_.input_count]);
+        for (std::size_t i = 0; i < first_result_; ++i) spread(i);
+        set_time(inputs.expiry);
+    }
+
+    std::size_t extra_count() const { return formula_.input_count - time_ - 2; }
+    std::size_t output_count() const { return formula_.output_count; }
+
+    bool uses_time() const {
+        return std::any_of(formula_.code.begin(), formula_.code.end(), [&](const Instruction& step) {
+            return step.a == time_ || step.b == time_ || step.c == time_;
+        });
+    }
+
+    /// `set_points` must follow.
+    void set_time(double time) {
+        reals_[time_] = time;
+        spread(time_);
+        for (std::size_t i = 0; i < real_end_; ++i) {
+            const Instruction& step = formula_.code[i];
+            reals_[first_result_ + i] =
+                scalar::apply(step.op, reals_[step.a], reals_[step.b], reals_[step.c]);
+            spread(first_result_ + i);
+        }
+    }
+
+    void set_points(const Block& points) {
+        registers_[time_ + 1] = points;
+        execute(real_end_, point_end_);
+    }
+
+    Block& extra(std::size_t i) { return registers_[time_ + 2 + i]; }
+
+    /// Runs the last stage.
+    void finish() { execute(point_end_, formula_.code.size()); }
+
+    const Block& output(std::size_t i) const { return registers_[formula_.outputs[i]]; }
+
+  private:
+    void spread(std::size_t index) {
+        registers_[index].fill([value = constant(reals_[index])](std::size_t) { return value; });
+    }
+
+    void execute(std::size_t first, std::size_t last) {
+        for (std::size_t n = first; n < last; ++n) {
+            const Instruction& step = formula_.code[n];
+            const Block &a = registers_[step.a], &b = registers_[step.b];
+            Block& result = registers_[first_result_ + n];
+            if (step.op == Op::multiply) {
+                result.fill([&](std::size_t i) { return a[i] * b[i]; });
+            } else if (step.op == Op::add) {
+                result.fill([&](std::size_t i) { return a[i] + b[i]; });
+            } else if (step.op == Op::subtract) {
+                result.fill([&](std::size_t i) { return a[i] - b[i]; });
+            } else {
+                for (std::size_t i = 0; i < block_size; i += lane_width)
+                    result.set(i, apply(step.op, a[i], b[i]));
+            }
+        }
+    }
+
+    static Complex apply(Op op, Complex a, Complex b) {
+        const auto times_i = [](Complex z) { return Complex{-z.im, z.re}; };
+        switch (op) {
+            case Op::divide:
+                return a * reciprocal(b);
+            case Op::negate:
+                return -a;
+            case Op::sqrt:
+                return sqrt(a);
+            case Op::exp:
+                return exp(a);
+            case Op::log:
+                return log(a);
+            case Op::pow:
+                return exp(b * log(a));
+            case Op::expm1:
+                return expm1(a);
+            case Op::log1p:
+                return log1p(a);
+            case Op::sin:
+                return -0.5 * times_i(expm1(times_i(a)) - expm1(-times_i(a)));
+            case Op::cos:
+                return 0.5 * (exp(times_i(a)) + exp(-times_i(a)));
+            case Op::atan:
+                return -0.5 * times_i(log1p(times_i(a)) - log1p(-times_i(a)));
+            case Op::exprel:
+                return select(norm(a) == 0.0, constant(1.0), expm1(a) * reciprocal(a));
+            case Op::tanh: {
+                const Lane sign = math::copysign(1.0, a.re);
+                const Complex decay = expm1(-2.0 * sign * a);
+                return -sign * decay * reciprocal(2.0 + decay);
+            }
+            default:
+                return constant(math::not_a_number);  // The derivation refuses these on a complex argument.
+        }
+    }
+
+    const Formula& formula_;
+    std::size_t real_end_, point_end_, time_, first_result_;
+    std::unique_ptr<double[]> reals_;
+    std::unique_ptr<Block[]> registers_;
+};
+
+}  // namespace charlier::methods::fourier::inline CHARLIER_ISA

@@ -1,0 +1,34 @@
+// What the inversion rules know of a model: its cumulant function at one expiry.
+#pragma once
+
+#include <cstddef>
+#include <limits>
+#include <span>
+
+#include "charlier/numerics/complex.hpp"
+
+namespace charlier::methods::fourier::inline CHARLIER_ISA {
+
+using namespace complex;
+
+inline constexpr double epsilon = std::numeric_limits<double>::epsilon();
+
+/// K(p) = log E[exp(p Y)], where Y is log(S / F) for a traded asset and the underlying itself otherwise.
+class Transform {
+  public:
+    /// Writes K at `points`, NaN where it cannot be found. `factors` is empty or has one block for each
+    /// sensitivity, and receives what that derivative multiplies exp(K) by.
+    virtual void evaluate(const Block& points, Block& cumulant, std::span<Block> factors) = 0;
+
+    /// The error of K, as a share of 1 + |K|. A costly transform works to this, and a caller may loosen it.
+    double accuracy = 2 * epsilon;
+    /// Whether |exp K| may level off or come back after it has fallen, as it does with jumps.
+    bool may_revive = true;
+    /// Whether each evaluation solves differential equations.
+    bool costly = false;
+
+  protected:
+    ~Transform() = default;
+};
+
+}  // namespace charlier::methods::fourier::inline CHARLIER_ISA

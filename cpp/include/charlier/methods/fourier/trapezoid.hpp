@@ -1,0 +1,219 @@
+// Calls and puts on a traded asset by the trapezoid rule on Re p = 1/2, for an exp K that decays quickly.
+//
+// Let g(k) be the out-of-the-money price over sqrt(F K) at log-moneyness k. Lewis's formula is
+//     g(k) = exp(-|k| / 2) - (1 / pi) integral over u > 0 of Re[exp(K(1/2 + iu) - iuk)] / (u^2 + 1/4).
+// With step 2 pi / L and the first term summed over the same period L, the rule gives exactly
+//     G(k) = sum over whole m of g(k + mL).
+// As g is positive and falls away on both sides of 0, G at the edge of a window of length L about 0 bounds
+// both G - g inside the window and g outside it. So the rule measures its own aliasing, and needs no moments.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <numbers>
+#include <span>
+#include <vector>
+
+#include "charlier/methods/fourier/transform.hpp"
+
+namespace charlier::methods::fourier::inline CHARLIER_ISA {
+
+class Trapezoid {
+  public:
+    /// Chooses the nodes so that g is right to `tolerance`. False if that takes too many.
+    bool fit(Transform& transform, double tolerance) {
+        double deviation = 0.0;
+        const double reach = survey(transform, truncation_share * tolerance, deviation);
+        const double folds = -std::log(std::min(tolerance, loosest_tolerance));
+        double period = initial_period * folds * std::sqrt(folds) * deviation;
+        for (int attempt = 0; attempt < max_attempts; ++attempt) {
+            const double blocks = std::ceil((reach * period / two_pi + 1.0) / block_size);
+            if (!(blocks >= 1.0 && blocks <= max_blocks && period > 0.0)) return false;
+            blocks_ = static_cast<std::size_t>(blocks);
+            step_ = reach / (blocks * block_size - 1.0);
+            period_ = two_pi / step_;
+            wrap_ = std::exp(-0.5 * period_);
+            if (!sample(transform)) return false;
+            const double aliasing = place_window();
+            error_ = aliasing + 2.0 * truncation_ + rounding_;
+            if (error_ <= tolerance) return true;
+            if (!(rounding_ < truncation_share * tolerance)) return false;
+            // Suppose exponential tails, and aim a little past the tolerance.
+            const double growth = std::log(0.1 * tolerance / deviation) / std::log(aliasing / deviation);
+            period = period_ * (growth > 1.0 ? std::min(growth, max_growth) : max_growth);
+        }
+        return false;
+    }
+
+    /// The out-of-the-money price over the forward, and a bound on its error, at `ratio` = strike / forward.
+    CHARLIER_INLINE void price(Lane ratio, Lane& value, Lane& error) const {
+        const Lane k = math::log(ratio), root = math::sqrt(ratio);
+        const Mask inside = holds(k);
+        const Lane sum = series(weights_, turn(math::select(inside, -step_ * k, 0.0)));
+        const Lane poles =
+            math::fma(wrap_, math::max(ratio, 1.0), math::min(ratio, 1.0)) * (1.0 / (1.0 - wrap_));
+        value = math::select(inside, math::fma(-root, sum, poles), 0.0);
+        // A call beyond the window is worth less than the one at its edge.
+        error = error_ * math::min(root, upper_root_);
+    }
+
+    /// The weights of `count` sensitivities on the same nodes, each sensitivity's blocks together.
+    std::vector<Block> differentiate(Transform& transform, std::size_t count) const {
+        std::vector<Block> weights((blocks_ + 1) * count);
+        const std::span<Block> factors = std::span(weights).last(count);
+        for (std::size_t b = 0; b < blocks_; ++b) {
+            Block cumulant;
+            transform.evaluate(nodes(b), cumulant, factors);
+            for (std::size_t j = 0; j < count; ++j) {
+                weights[j * blocks_ + b].fill([&](std::size_t i) { return weights_[b][i] * factors[j][i]; });
+            }
+        }
+        weights.resize(blocks_ * count);
+        return weights;
+    }
+
+    /// Calls `take(j, derivative of price)` for each sensitivity in the result of `differentiate`.
+    template <class Take>
+    void sensitivities(const std::vector<Block>& weights, Lane ratio, Take take) const {
+        if (weights.empty()) return;
+        const Lane k = math::log(ratio);
+        const Lane scale = math::select(holds(k), -math::sqrt(ratio), 0.0);
+        const Complex z = turn(math::select(holds(k), -step_ * k, 0.0));
+        for (std::size_t j = 0; j * blocks_ < weights.size(); ++j)
+            take(j, scale * series(&weights[j * blocks_], z));
+    }
+
+  private:
+    static constexpr double two_pi = 2 * std::numbers::pi;
+    // Past this many blocks of nodes, panels are cheaper.
+    static constexpr std::size_t max_blocks = 20;
+    static constexpr int max_attempts = 4;
+    static constexpr double max_growth = 4.0;
+    // The first guess at the period, 16 deviations at 1e-6 and 24 at 1e-8, suits an equity index's left tail.
+    static constexpr double initial_period = 0.29, loosest_tolerance = 1e-3;
+    static constexpr double truncation_share = 0.125;
+    // The last node is one of this many to an octave, so the nodes stay put as a parameter moves a little.
+    static constexpr double steps_per_octave = 8.0, reach_margin = 0.02;
+
+    /// Finds the u beyond which the integral is below `tolerance`, and the Black deviation with the same
+    /// K(1/2). Infinite if there is no such u.
+    double survey(Transform& transform, double tolerance, double& deviation) {
+        Block points, cumulant;
+        double tail[block_size];
+        for (std::size_t i = 0; i < block_size; ++i) {
+            points.re[i] = 0.5;
+            points.im[i] = i == 0 ? 0.0 : 0.25 * static_cast<double>(1U << i);
+        }
+        transform.evaluate(points, cumulant, {});
+        deviation = std::sqrt(-8.0 * cumulant.re[0]);
+        // While |exp K| falls, the integral beyond u is at most |exp K| / (pi u).
+        for (std::size_t i = 0; i < block_size; i += lane_width) {
+            math::store(tail + i, math::exp(cumulant[i].re) / (std::numbers::pi * points[i].im));
+        }
+        std::size_t last = block_size - 1;
+        while (last > 0 && tail[last] <= tolerance) --last;
+        if (last == 0 || last == block_size - 1) return math::infinity;
+        // Where the logarithm of the bound, taken as linear in u, meets the tolerance.
+        const double fall = cumulant.re[last] - cumulant.re[last + 1] + std::numbers::ln2;
+        const double share = math::log(tail[last] / tolerance) / fall;
+        return points.im[last] *
+               (1.0 + std::ceil((share + reach_margin) * steps_per_octave) / steps_per_octave);
+    }
+
+    Block nodes(std::size_t block) const {
+        static constexpr double counting[block_size] = {0,  1,  2,  3,  4,  5,  6,  7,  8,  9,  10, 11,
+                                                        12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23};
+        Block points;
+        const auto first = static_cast<double>(block * block_size);
+        points.fill([&](std::size_t i) {
+            return Complex{math::broadcast(0.5), step_ * (first + math::load(counting + i))};
+        });
+        return points;
+    }
+
+    /// Fills the weights, and bounds what lies beyond the last node.
+    bool sample(Transform& transform) {
+        Block cumulant;
+        Lane noise{};
+        for (std::size_t b = 0; b < blocks_; ++b) {
+            const Block points = nodes(b);
+            transform.evaluate(points, cumulant, {});
+            for (std::size_t i = 0; i < block_size; i += lane_width) {
+                const Lane u = points[i].im;
+                const Lane width = math::select(u == 0.0, step_ / two_pi, step_ / std::numbers::pi);
+                const Complex weight = width / math::fma(u, u, 0.25) * exp(cumulant[i]);
+                weights_[b].set(i, weight);
+                noise = math::fma(size(weight), 1.0 + size(cumulant[i]), noise);
+            }
+        }
+        rounding_ = (transform.accuracy + 4 * epsilon) * (total(noise) + 1.0 / (1.0 - wrap_));
+        const double reach = step_ * static_cast<double>(blocks_ * block_size - 1);
+        const double last = cumulant.re[block_size - 1];
+        truncation_ = math::exp(last) / (std::numbers::pi * reach);
+        return !transform.may_revive || stays_below(transform, reach, last);
+    }
+
+    /// Whether Re K stays under `level` beyond `reach`. Many jumps of nearly one size bring it back in peaks
+    /// too narrow to hit, but K itself then swings widely, and a peak is allowed twice the swing.
+    static bool stays_below(Transform& transform, double reach, double level) {
+        constexpr double spacing =
+            1.3;  // a dozen probes before the first peak of 500 jumps, and as many after
+        Block points, cumulant;
+        for (std::size_t i = 0; i < block_size; ++i) {
+            points.re[i] = 0.5;
+            points.im[i] = reach *= spacing;
+        }
+        transform.evaluate(points, cumulant, {});
+        double lowest = level;
+        for (const double value : cumulant.re) {
+            if (!(value <= lowest || value + 2.0 * (value - lowest) <= level)) return false;
+            lowest = std::min(lowest, value);
+        }
+        return true;
+    }
+
+    /// Puts the window's edge where G is least, and returns G there.
+    double place_window() {
+        static constexpr double shares[] = {0.12, 0.25, 0.38, 0.5, 0.6, 0.7, 0.8, 0.9};
+        constexpr std::size_t count = std::size(shares);
+        double values[count];
+        for (std::size_t i = 0; i < count; i += lane_width) {
+            const Lane share = math::load(shares + i);
+            const Lane poles = math::exp(-0.5 * period_ * share) + math::exp(-0.5 * period_ * (1.0 - share));
+            math::store(values + i,
+                        math::abs(poles / (1.0 - wrap_) - series(weights_, turn(two_pi * share))));
+        }
+        const auto best = static_cast<std::size_t>(std::min_element(values, values + count) - values);
+        lower_ = -shares[best] * period_;
+        upper_root_ = math::exp(0.5 * (lower_ + period_));
+        return values[best];
+    }
+
+    Mask holds(Lane k) const { return k >= lower_ && k <= lower_ + period_; }
+
+    /// Re sum(weight[n] z^n), as four interleaved Horner chains that keep the multipliers busy.
+    Lane series(const Block* weights, Complex z) const {
+        const Complex square = z * z, fourth = square * square;
+        Complex chains[4];
+        for (std::size_t b = blocks_; b-- > 0;) {
+            for (std::size_t n = block_size; n > 0; n -= 4) {
+                CHARLIER_UNROLL
+                for (std::size_t j = 0; j < 4; ++j) {
+                    const Complex weight = constant(weights[b].re[n - 4 + j], weights[b].im[n - 4 + j]);
+                    chains[j] = multiply_add(chains[j], fourth, weight);
+                }
+            }
+        }
+        return multiply_add(multiply_add(chains[3], z, chains[2]), square,
+                            multiply_add(chains[1], z, chains[0]))
+            .re;
+    }
+
+    Block weights_[max_blocks];
+    std::size_t blocks_ = 0;
+    double step_ = 0.0, period_ = 0.0, wrap_ = 0.0, lower_ = 0.0, upper_root_ = 0.0;
+    double truncation_ = 0.0, rounding_ = 0.0, error_ = 0.0;
+};
+
+}  // namespace charlier::methods::fourier::inline CHARLIER_ISA

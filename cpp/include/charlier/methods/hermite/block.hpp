@@ -1,0 +1,149 @@
+// What the parts of Xiu's series share: a block of strikes, the payoff, and the weights of the coefficients.
+//
+// The same code prices `Lane`s of strikes with `double` coefficients, and single strikes in `Jet`s for
+// Greeks.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <type_traits>
+
+#include "charlier/numerics/jet_math.hpp"
+
+namespace charlier::methods::hermite::inline CHARLIER_ISA {
+
+inline constexpr std::size_t max_order = 16;
+/// The error estimate reads this many terms beyond the last one summed.
+inline constexpr std::size_t spare_terms = 2;
+inline constexpr std::size_t max_terms = max_order + 1 + spare_terms;
+
+/// What is paid where the payoff is not zero: a point mass, 1, the underlying, or its distance from the
+/// strike.
+enum Shape : std::size_t { point, cash, asset, vanilla, shape_count };
+
+struct Payoff {
+    Shape shape;
+    /// Whether it is paid above the strike.
+    bool above;
+
+    /// A payoff below the strike is this multiple of the one above, less the same payoff made everywhere.
+    double mirror() const { return above || shape == vanilla || shape == point ? 1.0 : -1.0; }
+};
+
+/// A sum of coefficients, the k-th taken `values[k]` times. For a price that is T^k and a discount series.
+template <class Real>
+struct Weights {
+    Real expiry;
+    std::size_t count;
+    std::array<Real, max_terms> values;
+};
+
+template <class Real>
+using Pack = std::conditional_t<std::is_same_v<Real, double>, Lane, Jet>;
+
+template <class Real>
+struct Block {
+    static constexpr std::size_t capacity = 32;
+
+    std::size_t count;
+    Pack<Real> strike[capacity];
+    /// The strike in the coordinate that the series are written in: log(strike / spot) for a positive state.
+    Pack<Real> position[capacity];
+    /// The argument of the normal distribution function.
+    Pack<Real> z[capacity];
+    /// The three sums of Xiu's (15), each times its factor.
+    Pack<Real> b[capacity], c[capacity], d[capacity];
+    /// Error that the size of the terms does not show.
+    Pack<Real> doubt[capacity];
+};
+
+using numerics::value_of;
+#if CHARLIER_VECTORS
+CHARLIER_INLINE Lane value_of(Lane x) { return x; }
+#endif
+
+template <class Real>
+CHARLIER_INLINE Pack<Real> spread(const Real& x) {
+    if constexpr (std::is_same_v<Real, double>) {
+        return math::broadcast(x);
+    } else {
+        return x;
+    }
+}
+
+/// The normal distribution function at z, given the density there.
+template <class T>
+CHARLIER_INLINE T normal_cdf(const T& z, const T& density) {
+    const T tail = density * math::mills_ratio_of_abs(z);
+    return math::select(value_of(z) < 0.0, tail, 1.0 - tail);
+}
+
+/// c[0] + c[1] x + ... with `size` coefficients, an even number. Two chains halve the latency.
+template <class Real>
+CHARLIER_INLINE Pack<Real> polynomial(const Pack<Real>& x, const Real* c, std::size_t size) {
+    const Pack<Real> square = x * x;
+    Pack<Real> even = spread(c[size - 2]), odd = spread(c[size - 1]);
+    for (std::size_t j = size - 2; j > 0; j -= 2) {
+        even = math::fma(even, square, c[j - 2]);
+        odd = math::fma(odd, square, c[j - 1]);
+    }
+    return math::fma(odd, x, even);
+}
+
+/// The polynomial at each of `count` points. Four at a time keep the multipliers busy.
+template <class Real>
+void polynomials(const Pack<Real>* x, std::size_t count, const Real* c, std::size_t size, Pack<Real>* out) {
+    std::size_t i = 0;
+    if constexpr (std::is_same_v<Real, double>) {
+        for (constexpr std::size_t group = 4; i + group <= count; i += group) {
+            Lane square[group], even[group], odd[group];
+            CHARLIER_UNROLL
+            for (std::size_t n = 0; n < group; ++n) {
+                square[n] = x[i + n] * x[i + n];
+                even[n] = spread(c[size - 2]);
+                odd[n] = spread(c[size - 1]);
+            }
+            for (std::size_t j = size - 2; j > 0; j -= 2) {
+                CHARLIER_UNROLL
+                for (std::size_t n = 0; n < group; ++n) {
+                    even[n] = math::fma(even[n], square[n], c[j - 2]);
+                    odd[n] = math::fma(odd[n], square[n], c[j - 1]);
+                }
+            }
+            CHARLIER_UNROLL
+            for (std::size_t n = 0; n < group; ++n) out[i + n] = math::fma(odd[n], x[i + n], even[n]);
+        }
+    }
+    for (; i < count; ++i) out[i] = polynomial(x[i], c, size);
+}
+
+/// The least and the greatest finite position in a block, with 0 counted in.
+template <class Real>
+std::array<double, 2> extent(const Block<Real>& block) {
+    decltype(value_of(block.position[0])) low{}, high{};
+    for (std::size_t i = 0; i < block.count; ++i) {
+        auto position = value_of(block.position[i]);
+        position = math::select(math::abs(position) < math::infinity, position, 0.0);
+        low = math::min(low, position);
+        high = math::max(high, position);
+    }
+    double lows[lane_width] = {}, highs[lane_width] = {};
+    math::store(lows, low);
+    math::store(highs, high);
+    std::array<double, 2> result{};
+    for (std::size_t i = 0; i < lane_width; ++i) {
+        result = {math::min(result[0], lows[i]), math::max(result[1], highs[i])};
+    }
+    return result;
+}
+
+/// The terms of the series in which at least one jump has happened.
+template <class Real>
+class JumpTerms {
+  public:
+    virtual ~JumpTerms() = default;
+    virtual void add(const Weights<Real>& weights, Payoff payoff, Block<Real>& block) const = 0;
+};
+
+}  // namespace charlier::methods::hermite::inline CHARLIER_ISA

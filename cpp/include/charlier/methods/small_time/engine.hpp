@@ -1,0 +1,176 @@
+// Li's small-time series (Li 2014, eq. 40).
+#pragma once
+
+#include <algorithm>
+#include <memory>
+
+#include "charlier/methods/engine.hpp"
+#include "charlier/methods/flat_rates.hpp"
+#include "charlier/methods/series/boundary.hpp"
+#include "charlier/methods/small_time/table.hpp"
+
+namespace charlier::methods::small_time::inline CHARLIER_ISA {
+
+template <class Lazy = void>
+class SmallTimeEngine final : public Engine {
+  public:
+    SmallTimeEngine(const Setup& setup, const Settings& settings)
+        : Engine(setup,
+                 {.method = MethodId::small_time, .terms = settings.order + 1, .mixes_expiries = true}),
+          recipe_(setup.spec().recipe(MethodId::small_time, settings.order)),
+          order_(settings.order),
+          judged_(std::max(order_, 2)),
+          exact_forward_(settings.exact_forward && setup.spec().traded()),
+          inputs_(setup.inputs(0.0)),
+          table_(recipe_, inputs_, judged_),
+          boundary_(recipe_, inputs_) {
+        measure_last_terms();
+    }
+
+    void evaluate(const Run& run, double* price, double* error) const override {
+        evaluate_anchored(run, price, error);
+    }
+
+    Anchors evaluate_anchored(const Run& run, double* price, double* error) const override {
+        const double discount = discount_at(run.expiry);
+        const auto slice = slice_at(run.kind, run.expiry, discount);
+        const Error<double> size = error_at(run.kind, run.expiry, discount);
+        if (run.size() == 1) {
+            *price = series::price_strike(slice, run.strikes[0]);
+            *error = size(run.strikes[0]);
+        } else {
+            series::price_strikes(slice, run.strikes, price);
+            series::map_lanes(run.strikes, error, size);
+        }
+        return {slice.forward(), discount};
+    }
+
+    void evaluate_mixed(const MixedRun& run) const override {
+        for (std::size_t i = 0; i < run.strikes.size(); i += lane_width) {
+            const std::size_t count = std::min(lane_width, run.strikes.size() - i);
+            const Lane strike = math::load_partial(&run.strikes[i], count, run.strikes[i]);
+            const Lane expiry = math::load_partial(&run.expiries[i], count, run.expiries[i]);
+            const Lane discount = discount_at(expiry);
+            const auto slice = slice_at(run.kind, expiry, discount);
+            math::store_partial(run.price + i, series::price_strike(slice, strike), count);
+            math::store_partial(run.error + i, error_at(run.kind, expiry, discount)(strike), count);
+            math::store_partial(run.forward + i, slice.forward(), count);
+            math::store_partial(run.discount + i, discount, count);
+        }
+    }
+
+    Estimate forward(double expiry) const override {
+        if (exact_forward_) return Engine::forward(expiry);
+        const double root = std::sqrt(expiry);
+        double mean = 0.0;
+        for (int k = order_; k >= 0; --k) mean = mean * root + table_.mean[k];
+        return {table_.spot + table_.deviation * root * mean, error_at(Kind::call, expiry, 1.0).fixed};
+    }
+
+    void terms(const Run& run, double* out, std::size_t stride) const override {
+        for (int k = 0; k <= order_; ++k, out += stride) {
+            const SmallTimeSlice<double> term(table_, {k, k}, run.kind, run.expiry, discount_at(run.expiry),
+                                              nullptr);
+            series::price_strikes(term, run.strikes, out);
+        }
+    }
+
+    void greeks(const Run& run, const GreekOutputs& out) const override {
+        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
+            const SmallTimeTable<Jet> table(recipe_, in, order_);
+            const Jet mean = in.forward(setup().spec().growth);
+            const SmallTimeSlice<Jet> slice(table, {0, order_}, run.kind, in.expiry, in.discount(),
+                                            exact_forward_ ? &mean : nullptr);
+            for (const double strike : run.strikes) *price++ = series::price_strike(slice, Jet(strike));
+        });
+    }
+
+  private:
+    // The last two terms are measured at this many standardised strikes, this far apart. Each is even or odd
+    // in z.
+    static constexpr std::size_t grid_points = 16;
+    static constexpr double grid_step = 0.3;
+
+    template <class C>
+    struct Error {
+        C fixed, per_strike;
+
+        template <class V>
+        CHARLIER_INLINE V operator()(V strike) const {
+            return math::fma(per_strike, math::abs(strike), fixed);
+        }
+    };
+
+    template <class C>
+    C discount_at(C expiry) const {
+        return inputs_.rate() == 0.0 ? series::as<C>(1.0) : math::exp(-inputs_.rate() * expiry);
+    }
+
+    template <class C>
+    SmallTimeSlice<C> slice_at(Kind kind, C expiry, C discount) const {
+        C mean = series::as<C>(table_.spot);
+        if (exact_forward_ && setup().spec().growth == Growth::carry) {
+            mean = mean * math::exp((inputs_.rate() - inputs_.dividend()) * expiry);
+        }
+        return {table_, {0, order_}, kind, expiry, discount, exact_forward_ ? &mean : nullptr};
+    }
+
+    /// The largest size of each of the last two terms, as a call, a digital and a density, in standard units.
+    void measure_last_terms() {
+        const auto points = [](std::size_t first) {
+            return series::ramp(grid_step * static_cast<double>(first), grid_step);
+        };
+        Lane densities[grid_points / lane_width];
+        for (std::size_t i = 0; i < grid_points; i += lane_width)
+            densities[i / lane_width] = math::normal_pdf(points(i));
+        for (int back = 0; back < 2; ++back) {
+            const int k = judged_ - back;
+            series::Polynomial<double> shape = table_.call[k];
+            for (int derivative = 0; derivative < 3; ++derivative) {
+                Lane size{};
+                for (std::size_t i = 0; i < grid_points; i += lane_width) {
+                    const Lane term = math::abs(shape(points(i))) * densities[i / lane_width];
+                    size = math::max(size, math::select(term == term, term, math::infinity));
+                }
+                sizes_[derivative][back] =
+                    series::largest(size) + (derivative == 0 ? std::abs(table_.mean[k]) : 0.0);
+                if (derivative < 2) shape = shape.raised();
+                if (derivative == 0) shape.coefficients[0] += table_.mean[k];
+            }
+        }
+    }
+
+    template <class C>
+    Error<C> error_at(Kind kind, C expiry, C discount) const {
+        const C root = math::sqrt(expiry), width = table_.deviation * root, unseen = boundary_.chance(root);
+        C power = root;
+        for (int k = 2; k < judged_; ++k) power *= root;
+        const auto size = [&](int derivative) {
+            return power * (sizes_[derivative][1] + sizes_[derivative][0] * root) + unseen + series::rounding;
+        };
+        if (kind == Kind::density) return {size(2) / width, C{}};
+        if (is_digital(kind)) return {discount * size(1), C{}};
+        return {discount * (width * size(0) + series::rounding * setup().scale()),
+                is_asset(kind) ? discount * size(1) : C{}};
+    }
+
+    const Recipe& recipe_;
+    int order_;
+    int judged_;  // orders 0 and 1 have no two corrections to judge by, so they borrow order 2's
+    bool exact_forward_;
+    Inputs<double> inputs_;
+    SmallTimeTable<double> table_;
+    series::Boundary boundary_;
+    double sizes_[3][2];
+};
+
+template <class Lazy = void>
+std::unique_ptr<Engine> make(const Setup& setup, const Settings& settings) {
+    return with_flat_rates(
+        [](const Setup& flat, const Settings& same) -> std::unique_ptr<Engine> {
+            return std::make_unique<SmallTimeEngine<Lazy>>(flat, same);
+        },
+        setup, settings);
+}
+
+}  // namespace charlier::methods::small_time::inline CHARLIER_ISA

@@ -1,0 +1,149 @@
+// Li's series as numbers: a table once a model and market, one polynomial an expiry, and a price a strike.
+#pragma once
+
+#include <algorithm>
+
+#include "charlier/contract/kind.hpp"
+#include "charlier/methods/series/gaussian.hpp"
+#include "charlier/model/setup.hpp"
+
+namespace charlier::methods::small_time::inline CHARLIER_ISA {
+
+using namespace series;
+
+/// Omega_k(z) = density(z) * call[k](z) + (mean[k] - [k = 0] z) * (1 - N(z)), as in Li's eq. 30 and 36.
+template <class Real>
+struct SmallTimeTable {
+    Real spot, deviation;
+    Real mean[max_order + 1];
+    Polynomial<Real> call[max_order + 1];
+
+    SmallTimeTable(const Recipe& recipe, const Inputs<Real>& inputs, int order) : spot(inputs.spot()) {
+        for (int k = 0; k <= order; ++k) {
+            mean[k] = 0.0;
+            call[k].clear(3 * k + 7);  // a whole vector past its degree may be read
+            call[k].size = std::max(3 * k, 2) / 2 * 2;
+        }
+        call[0].coefficients[0] = 1.0;
+        const std::vector<Real> values = coefficients(recipe, inputs.data());
+        deviation = values[0];
+        expand(recipe, values.data() + 1, order, true, [&](int k, int, int power, const Real& weight) {
+            if (power == 1)
+                mean[k] = weight;
+            else
+                call[k].add_hermite(power - 2, weight);
+        });
+    }
+};
+
+/// Which terms to sum.
+struct Orders {
+    int first, last;
+};
+
+/// At one expiry a payoff is worth
+///     factor * (density(z) * shape(z) + (level - slope * strike) * (1 - N(z))),  z = (strike - spot) /
+///     width,
+/// less that linear part for a put. C is `double`, `Jet`, or `Lane` with an expiry in each lane.
+template <class C>
+class SmallTimeSlice {
+  public:
+    /// If `forward` is not null it replaces the series' own.
+    template <class Real>
+    SmallTimeSlice(const SmallTimeTable<Real>& table, Orders orders, Kind kind, C expiry, C discount,
+                   const C* forward)
+        : spot_(as<C>(table.spot)), whole_(is_put(kind) ? 0.0 : 1.0) {
+        const C root = math::sqrt(expiry), width = as<C>(table.deviation) * root;
+        const double leading = orders.first == 0 ? 1.0 : 0.0;
+        inverse_width_ = 1.0 / width;
+        C mean = as<C>(0.0), powers[max_order + 1];
+        powers[0] = as<C>(1.0);
+        for (int k = 1; k <= orders.last; ++k)
+            powers[k] = powers[k / 2] * (k == 1 ? root : powers[k - k / 2]);
+        for (int k = orders.first; k <= orders.last; ++k)
+            mean = math::fma(as<C>(table.mean[k]), powers[k], mean);
+        sum_terms(table, orders, powers);
+        if (forward != nullptr) mean = (*forward - spot_) * inverse_width_;
+        forward_ = forward != nullptr ? *forward : math::fma(width, mean, spot_ * leading);
+        if (is_vanilla(kind)) {
+            factor_ = discount * width;
+            level_ = mean;
+            slope_ = leading;
+            return;
+        }
+        // The other payoffs follow by differentiating in the strike.
+        Polynomial<C> tail = shape_.raised();
+        tail.coefficients[0] += mean;
+        tail.coefficients[1] -= as<C>(leading);
+        factor_ = is_put(kind) ? -discount : discount;
+        if (is_digital(kind)) {
+            shape_ = tail;
+            level_ = as<C>(leading);
+        } else if (is_asset(kind)) {
+            // call + strike * digital, with the strike as spot + width * z. The top coefficient of `tail` is
+            // zero.
+            for (int i = tail.size - 1; i >= 0; --i) {
+                C sum = i < shape_.size ? shape_.coefficients[i] : as<C>(0.0);
+                if (i > 0) sum += tail.coefficients[i - 1];
+                shape_.coefficients[i] = math::fma(width, sum, spot_ * tail.coefficients[i]);
+            }
+            shape_.size = tail.size;
+            level_ = forward_;
+        } else {
+            shape_ = tail.raised();
+            shape_.coefficients[0] += as<C>(leading);
+            factor_ = inverse_width_;
+            level_ = as<C>(0.0);
+        }
+    }
+
+    const C& forward() const { return forward_; }
+    const Polynomial<C>& shape() const { return shape_; }
+
+    template <class V>
+    CHARLIER_INLINE V standardise(V strike) const {
+        return (strike - spot_) * inverse_width_;
+    }
+
+    /// The Mills ratio gives the small tail directly; the intrinsic part is added to it, never taken from it.
+    template <class V>
+    CHARLIER_INLINE V combine(V, V z, const Gaussian<V>& at) const {
+        const V linear = math::fma(z, as<V>(-slope_), as<V>(level_));
+        const auto below = z < 0.0;
+        const V tail = math::fma(math::select(below, -linear, linear), at.ratio, at.shape);
+        const V intrinsic = linear * math::select(below, as<V>(whole_), as<V>(whole_ - 1.0));
+        return factor_ * math::fma(at.density, tail, intrinsic);
+    }
+
+  private:
+    /// The two ways add the same products in the same order. Term k has degree 3k - 2 and the parity of k.
+    template <class Real>
+    CHARLIER_INLINE void sum_terms(const SmallTimeTable<Real>& table, Orders orders, const C* powers) {
+        shape_.size = table.call[orders.last].size;
+        if constexpr (std::is_same_v<C, double>) {
+            for (int i = 0; i < shape_.size; i += static_cast<int>(lane_width)) {
+                Lane sum{};
+                for (int k = std::max(orders.first, (i + 1) / 3); k <= orders.last; ++k) {
+                    sum = math::fma(math::load(table.call[k].coefficients + i), powers[k], sum);
+                }
+                math::store(shape_.coefficients + i, sum);
+            }
+        } else {
+            for (int i = 0; i < shape_.size; ++i) {
+                C sum = as<C>(0.0);
+                const int first = std::max(orders.first, (i + 1) / 3);
+                for (int k = first + (first + i) % 2; k <= orders.last; k += 2) {
+                    sum = math::fma(as<C>(table.call[k].coefficients[i]), powers[k], sum);
+                }
+                shape_.coefficients[i] = sum;
+            }
+        }
+    }
+
+    C spot_, inverse_width_, forward_, factor_, level_;
+    double slope_ = 0.0;
+    double whole_;  // the share of the linear part that is paid far below the spot
+    Polynomial<C> shape_;
+};
+
+}  // namespace charlier::methods::small_time::inline CHARLIER_ISA

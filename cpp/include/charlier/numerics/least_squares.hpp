@@ -1,0 +1,136 @@
+// Levenberg-Marquardt for a handful of parameters.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <span>
+
+#include "charlier/numerics/config.hpp"
+#include "charlier/numerics/dual.hpp"
+
+namespace charlier::numerics::inline CHARLIER_ISA {
+
+template <std::size_t Size>
+using Vector = std::array<double, Size>;
+template <std::size_t Size>
+using Matrix = std::array<Vector<Size>, Size>;
+
+// Solves matrix * x = right in place by Cholesky's method, reading the lower triangle of the first `size`
+// rows. False if the matrix is not positive definite.
+template <std::size_t Size>
+bool solve_positive(Matrix<Size> matrix, Vector<Size>& right, std::size_t size = Size) {
+    for (std::size_t i = 0; i < size; ++i) {
+        for (std::size_t j = 0; j <= i; ++j) {
+            double sum = matrix[i][j];
+            for (std::size_t k = 0; k < j; ++k) sum -= matrix[i][k] * matrix[j][k];
+            if (j == i && !(sum > 0)) return false;
+            matrix[i][j] = j == i ? 1 / std::sqrt(sum) : sum * matrix[j][j];  // the diagonal is kept inverted
+        }
+        for (std::size_t k = 0; k < i; ++k) right[i] -= matrix[i][k] * right[k];
+        right[i] *= matrix[i][i];
+    }
+    for (std::size_t i = size; i-- > 0;) {
+        for (std::size_t k = i + 1; k < size; ++k) right[i] -= matrix[k][i] * right[k];
+        right[i] *= matrix[i][i];
+    }
+    return true;
+}
+
+template <std::size_t Size>
+struct Search {
+    Vector<Size> point{};
+    double cost = HUGE_VAL;  // the sum of squared residuals
+    double damping = 1e-3;
+};
+
+// Minimises a sum of squares. `problem.residuals(point, emit)` calls emit(row, residual) for the rows that
+// are not zero, with a point of doubles or of Duals; `rows` has room for every row.
+template <std::size_t Size, class Problem>
+class LeastSquares {
+  public:
+    LeastSquares(const Problem& problem, std::span<Dual<Size>> rows) : problem_(problem), rows_(rows) {}
+
+    // Takes up to `steps` steps in the first `size` parameters, and stops when one gains less than the share
+    // `tolerance` of the cost.
+    void descend(Search<Size>& search, int steps, double tolerance, std::size_t size = Size) const {
+        for (int step = 0; step < steps; ++step) {
+            const Linearised here = linearise(search.point);
+            search.cost = std::isnan(here.cost) ? HUGE_VAL : here.cost;
+            while (!improve(search, here, size)) {
+                if (search.damping > most_damping) return;
+                search.damping *= 5;
+            }
+            search.damping = std::max(search.damping / 5, least_damping);
+            if (here.cost - search.cost <= tolerance * search.cost) return;
+        }
+    }
+
+  private:
+    // Relative to the diagonal of J'J: below the first it is rounding, above the second no step is left.
+    static constexpr double least_damping = 1e-15;
+    static constexpr double most_damping = 1e6;
+
+    struct Linearised {
+        double cost = 0;
+        Vector<Size> gradient{};   // J'r
+        Matrix<Size> curvature{};  // J'J
+    };
+
+    Linearised linearise(const Vector<Size>& point) const {
+        std::array<Dual<Size>, Size> variables;
+        for (std::size_t i = 0; i < Size; ++i) {
+            variables[i] = point[i];
+            variables[i].slope[i] = 1;
+        }
+        std::ranges::fill(rows_, Dual<Size>(0.0));
+        Linearised result;
+        problem_.residuals(variables, [&](std::size_t row, const Dual<Size>& residual) {
+            rows_[row] = residual;
+            result.cost += residual.value * residual.value;
+            for (std::size_t i = 0; i < Size; ++i) {
+                result.gradient[i] += residual.value * residual.slope[i];
+                for (std::size_t j = 0; j < Size; ++j)
+                    result.curvature[i][j] += residual.slope[i] * residual.slope[j];
+            }
+        });
+        return result;
+    }
+
+    // One damped step. The fits here lie in long curved valleys, which a straight step leaves, so it is
+    // followed by chord steps that reuse the Jacobian and bring it back to the floor.
+    bool improve(Search<Size>& search, const Linearised& here, std::size_t size) const {
+        constexpr int chord_steps = 3;
+        Matrix<Size> damped = here.curvature;
+        for (std::size_t i = 0; i < size; ++i) damped[i][i] += search.damping * damped[i][i] + 1e-30;
+        const Vector<Size> origin = search.point;
+        Vector<Size> trial = origin, pull = here.gradient;
+        double previous = HUGE_VAL;
+        bool improved = false;
+        for (int step = 0; step <= chord_steps && solve_positive(damped, pull, size); ++step) {
+            for (std::size_t i = 0; i < size; ++i) trial[i] -= pull[i];
+            double cost = 0;
+            for (std::size_t i = 0; i < Size; ++i) {
+                pull[i] = search.damping * here.curvature[i][i] * (trial[i] - origin[i]);
+            }
+            problem_.residuals(trial, [&](std::size_t row, double residual) {
+                cost += residual * residual;
+                for (std::size_t i = 0; i < Size; ++i) pull[i] += residual * rows_[row].slope[i];
+            });
+            if (cost < search.cost) {
+                search.point = trial;
+                search.cost = cost;
+                improved = true;
+            }
+            if (!(cost < 0.9 * previous)) break;
+            previous = cost;
+        }
+        return improved;
+    }
+
+    const Problem& problem_;
+    std::span<Dual<Size>> rows_;
+};
+
+}  // namespace charlier::numerics::inline CHARLIER_ISA

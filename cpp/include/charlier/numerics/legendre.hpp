@@ -1,0 +1,112 @@
+// Legendre series on one block of Gauss nodes, and the Fourier transforms of Legendre polynomials.
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <numbers>
+
+#include "charlier/numerics/complex.hpp"
+
+namespace charlier::numerics::inline CHARLIER_ISA::complex {
+
+struct Legendre {
+    /// The Gauss nodes on [-1, 1], rising, and their weights.
+    double nodes[block_size], weights[block_size];
+    /// What the value at node i adds to the coefficient of P_n, at [i][n].
+    double analysis[block_size][block_size];
+
+    static const Legendre& table() {
+        static const Legendre instance;
+        return instance;
+    }
+
+    /// The coefficients of the polynomial that takes `values` at the nodes.
+    Block coefficients(const Block& values) const {
+        Block result;
+        result.fill([&](std::size_t n) {
+            Complex left, right;
+            for (std::size_t i = 0, j = block_size - 1; i < j; ++i, --j) {
+                left = multiply_add(math::load(analysis[i] + n), constant(values.re[i], values.im[i]), left);
+                right =
+                    multiply_add(math::load(analysis[j] + n), constant(values.re[j], values.im[j]), right);
+            }
+            return left + right;
+        });
+        return result;
+    }
+
+  private:
+    Legendre() {
+        constexpr int newton_steps = 6;
+        constexpr auto degree = static_cast<long double>(block_size);
+        for (std::size_t i = 0; i < block_size; ++i) {
+            long double x =
+                -std::cos(std::numbers::pi * (static_cast<double>(i) + 0.75) / (block_size + 0.5));
+            long double p[block_size + 1] = {1}, slope = 0;
+            for (int step = 0; step < newton_steps; ++step) {
+                p[1] = x;
+                for (unsigned n = 1; n < block_size; ++n)
+                    p[n + 1] = ((2 * n + 1) * x * p[n] - n * p[n - 1]) / (n + 1);
+                slope = degree * (p[block_size - 1] - x * p[block_size]) / (1 - x * x);
+                x -= p[block_size] / slope;
+            }
+            const long double weight = 2 / ((1 - x * x) * slope * slope);
+            nodes[i] = static_cast<double>(x);
+            weights[i] = static_cast<double>(weight);
+            for (unsigned n = 0; n < block_size; ++n)
+                analysis[i][n] = static_cast<double>((n + 0.5L) * weight * p[n]);
+        }
+    }
+};
+
+/// The size of the four coefficients that end before `end`.
+inline double coefficient_size(const Block& series, std::size_t end = block_size) {
+    double sum = 0.0;
+    for (std::size_t n = end - 4; n < end; ++n) sum += std::abs(series.re[n]) + std::abs(series.im[n]);
+    return sum;
+}
+
+/// Fills `out` by the recurrence of the spherical Bessel functions of `theta`, from orders -1 and 0.
+inline void recur_upward(Lane theta, Lane before, Lane current, Lane (&out)[block_size]) {
+    const Lane inverse = 1.0 / theta;
+    double odd = 1.0;
+    for (Lane& value : out) {
+        value = current;
+        current = math::fma(odd * inverse, current, -before);
+        before = value;
+        odd += 2.0;
+    }
+}
+
+/// j_n(theta) for each order of a block. The integral of P_n(s) exp(-i theta s) over [-1, 1] is 2 (-i)^n j_n.
+inline void spherical_bessel(Lane theta, Complex phase, Lane (&out)[block_size]) {
+    // From here up the upward recurrence is stable to the last order. Below, Miller's downward one has
+    // forgotten its start by then.
+    constexpr double upward_from = 20.0;
+    constexpr unsigned miller_start = 42;
+    const Mask large = math::abs(theta) >= upward_from;
+    if (math::any(large)) {
+        const Lane safe = math::select(large, theta, upward_from);
+        recur_upward(safe, phase.re / safe, phase.im / safe, out);
+        if (math::all(large)) return;
+    }
+    // In terms of j_n / theta^n nothing is divided by theta, which may be zero.
+    const Lane x = math::select(large, 0.0, theta), square = x * x;
+    Lane scaled[block_size], above{}, current = math::broadcast(1.0);
+    CHARLIER_UNROLL
+    for (unsigned n = miller_start + 1; n-- > 0;) {
+        if (n < block_size) scaled[n] = current;
+        const Lane below = math::fma(2.0 * n + 1.0, current, -(square * above));
+        above = current;
+        current = below;
+    }
+    // Up to one factor, `current` is cos(theta) and theta times `above` is sin(theta).
+    const Complex unscaled{current, x * above};
+    Lane power = math::fma(unscaled.re, phase.re, unscaled.im * phase.im) / norm(unscaled);
+    for (std::size_t n = 0; n < block_size; ++n) {
+        out[n] = math::any(large) ? math::select(large, out[n], scaled[n] * power) : scaled[n] * power;
+        power *= x;
+    }
+}
+
+}  // namespace charlier::numerics::inline CHARLIER_ISA::complex

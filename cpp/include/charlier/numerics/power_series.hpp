@@ -1,0 +1,259 @@
+// Truncated power series in one variable, with coefficients in `double`, `Jet` or `Wide`. Nothing here
+// allocates.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <type_traits>
+
+#include "charlier/numerics/jet.hpp"
+#include "charlier/numerics/lane.hpp"
+#include "charlier/numerics/wide.hpp"
+
+namespace charlier::numerics::inline CHARLIER_ISA {
+
+// Each operation is a loop of its own, and is used in many places: inlining them only slows the compiler
+// down.
+#if defined(__GNUC__)
+#define CHARLIER_OUTLINE [[gnu::noinline]]
+#else
+#define CHARLIER_OUTLINE
+#endif
+
+/// Enough for the panels of the highest order.
+inline constexpr std::size_t max_length = 144;
+
+/// 1 / n, to the digits of a `Real`. The division need not wait for the recurrence that uses it.
+template <class Real>
+auto inverse(std::size_t n) {
+    using Number = std::conditional_t<std::is_same_v<Real, Wide>, Wide, double>;
+    return Number(1.0) / static_cast<double>(n);
+}
+
+/// Holds `size()` coefficients; the rest are zero. An operation keeps the larger `length()` of its operands.
+template <class Real>
+class PowerSeries {
+  public:
+    PowerSeries() {}  // Not defaulted, so that a vector of series leaves their coefficients untouched.
+    explicit PowerSeries(const Real& constant) : size_(1) { coefficients_[0] = constant; }
+    PowerSeries(const PowerSeries& other) { *this = other; }
+    CHARLIER_OUTLINE PowerSeries& operator=(const PowerSeries& other) {
+        size_ = other.size_;
+        length_ = other.length_;
+        for (std::size_t j = 0; j < size_; ++j) coefficients_[j] = other.coefficients_[j];
+        return *this;
+    }
+
+    CHARLIER_OUTLINE static PowerSeries zeros(std::size_t size, std::size_t length) {
+        PowerSeries result;
+        result.size_ = std::min(size, length);
+        result.length_ = length;
+        std::fill_n(result.coefficients_, result.size_, Real(0.0));
+        return result;
+    }
+
+    static PowerSeries line(const Real& constant, const Real& slope, std::size_t length) {
+        PowerSeries result = zeros(2, length);
+        result[0] = constant;
+        result[1] = slope;
+        return result;
+    }
+
+    std::size_t size() const { return size_; }
+    std::size_t length() const { return length_; }
+    const Real* data() const { return coefficients_; }
+    Real& operator[](std::size_t j) { return coefficients_[j]; }
+    const Real& operator[](std::size_t j) const { return coefficients_[j]; }
+    /// Coefficient j, for any j.
+    Real at(std::size_t j) const { return j < size_ ? coefficients_[j] : Real(0.0); }
+
+    /// The sum of the first `terms` terms at x.
+    CHARLIER_OUTLINE Real operator()(double x, std::size_t terms) const {
+        Real sum(0.0);
+        for (std::size_t j = std::min(size_, terms); j-- > 0;) sum = sum * x + coefficients_[j];
+        return sum;
+    }
+
+    /// Adds factor * other.
+    template <class Factor>
+    CHARLIER_OUTLINE PowerSeries& add(const Factor& factor, const PowerSeries& other) {
+        for (; size_ < other.size_; ++size_) coefficients_[size_] = Real(0.0);
+        length_ = std::max(length_, other.length_);
+        for (std::size_t j = 0; j < other.size_; ++j) coefficients_[j] += factor * other[j];
+        return *this;
+    }
+    PowerSeries& operator+=(const PowerSeries& other) { return add(1.0, other); }
+    PowerSeries& operator-=(const PowerSeries& other) { return add(-1.0, other); }
+    friend PowerSeries operator+(PowerSeries left, const PowerSeries& right) { return left += right; }
+    friend PowerSeries operator-(PowerSeries left, const PowerSeries& right) { return left -= right; }
+
+    template <class Factor>
+    CHARLIER_OUTLINE PowerSeries times(const Factor& factor) const {
+        PowerSeries result = *this;
+        for (std::size_t j = 0; j < size_; ++j) result[j] = factor * result[j];
+        return result;
+    }
+
+  private:
+    std::size_t size_ = 0, length_ = 1;
+    Real coefficients_[max_length];
+};
+
+// A product is summed a lane of coefficients at a time, from a copy of one factor with zeros on both sides.
+
+inline void multiply_in_lanes(const PowerSeries<double>& a, const PowerSeries<double>& b,
+                              PowerSeries<double>& result) {
+    constexpr std::size_t stride = 2 * lane_width;
+    static_assert(max_length % stride == 0);
+    double padded[max_length + 2 * stride];
+    std::fill_n(padded, result.size() + 2 * stride, 0.0);
+    std::copy_n(b.data(), b.size(), padded + stride);
+    for (std::size_t first = 0; first < result.size(); first += stride) {
+        Lane lower{}, upper{};
+        for (std::size_t i = 0; i < std::min(a.size(), first + stride); ++i) {
+            const double* from = padded + (stride + first - i);
+            lower = math::fma(a[i], math::load(from), lower);
+            upper = math::fma(a[i], math::load(from + lane_width), upper);
+        }
+        math::store(&result[first], lower);
+        math::store(&result[first + lane_width], upper);
+    }
+}
+
+inline void multiply_in_lanes(const PowerSeries<Wide>& a, const PowerSeries<Wide>& b,
+                              PowerSeries<Wide>& result) {
+    double highs[max_length + 2 * lane_width] = {}, lows[max_length + 2 * lane_width] = {};
+    for (std::size_t j = 0; j < b.size(); ++j) {
+        highs[lane_width + j] = b[j].high;
+        lows[lane_width + j] = b[j].low;
+    }
+    for (std::size_t first = 0; first < result.size(); first += lane_width) {
+        Lane sum{}, lost{};
+        for (std::size_t i = 0; i < std::min(a.size(), first + lane_width); ++i) {
+            const Lane factor = math::broadcast(a[i].high),
+                       high = math::load(highs + (lane_width + first - i));
+            const Lane product = factor * high, next = sum + product;
+            const Lane cross =
+                math::fma(factor, math::load(lows + (lane_width + first - i)), a[i].low * high);
+            lost += sum_error(sum, product, next) + (math::product_error(factor, high, product) + cross);
+            sum = next;
+        }
+        double sums[lane_width], losses[lane_width];
+        math::store(sums, sum);
+        math::store(losses, lost);
+        for (std::size_t n = 0; n < lane_width; ++n) result[first + n] = Wide(sums[n]) + losses[n];
+    }
+}
+
+template <class Real>
+CHARLIER_OUTLINE PowerSeries<Real> operator*(const PowerSeries<Real>& left, const PowerSeries<Real>& right) {
+    const std::size_t size = left.size() && right.size() ? left.size() + right.size() - 1 : 0;
+    auto result = PowerSeries<Real>::zeros(size, std::max(left.length(), right.length()));
+    const bool ordered = left.size() <= right.size();
+    const PowerSeries<Real>&a = ordered ? left : right, &b = ordered ? right : left;
+    if constexpr (!std::is_same_v<Real, Jet>) {
+        if (a.size() > 2) {
+            multiply_in_lanes(a, b, result);
+            return result;
+        }
+    }
+    for (std::size_t i = 0; i < std::min(a.size(), result.size()); ++i) {
+        for (std::size_t j = 0; j < std::min(b.size(), result.size() - i); ++j) result[i + j] += a[i] * b[j];
+    }
+    return result;
+}
+
+template <class Real>
+CHARLIER_OUTLINE PowerSeries<Real> derivative(const PowerSeries<Real>& f) {
+    auto result = PowerSeries<Real>::zeros(f.size() ? f.size() - 1 : 0, f.length());
+    for (std::size_t j = 0; j < result.size(); ++j) result[j] = static_cast<double>(j + 1) * f[j + 1];
+    return result;
+}
+
+template <class Real>
+CHARLIER_OUTLINE PowerSeries<Real> integral(const PowerSeries<Real>& f, const Real& constant) {
+    auto result = PowerSeries<Real>::zeros(f.size() + 1, std::max<std::size_t>(f.length(), 2));
+    result[0] = constant;
+    for (std::size_t j = 1; j < result.size(); ++j) result[j] = f[j - 1] * inverse<Real>(j);
+    return result;
+}
+
+/// (f(x) - f(0)) / x.
+template <class Real>
+CHARLIER_OUTLINE PowerSeries<Real> lowered(const PowerSeries<Real>& f) {
+    auto result = PowerSeries<Real>::zeros(f.size() ? f.size() - 1 : 0, f.length());
+    for (std::size_t j = 0; j < result.size(); ++j) result[j] = f[j + 1];
+    return result;
+}
+
+/// The sum of a[i] * b[j - i] over i from `first` to j, where b is known up to b[j - first].
+template <class Real>
+CHARLIER_OUTLINE Real convolution(const PowerSeries<Real>& a, const PowerSeries<Real>& b, std::size_t j,
+                                  std::size_t first) {
+    // Four sums hide the latency of addition; the newest b comes last, so the next call can overlap this one.
+    Real s0(0.0), s1(0.0), s2(0.0), s3(0.0);
+    std::size_t i = std::min(j + 1, a.size());
+    for (; i >= first + 4; i -= 4) {
+        s0 += a[i - 1] * b[j - i + 1];
+        s1 += a[i - 2] * b[j - i + 2];
+        s2 += a[i - 3] * b[j - i + 3];
+        s3 += a[i - 4] * b[j - i + 4];
+    }
+    for (; i > first; --i) s3 += a[i - 1] * b[j - i + 1];
+    return ((s0 + s1) + s2) + s3;
+}
+
+/// Zeros in the shape of a function of f: a constant if f is one.
+template <class Real>
+PowerSeries<Real> function_of(const PowerSeries<Real>& f) {
+    return PowerSeries<Real>::zeros(f.size() > 1 ? f.length() : 1, f.length());
+}
+
+template <class Real>
+CHARLIER_OUTLINE PowerSeries<Real> reciprocal(const PowerSeries<Real>& f) {
+    auto result = function_of(f);
+    result[0] = 1.0 / f.at(0);
+    for (std::size_t j = 1; j < result.size(); ++j) result[j] = -result[0] * convolution(f, result, j, 1);
+    return result;
+}
+
+/// The series g with g(0) = `start` and g' = rate * g.
+template <class Real>
+CHARLIER_OUTLINE PowerSeries<Real> growth(const Real& start, const PowerSeries<Real>& rate) {
+    auto result = PowerSeries<Real>::zeros(rate.size() ? rate.length() : 1, rate.length());
+    result[0] = start;
+    for (std::size_t j = 1; j < result.size(); ++j) {
+        result[j] = convolution(rate, result, j - 1, 0) * inverse<Real>(j);
+    }
+    return result;
+}
+
+template <class Real>
+CHARLIER_OUTLINE PowerSeries<Real> exponential(const PowerSeries<Real>& f) {
+    using std::exp;
+    return growth<Real>(exp(f.at(0)), derivative(f));
+}
+
+template <class Real>
+PowerSeries<Real> logarithm(const PowerSeries<Real>& f) {
+    using std::log;
+    return integral<Real>(derivative(f) * reciprocal(f), log(f.at(0)));
+}
+
+template <class Real>
+std::array<PowerSeries<Real>, 2> sine_and_cosine(const PowerSeries<Real>& f, const Real& first_sine,
+                                                 const Real& first_cosine) {
+    const PowerSeries<Real> rate = derivative(f);
+    PowerSeries<Real> sine = function_of(f), cosine = sine;
+    sine[0] = first_sine;
+    cosine[0] = first_cosine;
+    for (std::size_t j = 1; j < sine.size(); ++j) {
+        sine[j] = convolution(rate, cosine, j - 1, 0) / static_cast<double>(j);
+        cosine[j] = -convolution(rate, sine, j - 1, 0) / static_cast<double>(j);
+    }
+    return {sine, cosine};
+}
+
+}  // namespace charlier::numerics::inline CHARLIER_ISA
