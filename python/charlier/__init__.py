@@ -25,7 +25,7 @@ from ._methods import (
     MonteCarlo,
     SmallTime,
 )
-from ._model import Model, models
+from ._model import Model, model_from_json, models
 from ._pricer import Evaluation, Greeks, Pricer
 from .volatility import bachelier_price, black_price, implied_normal_vol, implied_vol
 
@@ -47,7 +47,6 @@ _LAZY = {
     "iterated": "iterated",
     "levy_diagnostic": "smile",
     "load_model": "_model_files",
-    "model_from_json": "_storage",
     "plot": "plot",
     "read_chain": "market",
     "symbolic_term": "_symbolic",
@@ -58,7 +57,6 @@ if TYPE_CHECKING:
     from . import plot as plot  # not in __all__, since Matplotlib is optional
     from ._headers import get_cmake_dir, get_include
     from ._model_files import load_model
-    from ._storage import model_from_json
     from ._symbolic import symbolic_term
     from ._user_models import define_model, export_cpp
     from .calibration import Fit, calibrate

@@ -64,6 +64,12 @@ def as_floats(values: object, name: str) -> Floats:
     raise InputError(f"{name} must be a number or an array of numbers, got {shown(values)}")
 
 
+def check_expiries(expiries: Floats) -> None:
+    """NaN passes: it stands for a missing value, and gives NaN."""
+    for expiry in expiries[(expiries < 0) | np.isinf(expiries)]:
+        raise InputError(f"expiry must be finite and at least 0, got {expiry}")
+
+
 def as_kinds(kind: object) -> NDArray[np.uint8]:
     """The numbers of charlier::Kind."""
     if isinstance(kind, str) and kind in _KIND_ARRAYS:

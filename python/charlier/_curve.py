@@ -57,3 +57,8 @@ class Curve:
 
     def __repr__(self) -> str:
         return f"Curve({list(self.expiries)}, {list(self.zero_rates)})"
+
+
+def zero_rate(rate: float | Curve, expiry: float) -> float:
+    """The zero rate to one expiry, from a flat rate or a curve."""
+    return rate if isinstance(rate, float) else float(rate.zero_rate(expiry))

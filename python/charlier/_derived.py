@@ -1,44 +1,60 @@
-"""Specs that are derived at run time: for users' models, and for orders above the compiled ones."""
+"""What SymPy derives at run time: users' models, and orders above the compiled ones.
 
-from functools import lru_cache, partial
+A recipe that is found in the disk cache needs none of the derivations, so they are imported where they are used.
+"""
+
+import json
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from charlier_codegen.declare.declaration import Declaration
+from charlier_codegen.declare.definition import declare
 from charlier_codegen.emit import portable
-from charlier_codegen.models import built_in
 from charlier_codegen.symbols import DeclarationError
 
 from . import _core
+from ._arguments import shown
 from ._disk_cache import cached
 from ._errors import InputError
-from ._model import Model
+
+# One class for each definition, so that a model equals its own pickle.
+_CLASSES: dict[str, type] = {}
+_LOCK = threading.RLock()
 
 
-def declaration_of(model: type[Model]) -> Declaration:
-    declaration: Declaration | None = getattr(model, "_declaration", None)
-    return declaration or built_in(next(base for base in model.__mro__ if "_info" in vars(base)).__name__)
+def class_for(
+    definition: object, new_class: Callable[[Declaration, Mapping[str, Any], _core.Spec], type]
+) -> type:
+    """The one class of a definition. `new_class` makes it from the declaration, its description and its spec."""
+    from charlier_codegen.methods.registry import describe
+
+    if (
+        not isinstance(definition, Mapping)
+        or "name" not in definition
+        or not all(isinstance(k, str) for k in definition)
+    ):
+        raise InputError(f"a model's definition is a table with a name, got {shown(definition)}")
+    if definition.get("cumulant_function") is not None and definition.get("drift") is not None:
+        raise InputError(f"{definition['name']}: give the equation or cumulant_function, not both")
+    with _LOCK:
+        try:
+            declaration = declare(**definition)
+            key = json.dumps(declaration.definition)
+            if key not in _CLASSES:
+                _CLASSES[key] = new_class(declaration, describe(declaration), derived_spec(declaration, ()))
+        except DeclarationError as error:
+            raise InputError(str(error)) from None
+        return _CLASSES[key]
 
 
-@lru_cache(maxsize=256)
-def derived_spec(model: type[Model], method: str, order: int) -> _core.Spec:
-    """The model with one method's recipe to `order`; for "auto", with every recipe that Auto may need."""
-    declaration = declaration_of(model)
-    wanted = {method: order}
-    if method == "auto":
-        orders = model._info.orders
-        # The slowest derivations are left out where a converged engine makes them needless.
-        converges = "fourier" in orders or "finite_difference" in orders
-        unused = ("cumulant", "hermite") if converges else ("cumulant",)
-        wanted = {name: compiled for name, (compiled, _) in orders.items() if name not in unused}
-    if method == "monte_carlo" and not declaration.has_equation:
-        wanted["fourier"] = 0  # It samples the distribution that the transform gives.
+def derived_spec(declaration: Declaration, orders: Iterable[tuple[str, int]]) -> _core.Spec:
+    """The model with a recipe for each (method, order)."""
     try:
         recipes = [
-            cached(
-                [declaration.definition, *request],
-                partial(_derive, declaration, *request),
-            )
-            for request in wanted.items()
+            cached([declaration.definition, *request], partial(_derive, declaration, *request))
+            for request in orders
         ]
     except DeclarationError as error:
         raise InputError(f"{declaration.name}: {error}") from None
@@ -46,7 +62,6 @@ def derived_spec(model: type[Model], method: str, order: int) -> _core.Spec:
 
 
 def _derive(declaration: Declaration, method: str, order: int) -> dict[str, Any]:
-    # A recipe that is found in the cache needs none of the derivations, so they are imported only here.
     from charlier_codegen.methods.registry import DERIVATIONS
 
     return portable.recipe(method, DERIVATIONS[method].derive(declaration, order))

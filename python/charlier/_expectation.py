@@ -13,10 +13,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from ._arguments import DENSITY, Floats, as_floats, as_kinds, like_inputs, shown
+from . import _core
+from ._arguments import DENSITY, Floats, as_floats, as_kinds, check_expiries, like_inputs, shown
+from ._curve import Curve, zero_rate
 from ._errors import InputError
-from ._methods import NAMES
-from ._pricer import _PRICE, Pricer
+from ._methods import NAMES, Method
 from ._reports import SERIES, warn
 
 Payoff = Callable[[Floats], ArrayLike]
@@ -37,6 +38,17 @@ _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1)
 _WEIGHTS = np.array([0 if n % 2 else 1 / (1 - n * n) for n in range(len(_POINTS))]) @ _TO_COEFFICIENTS
 
 
+class Vanillas(NamedTuple):
+    """The options and the density from which a payoff is replicated."""
+
+    engine: _core.Engine
+    # (strike, expiry, kinds, detailed=False) to prices and, if detailed, their errors and methods. It does not warn.
+    prices: Callable[..., tuple[Floats, Floats, Any]]
+    spot: float
+    rate: float | Curve
+    method: Method
+
+
 class Panels(NamedTuple):
     left: Floats
     right: Floats
@@ -47,18 +59,17 @@ class Panels(NamedTuple):
     size: Floats  # the integral of the payoff's size
 
 
-def expect(pricer: Pricer, payoff: Payoff, expiry: ArrayLike) -> Any:
+def expect(vanillas: Vanillas, payoff: Payoff, expiry: ArrayLike) -> Any:
     if not callable(payoff):
         raise InputError(f"payoff must be a function of an array of levels, got {shown(payoff)}")
     times = as_floats(expiry, "expiry")
-    for time in times[(times < 0) | np.isinf(times)]:
-        raise InputError(f"expiry must be finite and at least 0, got {time}")
+    check_expiries(times)
     prices, doubts = np.full(times.shape, np.nan), []
     for time in np.unique(times[~np.isnan(times)]).tolist():
         if time == 0:
-            price, doubt = float(_pay(payoff, np.array([pricer.spot]))[0]), None
+            price, doubt = float(_pay(payoff, np.array([vanillas.spot]))[0]), None
         else:
-            price, doubt = _Replication(pricer, payoff, time).price()
+            price, doubt = _Replication(vanillas, payoff, time).price()
         prices[times == time] = price
         doubts += (
             []
@@ -66,7 +77,7 @@ def expect(pricer: Pricer, payoff: Payoff, expiry: ArrayLike) -> Any:
             else [f"at expiry {time:g} the price of this payoff may be off by {doubt:.2g}"]
         )
     if doubts:
-        warn(f"{pricer.method!r}: {doubts[0]}")
+        warn(f"{vanillas.method!r}: {doubts[0]}")
     return like_inputs(prices, expiry)
 
 
@@ -85,15 +96,15 @@ def _pay(payoff: Payoff, levels: Floats) -> Floats:
 
 
 class _Replication:
-    def __init__(self, pricer: Pricer, payoff: Payoff, expiry: float) -> None:
-        self.pricer, self.payoff, self.expiry = pricer, payoff, expiry
-        self.forward = pricer._engine.forward(expiry)[0]
-        self.discount = float(np.exp(-expiry * _zero_rate(pricer, expiry)))
+    def __init__(self, vanillas: Vanillas, payoff: Payoff, expiry: float) -> None:
+        self.vanillas, self.payoff, self.expiry = vanillas, payoff, expiry
+        self.forward = vanillas.engine.forward(expiry)[0]
+        self.discount = float(np.exp(-expiry * zero_rate(vanillas.rate, expiry)))
         kinds = ["call", "put", "digital_call", "digital_put"]
         self.at_forward = np.full(4, np.nan)
-        lowest, highest = pricer._engine.support()
+        lowest, highest = vanillas.engine.support()
         if lowest < self.forward < highest:
-            self.at_forward = pricer._evaluate_quietly(self.forward, expiry, kinds)[0]
+            self.at_forward = vanillas.prices(self.forward, expiry, as_kinds(kinds), detailed=True)[0]
         straddle = abs(self.at_forward[0]) + abs(self.at_forward[1])
         self.deviation = max(straddle * 1.25 / self.discount, 1e-9 * abs(self.forward), 1e-300)
 
@@ -106,18 +117,18 @@ class _Replication:
         price, doubt = self._lines(panels)
         price += self.discount * panels.remainder.sum()
         doubt += panels.error.sum()
-        scale = max(1.0, panels.size.sum() / (abs(self.pricer.spot) or 1.0))
+        scale = max(1.0, panels.size.sum() / (abs(self.vanillas.spot) or 1.0))
         # Errors of many strikes add up here, so the tolerance for one is given room.
-        return price, None if doubt <= 10 * scale * self.pricer._engine.allowed_error(0) else doubt
+        return price, None if doubt <= 10 * scale * self.vanillas.engine.allowed_error(0) else doubt
 
     def _outside(self, levels: Floats, stem: str = "") -> tuple[Floats, Floats, Any]:
         """Out-of-the-money prices, their errors and their methods."""
         kinds = np.where(levels < self.forward, as_kinds(f"{stem}put"), as_kinds(f"{stem}call"))
-        return self.pricer._run(_PRICE, levels, self.expiry, kinds, detailed=True, quiet=True)
+        return self.vanillas.prices(levels, self.expiry, kinds, detailed=True)
 
     def _edges(self) -> Floats:
         """From the forward outwards, as far as the method finds any probability."""
-        lowest, highest = self.pricer._engine.support()
+        lowest, highest = self.vanillas.engine.support()
         deviations = 3 * np.sinh(np.arange(1, 27 * PANELS_A_DEVIATION) / (3 * PANELS_A_DEVIATION))
         sides = []
         for sign, end in ((-1, lowest), (1, highest)):
@@ -175,7 +186,7 @@ class _Replication:
         remainder[np.abs(remainder) <= 1e-15 * np.abs(paid).max(axis=1, keepdims=True)] = 0
         curved = remainder.any(axis=1)
         density = np.zeros_like(levels)
-        density[curved] = self.pricer._run(_PRICE, levels[curved], self.expiry, DENSITY, quiet=True)[0]
+        density[curved] = self.vanillas.prices(levels[curved], self.expiry, DENSITY)[0]
         density[~np.isfinite(density)] = 0
         ends = np.append(left, right)
         tails = self._outside(ends, "digital_")[0]
@@ -214,7 +225,3 @@ class _Replication:
         by_bends = np.abs(np.diff(slope)) @ errors
         by_rises = np.abs(slope * width)[:-1] @ errors / self.deviation
         return float(price), min(by_bends, by_rises) + np.abs(rise[jumps]) @ digital_errors
-
-
-def _zero_rate(pricer: Pricer, expiry: float) -> float:
-    return pricer.rate if isinstance(pricer.rate, float) else float(pricer.rate.zero_rate(expiry))

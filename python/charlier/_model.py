@@ -1,14 +1,21 @@
-"""The base of every model class, and the registry of them."""
+"""The base of every model class, the registry of them, and the way back from a stored model to its class.
+
+`_storage` needs the json module and `_derived` needs SymPy, so both are imported on first use.
+"""
 
 from __future__ import annotations
 
+import copyreg
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from . import _core
-from ._arguments import as_float
+from ._arguments import as_float, shown
 from ._errors import InputError
+
+if TYPE_CHECKING:
+    from charlier_codegen.declare.declaration import Declaration
 
 
 class Info(NamedTuple):
@@ -99,6 +106,7 @@ class Model(metaclass=_ModelType):
     _info: ClassVar[Info]
     _spec: ClassVar[_core.Spec]
     _definition: ClassVar[Mapping[str, Any] | None] = None  # of a user's model, in its stored form
+    _declaration: ClassVar[Declaration]  # of a user's model
     _values: tuple[float, ...]
 
     def __init_subclass__(cls) -> None:
@@ -114,6 +122,15 @@ class Model(metaclass=_ModelType):
             if not hasattr(cls, name) and not name.startswith("_"):
                 setattr(cls, name, property(lambda self, index=index: self._values[index]))  # type: ignore[misc]
         models._add(cls)
+
+    @classmethod
+    def _declared(cls) -> Declaration:
+        """The model as the derivations see it."""
+        if cls._definition is not None:
+            return cls._declaration
+        from charlier_codegen.models import built_in
+
+        return built_in(next(base for base in cls.__mro__ if "_info" in vars(base)).__name__)
 
     def __init__(self, /, **values: float) -> None:
         given = {**self._info.defaults, **values}
@@ -145,13 +162,11 @@ class Model(metaclass=_ModelType):
 
     def to_json(self) -> str:
         """Text that `model_from_json` reads back. A user's model carries its definition with it."""
-        from ._storage import model_to_json
+        from ._storage import to_text
 
-        return model_to_json(self)
+        return to_text(type(self).__name__, self.parameters, self._definition)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from ._storage import model_from_json
-
         return model_from_json, (self.to_json(),)
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -168,3 +183,68 @@ class Model(metaclass=_ModelType):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={x!r}' for name, x in self.parameters.items())})"
+
+
+def model_class(model: object, *, by_name: bool = False) -> type[Model]:
+    """The class of an argument that may be a model, a model class or, if `by_name`, a registered name."""
+    if isinstance(model, Model):
+        return type(model)
+    if isinstance(model, type) and issubclass(model, Model) and hasattr(model, "_info"):
+        return model
+    if not by_name:
+        raise InputError(f"model must be a model or a model class, got {shown(model)}")
+    if isinstance(model, str) and model in models:
+        return models[model]
+    raise InputError(
+        f"model must be a model class such as Heston, or one of {', '.join(models)}; got {shown(model)}"
+    )
+
+
+def model_from_json(text: str | bytes) -> Model:
+    """The model that `model.to_json()` wrote. A user's model is defined again if this process has not met it."""
+    from ._storage import from_text
+
+    stored = from_text(text)
+    name, parameters = stored["model"], stored["parameters"]
+    if "definition" in stored:
+        return from_definition(stored["definition"])(**parameters)
+    if not isinstance(name, str) or name not in models:
+        raise InputError(f"no model is called {shown(name)}; there are {', '.join(models)}")
+    return models[name](**parameters)
+
+
+class _UserModelType(_ModelType):
+    """Marks the classes that pickle as their definition, since another process cannot import them."""
+
+
+def from_definition(definition: object) -> type[Model]:
+    """The class for the arguments of `define_model`, given as one mapping."""
+    from ._derived import class_for
+
+    model: type[Model] = class_for(definition, _new_class)
+    models._add(model)
+    return model
+
+
+def _new_class(declaration: Declaration, info: Mapping[str, Any], spec: _core.Spec) -> type:
+    namespace = {
+        "__slots__": (),
+        "__doc__": info["equation"],
+        "__module__": "charlier",
+        "_info": Info(**info),
+        "_definition": declaration.definition,
+        "_declaration": declaration,
+        "_spec": spec,
+    }
+    return _UserModelType(declaration.name, (Model,), namespace)
+
+
+def _reduce_class(model: Any) -> tuple[Any, ...]:
+    return from_definition, (model._definition,)
+
+
+copyreg.pickle(_UserModelType, _reduce_class)
+
+# Pickles name these two functions, so they keep their addresses wherever their code moves.
+model_from_json.__module__ = "charlier"
+from_definition.__module__ = "charlier._user_models"

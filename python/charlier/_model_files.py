@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ._arguments import shown
 from ._errors import InputError
-from ._model import Model
-from ._storage import MAX_CHARACTERS, check_format, model_from_json
+from ._model import Model, from_definition, model_from_json
+from ._storage import MAX_CHARACTERS, check_format
 
 
 def load_model(path: str | os.PathLike[str]) -> Model | type[Model]:
@@ -56,8 +56,6 @@ def _read(path: Path) -> str:
 
 
 def _from_toml(text: str, default_name: str) -> Model | type[Model]:
-    from ._user_models import from_definition
-
     try:
         definition = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

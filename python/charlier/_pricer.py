@@ -1,6 +1,7 @@
 """A model, a market and a method, ready to price."""
 
 from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from ._arguments import (
     as_float,
     as_floats,
     as_kinds,
+    check_expiries,
     like_inputs,
     shown,
 )
@@ -166,8 +168,7 @@ class Pricer:
         """The mean of the underlying. A named series gives its own, so that its calls and puts satisfy parity."""
         times = as_floats(expiry, "expiry")
         distinct, places = np.unique(times, return_inverse=True)
-        for time in distinct[(distinct < 0) | np.isinf(distinct)]:
-            raise InputError(f"expiry must be finite and at least 0, got {time}")
+        check_expiries(distinct)
         at_once = (self._spot, 0.0)
         pairs = [
             self._engine.forward(t) if t > 0 else at_once if t == 0 else (t, 0.0) for t in distinct.tolist()
@@ -181,9 +182,10 @@ class Pricer:
 
     def expect(self, payoff: Callable[[Floats], ArrayLike], expiry: ArrayLike) -> Any:
         """The discounted price of a European payoff, given as a vectorised function. It may have kinks and jumps."""
-        from ._expectation import expect
+        from ._expectation import Vanillas, expect
 
-        return expect(self, payoff, expiry)
+        prices = partial(self._run, _PRICE, quiet=True)
+        return expect(Vanillas(self._engine, prices, self._spot, self._rate, self._method), payoff, expiry)
 
     def _run(
         self,
@@ -251,6 +253,22 @@ def _spec_for(model: Model, method: Method) -> _core.Spec:
     if order <= compiled and model._definition is None:
         return model._spec
     check_applies(model, method)
+    return _derived_spec(type(model), method.name, max(order, compiled))
+
+
+@lru_cache(maxsize=256)
+def _derived_spec(model: type[Model], method: str, order: int) -> _core.Spec:
+    """The model with one method's recipe to `order`; for "auto", with every recipe that Auto may need."""
     from ._derived import derived_spec
 
-    return derived_spec(type(model), method.name, max(order, compiled))
+    declaration = model._declared()
+    wanted = {method: order}
+    if method == "auto":
+        orders = model._info.orders
+        # The slowest derivations are left out where a converged engine makes them needless.
+        converges = "fourier" in orders or "finite_difference" in orders
+        unused = ("cumulant", "hermite") if converges else ("cumulant",)
+        wanted = {name: compiled for name, (compiled, _) in orders.items() if name not in unused}
+    if method == "monte_carlo" and not declaration.has_equation:
+        wanted["fourier"] = 0  # It samples the distribution that the transform gives.
+    return derived_spec(declaration, wanted.items())

@@ -6,6 +6,9 @@ import sys
 import warnings
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from ._arguments import check_expiries
 from ._errors import AccuracyWarning, InputError
 from ._methods import Method
 
@@ -18,16 +21,15 @@ SERIES = ("small_time", "adjoint", "hermite", "cumulant")
 
 def refuse_invalid(report: "Report", strike_name: str = "strike") -> None:
     count, strike, expiry, _ = report[0]
-    if count and not 0 <= expiry < math.inf:
-        raise InputError(f"expiry must be finite and at least 0, got {expiry}")
     if count:
+        check_expiries(np.array([expiry]))
         raise InputError(
             f"{strike_name} must be finite{'' if math.isinf(strike) else ' and at least 0'}, got {strike}"
         )
 
 
 def warn_about(report: "Report", method: Method, size: int, strike_name: str = "strike") -> None:
-    """Raises for an invalid option, and otherwise warns once about all the doubtful ones."""
+    """Raises for an invalid option, and otherwise warns once about all whose accuracy is in question."""
     refuse_invalid(report, strike_name)
     _, inaccurate, out_of_bounds, no_vol = report
 

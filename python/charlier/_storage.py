@@ -1,25 +1,26 @@
-"""Models as JSON text, which is also what their pickles hold."""
+"""The JSON text of a saved model, which is also what its pickle holds."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from ._arguments import shown
 from ._errors import InputError
-from ._model import Model, models
 
 FORMAT = 1
+# A saved model takes a few thousand characters. A file this large is something else, and is not read into memory.
 MAX_CHARACTERS = 1_000_000
 
 
-def model_to_json(model: Model) -> str:
-    stored: dict[str, Any] = {"format": FORMAT, "model": type(model).__name__, "parameters": model.parameters}
-    if model._definition is not None:
-        stored["definition"] = model._definition
+def to_text(name: str, parameters: Mapping[str, float], definition: Mapping[str, Any] | None) -> str:
+    stored: dict[str, Any] = {"format": FORMAT, "model": name, "parameters": parameters}
+    if definition is not None:
+        stored["definition"] = definition
     return json.dumps(stored)
 
 
-def model_from_json(text: str | bytes) -> Model:
-    """The model that `model.to_json()` wrote. A user's model is defined again if this process has not met it."""
+def from_text(text: str | bytes) -> dict[str, Any]:
+    """The "model", its "parameters" and perhaps its "definition", in a format that this version reads."""
     if not isinstance(text, str | bytes):
         raise InputError(f"text must be the JSON of a model, got {shown(text)}")
     if len(text) > MAX_CHARACTERS:
@@ -31,16 +32,10 @@ def model_from_json(text: str | bytes) -> Model:
     if not isinstance(stored, dict) or not {"format", "model", "parameters"} <= stored.keys():
         raise InputError('not a saved model: it needs "format", "model" and "parameters"')
     check_format(stored["format"])
-    name, parameters = stored["model"], stored["parameters"]
+    parameters = stored["parameters"]
     if not isinstance(parameters, dict):
         raise InputError(f'"parameters" must map names to numbers, got {shown(parameters)}')
-    if "definition" in stored:
-        from ._user_models import from_definition
-
-        return from_definition(stored["definition"])(**parameters)
-    if not isinstance(name, str) or name not in models:
-        raise InputError(f"no model is called {shown(name)}; there are {', '.join(models)}")
-    return models[name](**parameters)
+    return stored
 
 
 def check_format(version: object) -> None:
@@ -48,7 +43,3 @@ def check_format(version: object) -> None:
         raise InputError(
             f"format {shown(version)} is not one that this version reads ({FORMAT}): upgrade charlier"
         )
-
-
-# Pickles name this function, so it keeps its public address wherever its code moves.
-model_from_json.__module__ = "charlier"

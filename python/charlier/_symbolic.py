@@ -7,11 +7,10 @@ import sympy as sp
 from charlier_codegen.methods import adjoint, hermite, small_time
 from charlier_codegen.methods.common import symbolic
 
-from ._arguments import as_count, shown
-from ._derived import declaration_of
+from ._arguments import as_count
 from ._errors import InputError
 from ._methods import Method, as_method
-from ._model import Model
+from ._model import Model, model_class
 from ._pricer import check_applies
 
 # By number of factors. A written-out term grows about fourfold an order, and past these it runs to megabytes.
@@ -40,11 +39,9 @@ def symbolic_term(
         raise InputError(f"method must be small_time, adjoint or hermite, got {chosen.name}")
     if model is None and chosen.name == "adjoint":
         return adjoint.general_term(as_count(order, "order", 0, ORDER_LIMITS[1]), risk_neutral=risk_neutral)
-    kind = type(model) if isinstance(model, Model) else model
-    if not (isinstance(kind, type) and issubclass(kind, Model) and hasattr(kind, "_info")):
-        raise InputError(f"model must be a model or a model class, got {shown(model)}")
+    kind = model_class(model)
     check_applies(kind, as_method(chosen.name))
-    declaration = declaration_of(kind)
+    declaration = kind._declared()
     if chosen.name == "hermite":
         order = as_count(order, "order", 0, hermite.symbolic_limit(declaration))
         return hermite.term(declaration, order, values=model.parameters if isinstance(model, Model) else None)

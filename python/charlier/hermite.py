@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import Floats, Kinds, as_count, as_floats, as_kinds, like_inputs, shown
+from ._arguments import Floats, Kinds, as_count, as_floats, as_kinds, check_expiries, like_inputs, shown
 from ._curve import Curve
 from ._errors import InputError
 from ._methods import Hermite
@@ -73,9 +73,7 @@ def eta_coefficients(pricer: Pricer, *, degree: int = 6, powers: int = 3) -> Flo
 def eta(pricer: Pricer, expiry: ArrayLike, *, degree: int = 6, powers: int = 3) -> Floats:
     """η_0 to η_degree along the first axis, from `eta_coefficients`."""
     table, expiries = eta_coefficients(pricer, degree=degree, powers=powers), as_floats(expiry, "expiry")
-    invalid = (expiries < 0) | np.isinf(expiries)
-    if invalid.any():
-        raise InputError(f"expiry must be finite and at least 0, got {expiries[invalid][0]}")
+    check_expiries(expiries)
     return np.array([expiries ** (j / 2) * np.polyval(row[::-1], expiries) for j, row in enumerate(table)])
 
 

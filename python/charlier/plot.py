@@ -15,6 +15,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from charlier._arguments import Floats, as_count, as_float, as_floats, shown
+from charlier._curve import zero_rate
 from charlier._errors import AccuracyWarning, InputError
 from charlier._methods import Auto, Method
 from charlier._model import Model
@@ -174,7 +175,7 @@ def _levels_about_forward(pricer: Pricer, expiry: float, deviations: float) -> F
     with warnings.catch_warnings():  # these only set the range of the picture
         warnings.simplefilter("ignore", AccuracyWarning)
         forward = pricer.forward(expiry)
-        at_the_money = pricer.price(forward, expiry) / math.exp(-_zero_rate(pricer, expiry) * expiry)
+        at_the_money = pricer.price(forward, expiry) / math.exp(-zero_rate(pricer.rate, expiry) * expiry)
     width = deviations * math.sqrt(2 * math.pi) * at_the_money
     if not 0 < width < math.inf:
         raise InputError(
@@ -186,10 +187,6 @@ def _levels_about_forward(pricer: Pricer, expiry: float, deviations: float) -> F
     # Half-way between a normal and a lognormal range.
     least, most = (forward * max(1 + sign * width / forward / 2, 0) ** 2 for sign in (-1, 1))
     return np.linspace(max(least, lowest), min(most, highest), _POINTS + 2)[1:-1]
-
-
-def _zero_rate(pricer: Pricer, expiry: float) -> float:
-    return pricer.rate if isinstance(pricer.rate, float) else float(pricer.rate.zero_rate(expiry))
 
 
 def densities(

@@ -8,24 +8,12 @@ import pandas as pd
 
 from charlier._arguments import Floats, as_float, as_floats, shown
 from charlier._errors import InputError
-from charlier._model import Model, models
+from charlier._model import Model
 from charlier.market import Chain
 from charlier.market.arrays import QuoteArrays
 
 # No spread counts as tighter than this share of the median, or one locked quote would decide the fit.
 _TIGHTEST_SPREAD = 0.1
-
-
-def model_class(model: object) -> type[Model]:
-    if isinstance(model, Model):
-        return type(model)
-    if isinstance(model, type) and issubclass(model, Model) and hasattr(model, "_info"):
-        return model
-    if isinstance(model, str) and model in models:
-        return models[model]
-    raise InputError(
-        f"model must be a model class such as Heston, or one of {', '.join(models)}; got {shown(model)}"
-    )
 
 
 def parameter_values(model: type[Model], values: object, argument: str) -> dict[str, float]:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from charlier._errors import InputError
 from charlier._methods import Auto, Method, as_method
-from charlier._model import Model
+from charlier._model import Model, model_class
 from charlier._pricer import check_applies
 from charlier._reports import SERIES, warn
 from charlier.calibration import arguments
@@ -45,7 +45,7 @@ def calibrate(
         weights: of the squared errors: "equal", "spread" (1 / spread in vol, squared), or one number a quote.
         progress: called after each step with the number of evaluations and the rmse so far.
     """
-    kind = arguments.model_class(model)
+    kind = model_class(model, by_name=True)
     chain = chain if isinstance(chain, Chain) else read_chain(chain)
     chosen = as_method(method)
     check_applies(kind, chosen)

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import charlier
 from charlier.market.arrays import informative
 from charlier.market.parity import Floats
+from charlier.volatility import black_price, implied_vol
 
 
 def _vol(price: "pd.Series[float]", terms: dict[str, Any]) -> Floats:
-    vol = np.asarray(charlier.implied_vol(price.to_numpy(), **terms, on_error="nan"))
+    vol = np.asarray(implied_vol(price.to_numpy(), **terms, on_error="nan"))
     return np.where((vol > 0) & np.isfinite(vol), vol, np.nan)
 
 
@@ -28,7 +28,7 @@ def complete(quotes: pd.DataFrame, is_priced: bool) -> pd.DataFrame:
     bid_vol = quotes["bid_vol"].where(quotes["bid_vol"] > 0)
     vol = quotes["implied_vol"].where(quotes["implied_vol"] > 0).fillna((bid_vol + quotes["ask_vol"]) / 2)
     bid, ask, mid = (
-        pd.Series(charlier.black_price(each.to_numpy(), **terms), index=quotes.index)
+        pd.Series(black_price(each.to_numpy(), **terms), index=quotes.index)
         for each in (bid_vol, quotes["ask_vol"], vol)
     )
     bid = bid.mask(bid.isna() & ask.notna(), 0.0)
