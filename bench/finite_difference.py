@@ -13,7 +13,7 @@ import charlier as ch
 from harness import Row, compare
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from known_diffusions import draw
+from support.known_diffusions import draw
 
 SPOT, RATE = 100.0, 0.03
 DAYS = np.linspace(30, 730, 20).round().astype(int)

@@ -15,8 +15,8 @@ import charlier as ch
 from harness import Row
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from truth import scoring
-from truth.scenarios import MAKERS, scenario
+from support.truth import scoring
+from support.truth.scenarios import MAKERS, scenario
 
 SEED = 2
 # Draws of 21 strikes each. The models whose references or prices take longest get the fewest.

@@ -1,5 +1,6 @@
 """The accuracy figures of Xiu's paper: each model's error by order, and section 5's errors in implied vol."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import charlier as ch
-from hermite import quadratic_model, section_five_models, vol_errors
+
+sys.path.append(str(Path(__file__).parents[2] / "tests"))
+from support.heat_kernel import quadratic_model, section_five_models, vol_errors
 
 ORDER_COLOURS = ("#a8c8e8", "#5b9bd5", "#2163a8", "#0b2c52")
 PEER_COLOURS = ("#7a7a7a", "#e8a33d", "#b5541c")

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 import charlier as ch
 
 sys.path.append(str(Path(__file__).parents[2] / "tests"))
-import cases
+from support import cases
 
 COLOURS = {
     "small_time": "#0072b2",

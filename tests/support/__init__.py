@@ -1,0 +1,1 @@
+"""Helpers and independent reference values for the tests. The benchmarks use them too."""

@@ -1,0 +1,25 @@
+"""Small C++ programs that let the tests reach header functions which the module does not expose."""
+
+import os
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from support.paths import ROOT
+
+HERE = Path(__file__).parent
+INCLUDE = ROOT / "cpp" / "include"
+
+
+def build(name, folder, *flags):
+    """Compiles probes/NAME.cpp into `folder` and returns the output's path."""
+    compiler = shlex.split(os.environ.get("CXX", "c++"))
+    if not shutil.which(compiler[0]):
+        pytest.skip("no C++ compiler")
+    output = folder / name
+    source = HERE / f"{name}.cpp"
+    subprocess.run([*compiler, "-std=c++20", f"-I{INCLUDE}", *flags, source, "-o", output], check=True)
+    return output
