@@ -12,10 +12,14 @@
 #include <utility>
 
 #include "charlier/generated/iterated_tables.hpp"
-#include "charlier/iterated_types.hpp"
 
 namespace charlier::iterated {
+
+using generated::iterated::Monomial, generated::iterated::Term;
+
 namespace tables {
+
+using namespace generated::iterated;
 
 template <class Element>
 constexpr std::optional<std::span<const Element>> find(const Element* elements, std::span<const Row> rows,

@@ -5,7 +5,7 @@
 #include "charlier/model/spec.hpp"
 
 namespace charlier {
-namespace scalar = model::scalar;
+namespace scalar = numerics::scalar;
 using model::Formula, model::Growth, model::Instruction, model::MethodId, model::ModelSpec, model::name_of,
-    model::Op, model::Parameter, model::Recipe, model::Table, numerics::Jet;
+    numerics::Op, model::Parameter, model::Recipe, model::Table, numerics::Jet;
 }  // namespace charlier

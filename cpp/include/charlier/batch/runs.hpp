@@ -10,7 +10,7 @@
 
 #include "charlier/batch/options.hpp"
 #include "charlier/methods/engine.hpp"
-#include "charlier/numerics/special_functions.hpp"
+#include "charlier/numerics/arrays.hpp"
 
 namespace charlier::batch::inline CHARLIER_ISA {
 
@@ -21,19 +21,6 @@ struct Places {
 
     std::size_t operator[](std::size_t i) const { return start + (offsets != nullptr ? offsets[i] : i); }
 };
-
-/// Whether every value is positive and finite.
-inline bool all_positive(const double* values, std::size_t count) {
-    Lane least = math::broadcast(1.0), poison{};
-    const auto take = [&](Lane x) {
-        least = math::min(least, x);
-        poison += x - x;  // NaN from here on if x is NaN or infinite
-    };
-    std::size_t i = 0;
-    for (; i + lane_width <= count; i += lane_width) take(math::load(values + i));
-    if (i < count) take(math::load_partial(values + i, count - i, 1.0));
-    return math::all(least + poison > 0.0);
-}
 
 /// Hands each option of a batch to exactly one of `visitor.run(Run, Places)`, `visitor.mixed(kind, strikes,
 /// expiries, Places)` and `visitor.edge(index)`. The last takes what an engine may not be given: NaN, zero,

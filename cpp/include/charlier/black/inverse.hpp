@@ -56,8 +56,8 @@ template <math::Real T>
 CHARLIER_INLINE T rough_quantile(T centred, T log_tail) {
     constexpr double linear_below = 0.01;  // where the logarithm cancels and the first Taylor term will do
     const T w = math::abs(log_tail);
-    const T square = w * math::polynomial(w, approximations::quantile_numerator) /
-                     math::polynomial(w, approximations::quantile_denominator);
+    const T square = w * math::polynomial(w, generated::approximations::quantile_numerator) /
+                     math::polynomial(w, generated::approximations::quantile_denominator);
     return math::select(math::abs(centred) < linear_below, centred * (math::sqrt_two_pi / 2),
                         math::copysign(math::sqrt(square), centred));
 }

@@ -20,7 +20,7 @@ enum class Law { lognormal, normal };
 
 // A price this near a positive intrinsic value, as a share of the larger of the discounted forward and
 // strike, has no time value: a few roundings of those two account for the difference.
-inline constexpr double intrinsic_rounding = 4 * std::numeric_limits<double>::epsilon();
+inline constexpr double intrinsic_rounding = 4 * epsilon;
 
 /// One option, or one a lane. `given` is its vol or its price, and `kind` is a Kind's number.
 template <math::Real T>

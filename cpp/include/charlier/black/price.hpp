@@ -19,19 +19,19 @@ namespace charlier::black::inline CHARLIER_ISA {
 // gap.
 inline constexpr double min_mills_argument = -0.5;
 // Caps that keep the polynomials finite. The price has reached one of its bounds long before either.
-inline constexpr double max_standardised_strike = 1e6;
+inline constexpr double max_mills_argument = 1e6;
 inline constexpr double max_total_vol = 1e5;
 
 /// M(z) = 1 / (z + P(z) / Q(z)) to the last bit.
 struct FineMills {
-    static constexpr auto& numerator = approximations::fine_mills_numerator;
-    static constexpr auto& denominator = approximations::fine_mills_denominator;
+    static constexpr auto& numerator = generated::approximations::fine_mills_numerator;
+    static constexpr auto& denominator = generated::approximations::fine_mills_denominator;
 };
 
 /// The same to six digits, for a root finder's first step.
 struct CoarseMills {
-    static constexpr auto& numerator = approximations::coarse_mills_numerator;
-    static constexpr auto& denominator = approximations::coarse_mills_denominator;
+    static constexpr auto& numerator = generated::approximations::coarse_mills_numerator;
+    static constexpr auto& denominator = generated::approximations::coarse_mills_denominator;
 };
 
 template <math::Real T>
@@ -93,8 +93,7 @@ CHARLIER_INLINE Moneyness<T> moneyness(T forward, T strike) {
 /// distance / deviation, finite even when the deviation is zero.
 template <math::Real T>
 CHARLIER_INLINE T standardise(T distance, T deviation) {
-    return math::min(distance / math::max(deviation, std::numeric_limits<double>::min()),
-                     max_standardised_strike);
+    return math::min(distance / math::max(deviation, std::numeric_limits<double>::min()), max_mills_argument);
 }
 
 /// The out-of-the-money price over min(F, K), from x = |log(F / K)| and the total vol.

@@ -6,8 +6,8 @@
 
 #include "charlier/contract/kind.hpp"
 #include "charlier/model/setup.hpp"
+#include "charlier/numerics/arrays.hpp"
 #include "charlier/numerics/column.hpp"
-#include "charlier/numerics/special_functions.hpp"
 
 namespace charlier::contract::inline CHARLIER_ISA {
 
@@ -38,28 +38,6 @@ CHARLIER_INLINE Bounds<V> price_bounds(const Setup& setup, Kind kind, V strike, 
 template <class V>
 CHARLIER_INLINE V excess(V price, const Bounds<V>& bounds) {
     return math::max(bounds.lower - price, price - bounds.upper);
-}
-
-/// Calls `visit(i, load)` for each vector of `size` values; `load(array)` reads it, spare lanes repeating its
-/// first.
-template <class Visit>
-CHARLIER_INLINE void for_each_vector(std::size_t size, Visit&& visit) {
-    std::size_t i = 0;
-    for (; i + lane_width <= size; i += lane_width)
-        visit(i, [i](const double* from) { return math::load(from + i); });
-    if (i < size)
-        visit(i, [=](const double* from) { return math::load_partial(from + i, size - i, from[i]); });
-}
-
-/// Whether every value is finite and no error is above `allowed`.
-inline bool all_within(const double* value, const double* error, std::size_t size, double allowed) {
-    Lane worst{}, sum{};
-    for_each_vector(size, [&](std::size_t, auto load) {
-        worst = math::max(worst, load(error));
-        sum += load(value) + load(error);
-    });
-    return math::all(worst + (sum - sum) <=
-                     allowed);  // the difference is NaN if a value or an error is not finite
 }
 
 /// Whether no price, all of them finite, is more than `slack` outside its bounds.

@@ -3,7 +3,7 @@
 // clang-format off
 #pragma once
 
-namespace charlier::approximations {
+namespace charlier::generated::approximations {
 
 inline constexpr double sqrt_two_pi = 2.5066282746310007;
 inline constexpr double inverse_sqrt_two_pi = 0.3989422804014327;
@@ -165,4 +165,4 @@ inline constexpr double erfcx_denominator[] = {
     2.1566900228318295e-05,
 };
 
-}  // namespace charlier::approximations
+}  // namespace charlier::generated::approximations

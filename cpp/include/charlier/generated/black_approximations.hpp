@@ -3,7 +3,7 @@
 // clang-format off
 #pragma once
 
-namespace charlier::approximations {
+namespace charlier::generated::approximations {
 
 // (1 - Phi(z)) / phi(z) = 1 / (z + P(z) / Q(z)) for z >= -1/2.
 // Largest error of the fit: 6.9e-20.
@@ -68,4 +68,4 @@ inline constexpr double quantile_denominator[] = {
     0.000516419498138521,
 };
 
-}  // namespace charlier::approximations
+}  // namespace charlier::generated::approximations

@@ -2,9 +2,27 @@
 // clang-format off
 #pragma once
 
-#include "charlier/iterated_types.hpp"
+#include <cstddef>
 
-namespace charlier::iterated::tables {
+namespace charlier::generated::iterated {
+
+/// numerator / denominator times the iterated integral with this index.
+struct Term {
+    char index[9];
+    int numerator, denominator;
+};
+
+/// numerator / denominator times x1^power1 x2^power2.
+struct Monomial {
+    int power1, power2;
+    int numerator, denominator;
+};
+
+/// Where the entry for one index, or a pair of them, lies in its table.
+struct Row {
+    char first[9], second[9];
+    std::size_t start, size;
+};
 
 inline constexpr Term product[] = {
     {"",1,1},
@@ -4096,4 +4114,4 @@ inline constexpr Row expectation_rows[] = {
     {"222222","",883,1},
 };
 
-}  // namespace charlier::iterated::tables
+}  // namespace charlier::generated::iterated

@@ -88,7 +88,7 @@ class FlatRates final : public Engine {
                 if (!(moved <= felt)) felt = std::isnan(moved) ? math::infinity : moved;
             }
         }
-        const double width = std::max(price, 1e-300);
+        const double width = std::max(price, tiny);
         const double per_strike = kind == Kind::density ? 1.0 / (width * width)
                                   : is_vanilla(kind)    ? 1.0
                                                         : 1.0 / width;

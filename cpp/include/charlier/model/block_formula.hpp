@@ -12,6 +12,33 @@
 
 namespace charlier::model::inline CHARLIER_ISA {
 
+/// A `Lane` as one of the numbers of operations.hpp.
+struct Lanes {
+    Lane value;
+
+    static Lanes from_doubles(auto function, Lanes a, Lanes b, Lanes c) {
+        double x[lane_width], y[lane_width], z[lane_width];
+        math::store(x, a.value), math::store(y, b.value), math::store(z, c.value);
+        for (std::size_t i = 0; i < lane_width; ++i) x[i] = function(x[i], y[i], z[i]);
+        return {math::load(x)};
+    }
+
+    friend Lanes operator-(Lanes a) { return {-a.value}; }
+    friend Lanes operator+(Lanes a, Lanes b) { return {a.value + b.value}; }
+    friend Lanes operator-(Lanes a, Lanes b) { return {a.value - b.value}; }
+    friend Lanes operator*(Lanes a, Lanes b) { return {a.value * b.value}; }
+    friend Lanes operator/(Lanes a, Lanes b) { return {a.value / b.value}; }
+    friend Lanes sqrt(Lanes a) { return {math::sqrt(a.value)}; }
+    friend Lanes exp(Lanes a) { return {math::exp(a.value)}; }
+    friend Lanes log(Lanes a) { return {math::log(a.value)}; }
+    friend Lanes select(Lanes a, Lanes b, Lanes c) { return {math::select(a.value > 0.0, b.value, c.value)}; }
+    friend Lanes pow(Lanes a, Lanes b) {
+        const Lane power = math::select(b.value == 0.0, 1.0, math::exp(b.value * math::log(a.value)));
+        if (!math::any(a.value < 0.0)) return {power};
+        return {math::select(a.value < 0.0, from_doubles(operate<Op::pow, double>, a, b, b).value, power)};
+    }
+};
+
 /// A formula with its first inputs fixed. What depends on those alone is worked out once, here.
 /// It owns its registers, so each thread needs its own. The formula must not be a `compiled` one.
 class BlockFormula {
@@ -36,8 +63,7 @@ class BlockFormula {
             const std::uint32_t c = step.op == Op::select ? step.c : step.a;
             const auto target = static_cast<std::uint32_t>(values.size());
             varies.push_back(varies[step.a] || varies[b] || varies[c]);
-            values.push_back(varies.back() ? 0.0
-                                           : scalar::apply(step.op, values[step.a], values[b], values[c]));
+            values.push_back(varies.back() ? 0.0 : operate(step.op, values[step.a], values[b], values[c]));
             if (varies.back()) steps_.push_back({{step.op, slot(step.a), slot(b), slot(c)}, slot(target)});
         }
         for (const std::uint32_t output : formula.outputs) outputs_.push_back(slot(output));
@@ -82,35 +108,12 @@ class BlockFormula {
         const double* b = &registers_[step.instruction.b * block];
         const double* c = &registers_[step.instruction.c * block];
         double* target = &registers_[step.target * block];
-        const auto each = [=](auto function) {
+        with_operation(step.instruction.op, [=]<Op known>() {
             for (std::size_t i = 0; i < size; i += lane_width) {
-                math::store(target + i, function(math::load(a + i), math::load(b + i)));
+                const auto at = [i](const double* from) { return Lanes{math::load(from + i)}; };
+                math::store(target + i, operate<known>(at(a), at(b), at(c)).value);
             }
-        };
-        switch (step.instruction.op) {
-            case Op::add:
-                return each([](Lane x, Lane y) { return x + y; });
-            case Op::subtract:
-                return each([](Lane x, Lane y) { return x - y; });
-            case Op::multiply:
-                return each([](Lane x, Lane y) { return x * y; });
-            case Op::divide:
-                return each([](Lane x, Lane y) { return x / y; });
-            case Op::negate:
-                return each([](Lane x, Lane) { return -x; });
-            case Op::sqrt:
-                return each([](Lane x, Lane) { return math::sqrt(x); });
-            case Op::exp:
-                return each([](Lane x, Lane) { return math::exp(x); });
-            case Op::log:
-                return each([](Lane x, Lane) { return math::log(x); });
-            case Op::pow:
-                return each(
-                    [](Lane x, Lane y) { return math::select(y == 0.0, 1.0, math::exp(y * math::log(x))); });
-            default:
-                for (std::size_t i = 0; i < size; ++i)
-                    target[i] = scalar::apply(step.instruction.op, a[i], b[i], c[i]);
-        }
+        });
     }
 
     std::size_t varying_inputs_;

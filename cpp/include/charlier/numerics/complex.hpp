@@ -5,12 +5,15 @@
 
 #include <cstddef>
 
-#include "charlier/numerics/special_functions.hpp"
+#include "charlier/numerics/arrays.hpp"
 
 namespace charlier::numerics::inline CHARLIER_ISA::complex {
 
 struct Complex {
     Lane re{}, im{};
+
+    /// The code generator refuses a complex argument to a function that is missing here.
+    static Complex from_doubles(auto&&...) { return {math::broadcast(math::not_a_number), Lane{}}; }
 };
 
 CHARLIER_INLINE Complex constant(double re, double im = 0.0) {
@@ -33,13 +36,13 @@ CHARLIER_INLINE Complex operator*(Complex a, Complex b) {
 }
 
 /// a * b + c.
-CHARLIER_INLINE Complex multiply_add(Complex a, Complex b, Complex c) {
+CHARLIER_INLINE Complex fma(Complex a, Complex b, Complex c) {
     return {math::fma(a.re, b.re, math::fma(-a.im, b.im, c.re)),
             math::fma(a.re, b.im, math::fma(a.im, b.re, c.im))};
 }
 
 template <math::Real T>
-CHARLIER_INLINE Complex multiply_add(T a, Complex b, Complex c) {
+CHARLIER_INLINE Complex fma(T a, Complex b, Complex c) {
     return {math::fma(a, b.re, c.re), math::fma(a, b.im, c.im)};
 }
 
@@ -95,6 +98,21 @@ inline Complex sqrt(Complex z) {
     return {math::select(right, large, small), math::copysign(math::select(right, small, large), z.im)};
 }
 
+CHARLIER_INLINE Complex operator/(Complex a, Complex b) { return a * reciprocal(b); }
+CHARLIER_INLINE Complex times_i(Complex z) { return {-z.im, z.re}; }
+
+inline Complex pow(Complex a, Complex b) { return select(size(b) == 0.0, constant(1.0), exp(b * log(a))); }
+inline Complex sin(Complex z) { return -0.5 * times_i(expm1(times_i(z)) - expm1(-times_i(z))); }
+inline Complex cos(Complex z) { return 0.5 * (exp(times_i(z)) + exp(-times_i(z))); }
+inline Complex atan(Complex z) { return -0.5 * times_i(log1p(times_i(z)) - log1p(-times_i(z))); }
+inline Complex exprel(Complex z) { return select(norm(z) == 0.0, constant(1.0), expm1(z) / z); }
+
+inline Complex tanh(Complex z) {
+    const Lane sign = math::copysign(1.0, z.re);
+    const Complex decay = expm1(-2.0 * sign * z);
+    return -sign * decay / (2.0 + decay);
+}
+
 /// Transforms are evaluated this many points at a time on every instruction set: three of the widest lanes,
 /// and the nodes of one Gauss-Legendre panel.
 inline constexpr std::size_t block_size = 24;
@@ -116,13 +134,5 @@ struct alignas(64) Block {
         for (std::size_t i = 0; i < block_size; i += lane_width) set(i, function(i));
     }
 };
-
-/// The sum of a lane's elements.
-inline double total(Lane x) {
-    double values[lane_width], sum = 0.0;
-    math::store(values, x);
-    for (const double value : values) sum += value;
-    return sum;
-}
 
 }  // namespace charlier::numerics::inline CHARLIER_ISA::complex

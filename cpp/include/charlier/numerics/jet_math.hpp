@@ -1,31 +1,42 @@
-// The functions of math.hpp for `Jet`, so that one kernel serves `Lane`, `double` and `Jet`.
+// The lane functions and special functions for `Jet`, so that one kernel serves `Lane`, `double` and `Jet`.
 #pragma once
 
 #include "charlier/numerics/jet.hpp"
 #include "charlier/numerics/special_functions.hpp"
 
 namespace charlier::numerics::inline CHARLIER_ISA {
-namespace jet_lookup {
-// Outside `math`, so that the calls find Jet's own functions and not their namesakes below.
-inline Jet jet_sqrt(const Jet& x) { return sqrt(x); }
-inline Jet jet_exp(const Jet& x) { return exp(x); }
-inline Jet jet_expm1(const Jet& x) { return expm1(x); }
-inline Jet jet_log(const Jet& x) { return log(x); }
-inline Jet jet_log1p(const Jet& x) { return log1p(x); }
-}  // namespace jet_lookup
+/// `x` as a V, which is `Lane`, `double` or a jet.
+template <class V, class From>
+CHARLIER_INLINE V as(const From& x) {
+    if constexpr (math::Real<V>)
+        return math::broadcast<V>(x);
+    else
+        return x;
+}
+
+using numerics::value_of;
+#if CHARLIER_VECTORS
+CHARLIER_INLINE Lane value_of(Lane x) { return x; }
+#endif
 
 namespace math {
 
+using numerics::abs, numerics::exp, numerics::expm1, numerics::log, numerics::log1p, numerics::sqrt;
+
 inline Jet select(bool condition, const Jet& yes, const Jet& no) { return condition ? yes : no; }
-inline Jet fma(const Jet& a, const Jet& b, const Jet& c) { return a * b + c; }
-inline Jet abs(const Jet& x) { return x < 0.0 ? -x : x; }
 inline Jet min(const Jet& a, const Jet& b) { return b < a ? b : a; }
 inline Jet max(const Jet& a, const Jet& b) { return a < b ? b : a; }
-inline Jet sqrt(const Jet& x) { return jet_lookup::jet_sqrt(x); }
-inline Jet exp(const Jet& x) { return jet_lookup::jet_exp(x); }
-inline Jet expm1(const Jet& x) { return jet_lookup::jet_expm1(x); }
-inline Jet log(const Jet& x) { return jet_lookup::jet_log(x); }
-inline Jet log1p(const Jet& x) { return jet_lookup::jet_log1p(x); }
+
+template <class A, class B, class C>
+    requires(AnyJet<A> || AnyJet<B> || AnyJet<C>)
+auto fma(const A& a, const B& b, const C& c) {
+    return a * b + c;
+}
+
+template <class V>
+CHARLIER_INLINE V clamp(const V& x, double low, double high) {
+    return min(max(x, low), high);
+}
 
 inline Jet normal_pdf(const Jet& z) {
     const double density = normal_pdf(z.value);
@@ -44,6 +55,11 @@ inline Jet mills_ratio(const Jet& z) {
 }
 
 inline Jet mills_ratio_of_abs(const Jet& z) { return mills_ratio(z < 0.0 ? -z : z); }
+
+inline Jet normal_cdf(const Jet& z, const Jet& density) {
+    const Jet tail = density * mills_ratio_of_abs(z);
+    return z < 0.0 ? tail : 1.0 - tail;
+}
 
 }  // namespace math
 

@@ -13,34 +13,6 @@
 
 #include "charlier/numerics/config.hpp"
 
-#if defined(__GNUC__) && !defined(CHARLIER_SCALAR)
-#define CHARLIER_VECTORS 1
-#define CHARLIER_UNROLL _Pragma("GCC unroll 32")
-// Builtins stand in for <immintrin.h>, which takes a second to compile. Each has a portable fallback.
-#define CHARLIER_BUILTIN(name) __has_builtin(name)
-#else
-#define CHARLIER_VECTORS 0
-#define CHARLIER_UNROLL
-#define CHARLIER_BUILTIN(name) 0
-#endif
-
-// Forced inlining would only make an unoptimised build large and slow to compile.
-#if CHARLIER_VECTORS && defined(__OPTIMIZE__)
-#define CHARLIER_INLINE [[gnu::always_inline]] inline
-#else
-#define CHARLIER_INLINE inline
-#endif
-
-#if !CHARLIER_VECTORS
-#define CHARLIER_LANE_WIDTH 1
-#elif defined(__AVX512F__) && defined(__AVX512DQ__)
-#define CHARLIER_LANE_WIDTH 8
-#elif defined(__AVX2__) && defined(__FMA__)
-#define CHARLIER_LANE_WIDTH 4
-#else
-#define CHARLIER_LANE_WIDTH 2
-#endif
-
 namespace charlier::numerics::inline CHARLIER_ISA {
 
 inline constexpr std::size_t lane_width = CHARLIER_LANE_WIDTH;

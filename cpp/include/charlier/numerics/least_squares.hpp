@@ -7,36 +7,10 @@
 #include <cstddef>
 #include <span>
 
-#include "charlier/numerics/config.hpp"
-#include "charlier/numerics/dual.hpp"
+#include "charlier/numerics/cholesky.hpp"
+#include "charlier/numerics/jet.hpp"
 
 namespace charlier::numerics::inline CHARLIER_ISA {
-
-template <std::size_t Size>
-using Vector = std::array<double, Size>;
-template <std::size_t Size>
-using Matrix = std::array<Vector<Size>, Size>;
-
-// Solves matrix * x = right in place by Cholesky's method, reading the lower triangle of the first `size`
-// rows. False if the matrix is not positive definite.
-template <std::size_t Size>
-bool solve_positive(Matrix<Size> matrix, Vector<Size>& right, std::size_t size = Size) {
-    for (std::size_t i = 0; i < size; ++i) {
-        for (std::size_t j = 0; j <= i; ++j) {
-            double sum = matrix[i][j];
-            for (std::size_t k = 0; k < j; ++k) sum -= matrix[i][k] * matrix[j][k];
-            if (j == i && !(sum > 0)) return false;
-            matrix[i][j] = j == i ? 1 / std::sqrt(sum) : sum * matrix[j][j];  // the diagonal is kept inverted
-        }
-        for (std::size_t k = 0; k < i; ++k) right[i] -= matrix[i][k] * right[k];
-        right[i] *= matrix[i][i];
-    }
-    for (std::size_t i = size; i-- > 0;) {
-        for (std::size_t k = i + 1; k < size; ++k) right[i] -= matrix[k][i] * right[k];
-        right[i] *= matrix[i][i];
-    }
-    return true;
-}
 
 template <std::size_t Size>
 struct Search {
@@ -82,7 +56,7 @@ class LeastSquares {
         std::array<Dual<Size>, Size> variables;
         for (std::size_t i = 0; i < Size; ++i) {
             variables[i] = point[i];
-            variables[i].slope[i] = 1;
+            variables[i].first[i] = 1;
         }
         std::ranges::fill(rows_, Dual<Size>(0.0));
         Linearised result;
@@ -90,9 +64,9 @@ class LeastSquares {
             rows_[row] = residual;
             result.cost += residual.value * residual.value;
             for (std::size_t i = 0; i < Size; ++i) {
-                result.gradient[i] += residual.value * residual.slope[i];
+                result.gradient[i] += residual.value * residual.first[i];
                 for (std::size_t j = 0; j < Size; ++j)
-                    result.curvature[i][j] += residual.slope[i] * residual.slope[j];
+                    result.curvature[i][j] += residual.first[i] * residual.first[j];
             }
         });
         return result;
@@ -104,11 +78,12 @@ class LeastSquares {
         constexpr int chord_steps = 3;
         Matrix<Size> damped = here.curvature;
         for (std::size_t i = 0; i < size; ++i) damped[i][i] += search.damping * damped[i][i] + 1e-30;
+        const Cholesky<Size> normal_equations(damped, size);
         const Vector<Size> origin = search.point;
         Vector<Size> trial = origin, pull = here.gradient;
         double previous = HUGE_VAL;
         bool improved = false;
-        for (int step = 0; step <= chord_steps && solve_positive(damped, pull, size); ++step) {
+        for (int step = 0; step <= chord_steps && normal_equations.solve(pull); ++step) {
             for (std::size_t i = 0; i < size; ++i) trial[i] -= pull[i];
             double cost = 0;
             for (std::size_t i = 0; i < Size; ++i) {
@@ -116,7 +91,7 @@ class LeastSquares {
             }
             problem_.residuals(trial, [&](std::size_t row, double residual) {
                 cost += residual * residual;
-                for (std::size_t i = 0; i < Size; ++i) pull[i] += residual * rows_[row].slope[i];
+                for (std::size_t i = 0; i < Size; ++i) pull[i] += residual * rows_[row].first[i];
             });
             if (cost < search.cost) {
                 search.point = trial;

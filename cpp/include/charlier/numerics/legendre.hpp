@@ -26,9 +26,8 @@ struct Legendre {
         result.fill([&](std::size_t n) {
             Complex left, right;
             for (std::size_t i = 0, j = block_size - 1; i < j; ++i, --j) {
-                left = multiply_add(math::load(analysis[i] + n), constant(values.re[i], values.im[i]), left);
-                right =
-                    multiply_add(math::load(analysis[j] + n), constant(values.re[j], values.im[j]), right);
+                left = fma(math::load(analysis[i] + n), constant(values.re[i], values.im[i]), left);
+                right = fma(math::load(analysis[j] + n), constant(values.re[j], values.im[j]), right);
             }
             return left + right;
         });

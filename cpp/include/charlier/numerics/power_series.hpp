@@ -6,21 +6,14 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <numbers>
 #include <type_traits>
 
-#include "charlier/numerics/jet.hpp"
-#include "charlier/numerics/lane.hpp"
+#include "charlier/numerics/operations.hpp"
+#include "charlier/numerics/polynomial.hpp"
 #include "charlier/numerics/wide.hpp"
 
 namespace charlier::numerics::inline CHARLIER_ISA {
-
-// Each operation is a loop of its own, and is used in many places: inlining them only slows the compiler
-// down.
-#if defined(__GNUC__)
-#define CHARLIER_OUTLINE [[gnu::noinline]]
-#else
-#define CHARLIER_OUTLINE
-#endif
 
 /// Enough for the panels of the highest order.
 inline constexpr std::size_t max_length = 144;
@@ -32,25 +25,21 @@ auto inverse(std::size_t n) {
     return Number(1.0) / static_cast<double>(n);
 }
 
-/// Holds `size()` coefficients; the rest are zero. An operation keeps the larger `length()` of its operands.
+/// A polynomial that is cut off after `length()` terms. An operation keeps the larger length of its operands.
 template <class Real>
-class PowerSeries {
+class PowerSeries : public Polynomial<Real, max_length> {
+    using Base = Polynomial<Real, max_length>;
+
   public:
-    PowerSeries() {}  // Not defaulted, so that a vector of series leaves their coefficients untouched.
-    explicit PowerSeries(const Real& constant) : size_(1) { coefficients_[0] = constant; }
-    PowerSeries(const PowerSeries& other) { *this = other; }
-    CHARLIER_OUTLINE PowerSeries& operator=(const PowerSeries& other) {
-        size_ = other.size_;
-        length_ = other.length_;
-        for (std::size_t j = 0; j < size_; ++j) coefficients_[j] = other.coefficients_[j];
-        return *this;
-    }
+    PowerSeries() {}
+    explicit PowerSeries(const Real& constant) : Base(1) { (*this)[0] = constant; }
+    CHARLIER_OUTLINE PowerSeries(const PowerSeries& other) = default;
+    CHARLIER_OUTLINE PowerSeries& operator=(const PowerSeries& other) = default;
 
     CHARLIER_OUTLINE static PowerSeries zeros(std::size_t size, std::size_t length) {
         PowerSeries result;
-        result.size_ = std::min(size, length);
+        result.resize(std::min(size, length));
         result.length_ = length;
-        std::fill_n(result.coefficients_, result.size_, Real(0.0));
         return result;
     }
 
@@ -61,44 +50,38 @@ class PowerSeries {
         return result;
     }
 
-    std::size_t size() const { return size_; }
+    /// The code generator refuses a function of the state that is missing here.
+    static PowerSeries from_doubles(auto&&...) { return PowerSeries(Real(math::not_a_number)); }
+
     std::size_t length() const { return length_; }
-    const Real* data() const { return coefficients_; }
-    Real& operator[](std::size_t j) { return coefficients_[j]; }
-    const Real& operator[](std::size_t j) const { return coefficients_[j]; }
-    /// Coefficient j, for any j.
-    Real at(std::size_t j) const { return j < size_ ? coefficients_[j] : Real(0.0); }
 
     /// The sum of the first `terms` terms at x.
-    CHARLIER_OUTLINE Real operator()(double x, std::size_t terms) const {
-        Real sum(0.0);
-        for (std::size_t j = std::min(size_, terms); j-- > 0;) sum = sum * x + coefficients_[j];
-        return sum;
+    CHARLIER_OUTLINE Real sum(double x, std::size_t terms) const {
+        return horner(this->data(), std::min(this->size(), terms), x);
     }
 
     /// Adds factor * other.
     template <class Factor>
     CHARLIER_OUTLINE PowerSeries& add(const Factor& factor, const PowerSeries& other) {
-        for (; size_ < other.size_; ++size_) coefficients_[size_] = Real(0.0);
+        Base::add(factor, other);
         length_ = std::max(length_, other.length_);
-        for (std::size_t j = 0; j < other.size_; ++j) coefficients_[j] += factor * other[j];
         return *this;
     }
     PowerSeries& operator+=(const PowerSeries& other) { return add(1.0, other); }
     PowerSeries& operator-=(const PowerSeries& other) { return add(-1.0, other); }
     friend PowerSeries operator+(PowerSeries left, const PowerSeries& right) { return left += right; }
     friend PowerSeries operator-(PowerSeries left, const PowerSeries& right) { return left -= right; }
+    friend PowerSeries operator-(const PowerSeries& f) { return f.times(-1.0); }
 
     template <class Factor>
     CHARLIER_OUTLINE PowerSeries times(const Factor& factor) const {
         PowerSeries result = *this;
-        for (std::size_t j = 0; j < size_; ++j) result[j] = factor * result[j];
+        for (std::size_t j = 0; j < result.size(); ++j) result[j] = factor * result[j];
         return result;
     }
 
   private:
-    std::size_t size_ = 0, length_ = 1;
-    Real coefficients_[max_length];
+    std::size_t length_ = 1;
 };
 
 // A product is summed a lane of coefficients at a time, from a copy of one factor with zeros on both sides.
@@ -167,8 +150,8 @@ CHARLIER_OUTLINE PowerSeries<Real> operator*(const PowerSeries<Real>& left, cons
 
 template <class Real>
 CHARLIER_OUTLINE PowerSeries<Real> derivative(const PowerSeries<Real>& f) {
-    auto result = PowerSeries<Real>::zeros(f.size() ? f.size() - 1 : 0, f.length());
-    for (std::size_t j = 0; j < result.size(); ++j) result[j] = static_cast<double>(j + 1) * f[j + 1];
+    PowerSeries<Real> result = f;
+    result.differentiate();
     return result;
 }
 
@@ -230,30 +213,89 @@ CHARLIER_OUTLINE PowerSeries<Real> growth(const Real& start, const PowerSeries<R
     return result;
 }
 
+// The functions of operations.hpp. Each solves its differential equation from the value at zero.
+
 template <class Real>
-CHARLIER_OUTLINE PowerSeries<Real> exponential(const PowerSeries<Real>& f) {
-    using std::exp;
-    return growth<Real>(exp(f.at(0)), derivative(f));
+PowerSeries<Real> operator/(const PowerSeries<Real>& f, const PowerSeries<Real>& g) {
+    return f * reciprocal(g);
 }
 
 template <class Real>
-PowerSeries<Real> logarithm(const PowerSeries<Real>& f) {
-    using std::log;
-    return integral<Real>(derivative(f) * reciprocal(f), log(f.at(0)));
+CHARLIER_OUTLINE PowerSeries<Real> exp(const PowerSeries<Real>& f) {
+    return growth(operate<Op::exp>(f.at(0)), derivative(f));
 }
 
 template <class Real>
-std::array<PowerSeries<Real>, 2> sine_and_cosine(const PowerSeries<Real>& f, const Real& first_sine,
-                                                 const Real& first_cosine) {
+PowerSeries<Real> log(const PowerSeries<Real>& f) {
+    return integral(derivative(f) / f, operate<Op::log>(f.at(0)));
+}
+
+template <class Real>
+PowerSeries<Real> sqrt(const PowerSeries<Real>& f) {
+    return growth(operate<Op::sqrt>(f.at(0)), (derivative(f) / f).times(0.5));
+}
+
+template <class Real>
+PowerSeries<Real> pow(const PowerSeries<Real>& f, const PowerSeries<Real>& g) {
+    if (g.size() > 1) return exp(g * log(f));
+    return growth(operate<Op::pow>(f.at(0), g.at(0), g.at(0)), derivative(f) / f * g);
+}
+
+template <class Real>
+PowerSeries<Real> expm1(const PowerSeries<Real>& f) {
+    return integral(derivative(exp(f)), operate<Op::expm1>(f.at(0)));
+}
+
+template <class Real>
+PowerSeries<Real> log1p(const PowerSeries<Real>& f) {
+    return integral(derivative(f) / (PowerSeries(Real(1.0)) + f), operate<Op::log1p>(f.at(0)));
+}
+
+template <class Real>
+PowerSeries<Real> atan(const PowerSeries<Real>& f) {
+    return integral(derivative(f) / (PowerSeries(Real(1.0)) + f * f), operate<Op::atan>(f.at(0)));
+}
+
+template <class Real>
+PowerSeries<Real> erfc(const PowerSeries<Real>& f) {
+    return integral((derivative(f) * exp(-(f * f))).times(-2 * std::numbers::inv_sqrtpi),
+                    operate<Op::erfc>(f.at(0)));
+}
+
+template <class Real>
+PowerSeries<Real> tanh(const PowerSeries<Real>& f) {
+    const double sign = value_of(f.at(0)) < 0 ? -1.0 : 1.0;  // so that the exponential is at most 1
+    const auto logistic = reciprocal(PowerSeries(Real(1.0)) + exp(f.times(-2 * sign)));
+    return integral(derivative(logistic).times(2 * sign), operate<Op::tanh>(f.at(0)));
+}
+
+template <class Real>
+std::array<PowerSeries<Real>, 2> sine_and_cosine(const PowerSeries<Real>& f) {
     const PowerSeries<Real> rate = derivative(f);
     PowerSeries<Real> sine = function_of(f), cosine = sine;
-    sine[0] = first_sine;
-    cosine[0] = first_cosine;
+    sine[0] = operate<Op::sin>(f.at(0));
+    cosine[0] = operate<Op::cos>(f.at(0));
     for (std::size_t j = 1; j < sine.size(); ++j) {
         sine[j] = convolution(rate, cosine, j - 1, 0) / static_cast<double>(j);
         cosine[j] = -convolution(rate, sine, j - 1, 0) / static_cast<double>(j);
     }
     return {sine, cosine};
+}
+
+template <class Real>
+PowerSeries<Real> sin(const PowerSeries<Real>& f) {
+    return sine_and_cosine(f)[0];
+}
+
+template <class Real>
+PowerSeries<Real> cos(const PowerSeries<Real>& f) {
+    return sine_and_cosine(f)[1];
+}
+
+template <class Real>
+PowerSeries<Real> select(const PowerSeries<Real>& test, const PowerSeries<Real>& f,
+                         const PowerSeries<Real>& g) {
+    return value_of(test.at(0)) > 0 ? f : g;
 }
 
 }  // namespace charlier::numerics::inline CHARLIER_ISA

@@ -14,11 +14,13 @@
 
 #include "charlier/generated/approximations.hpp"
 #include "charlier/numerics/lane.hpp"
+#include "charlier/numerics/limits.hpp"
 
 namespace charlier::numerics::inline CHARLIER_ISA::math {
 
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
+namespace approximations = generated::approximations;
 using approximations::inverse_sqrt_two_pi;
 using approximations::sqrt_two_pi;
 
@@ -26,11 +28,8 @@ namespace detail {
 
 // Adding this rounds to a whole number, and leaves that number in the low bits of the sum.
 inline constexpr double round_shift = 0x1.8p52;
-// Beyond these exp is zero or infinite.
-inline constexpr double min_exp_argument = -746.0;
+// Beyond this exp is infinite.
 inline constexpr double max_exp_argument = 710.0;
-// Beyond this the normal density is zero; the cap keeps a square and its rounding error finite.
-inline constexpr double max_gaussian_argument = 38.62;
 // Beyond this exp(x^2) is infinite.
 inline constexpr double max_erfcx_argument = 26.7;
 // Beyond this the Mills ratio is 1 / z to the last bit, and its polynomials are on their way to overflow.
@@ -69,7 +68,7 @@ CHARLIER_INLINE T reduced_expm1(T r) {
 /// exp(factor x^2) for a factor of 1, 1/2 or -1/2. Rounding the square would cost x^2 ulp, so it is not.
 template <Real T>
 CHARLIER_INLINE T exp_of_square(T x, double factor) {
-    x = min(abs(x), factor == 1.0 ? max_erfcx_argument : max_gaussian_argument);
+    x = min(abs(x), factor == 1.0 ? max_erfcx_argument : max_standardised_strike);
     const T scaled = factor * x, square = scaled * x;
     T k;
     const T r = reduce_exp(square, k) + product_error(scaled, x, square);
@@ -91,7 +90,7 @@ CHARLIER_INLINE T tail_ratio(T x, double factor, const double (&numerator)[M],
 template <Real T>
 CHARLIER_INLINE T exp(T x) {
     T k;
-    const T r = detail::reduce_exp(min(max(x, detail::min_exp_argument), detail::max_exp_argument), k);
+    const T r = detail::reduce_exp(min(max(x, -underflow_exponent), detail::max_exp_argument), k);
     return detail::scale(detail::reduced_expm1(r) + 1.0, k);
 }
 
@@ -173,11 +172,17 @@ CHARLIER_INLINE T mills_ratio(T z) {
     return select(z < 0.0, fma(sqrt_two_pi, detail::exp_of_square(z, 0.5), -right), right);
 }
 
-/// Keeps its relative accuracy in the left tail.
+/// The normal distribution function at z, given the density there. It keeps its relative accuracy in the left
+/// tail.
+template <Real T>
+CHARLIER_INLINE T normal_cdf(T z, T density) {
+    const T tail = density * mills_ratio_of_abs(z);
+    return select(z > 0.0, 1.0 - tail, tail);
+}
+
 template <Real T>
 inline T normal_cdf(T z) {
-    const T tail = normal_pdf(z) * mills_ratio_of_abs(z);
-    return select(z > 0.0, 1.0 - tail, tail);
+    return normal_cdf(z, normal_pdf(z));
 }
 
 template <Real T>

@@ -55,6 +55,15 @@ struct Wide {
         const Wide guess = std::log(x.high);
         return guess + (x * exp(-guess) - 1.0);
     }
+    friend Wide pow(const Wide& x, const Wide& y) {
+        return x.high > 0 ? exp(log(x) * y) : std::pow(x.high, y.high);
+    }
+    friend Wide sqrt(const Wide& x) { return pow(x, 0.5); }
+
+    /// Any other function has a double's digits.
+    static Wide from_doubles(auto function, const Wide& a, const Wide& b, const Wide& c) {
+        return function(a.high, b.high, c.high);
+    }
 };
 
 }  // namespace charlier::numerics::inline CHARLIER_ISA

@@ -13,8 +13,8 @@
 
 #include "charlier/methods/cumulant/series.hpp"
 #include "charlier/numerics/config.hpp"
-#include "charlier/numerics/dual.hpp"
 #include "charlier/numerics/error.hpp"
+#include "charlier/numerics/jet.hpp"
 #include "charlier/numerics/least_squares.hpp"
 
 namespace charlier::smile::inline CHARLIER_ISA {
@@ -90,7 +90,7 @@ class SeriesFit {
             emit(row, residual);
         }
         const Scalar shortfall = least_variance - 2.0 * point[0];
-        if (plain(shortfall) > 0) emit(size + 1, variance_weight * shortfall);
+        if (value_of(shortfall) > 0) emit(size + 1, variance_weight * shortfall);
     }
 
   private:

@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <memory>
-#include <utility>
 
 #include "charlier/methods/adjoint/split.hpp"
 #include "charlier/methods/adjoint/table.hpp"
@@ -33,14 +32,14 @@ class AdjointEngine final : public Engine {
         const double size = last_terms(run.kind, run.expiry, width) + series::rounding;
         const double unseen = boundary_.chance(std::sqrt(run.expiry));
         if (run.kind == Kind::density) {
-            series::map_lanes(run.strikes, error, [&](Lane level) {
+            map_lanes(run.strikes, error, [&](Lane level) {
                 return (size + unseen) / (width * math::max(level, mean * std::exp(-grid_reach * width)));
             });
         } else {
             const double scale = is_digital(run.kind) ? 1.0 : mean;
             const Lane uniform =
                 math::broadcast(discount * scale * (size + unseen * (is_vanilla(run.kind) ? width : 1.0)));
-            series::map_lanes(run.strikes, error, [=](Lane) { return uniform; });
+            map_lanes(run.strikes, error, [=](Lane) { return uniform; });
         }
     }
 
@@ -49,7 +48,7 @@ class AdjointEngine final : public Engine {
                      discount = setup().market().discount(run.expiry);
         const double width = table_.vol * std::sqrt(run.expiry);
         for (int k = 0; k <= order_; ++k, out += stride) {
-            const auto weights = k == 0 ? HermiteWeights<double>{} : table_.term(k, run.expiry);
+            const auto weights = k == 0 ? HermiteWeights<double>(1) : table_.term(k, run.expiry);
             const AdjointSlice term(weights, k == 0 ? 1.0 : 0.0, run.kind, mean, width, discount);
             series::price_strikes(term, run.strikes, out);
         }
@@ -71,22 +70,16 @@ class AdjointEngine final : public Engine {
 
     /// The largest sum of the last two terms' sizes, per unit of forward where the payoff scales with it.
     double last_terms(Kind kind, double expiry, double width) const {
-        const auto last = payoff_weights(table_.term(judged_, expiry), kind, width);
-        const auto before = payoff_weights(table_.term(judged_ - 1, expiry), kind, width);
+        const auto last = from_hermite(payoff_weights(table_.term(judged_, expiry), kind, width));
+        const auto before = from_hermite(payoff_weights(table_.term(judged_ - 1, expiry), kind, width));
         constexpr double step = 2.0 * grid_reach / (grid_points - 1);
         const double centre =
             is_vanilla(kind) || is_asset(kind) ? width : 0.0;  // strike * density peaks there
         double size = 0.0;
         for (std::size_t i = 0; i < grid_points; i += lane_width) {
-            const Lane z = series::ramp(0.5 * centre - grid_reach + step * static_cast<double>(i), step);
-            Lane previous{}, hermite = math::broadcast(1.0), first{}, second{};
-            for (int n = 0; n <= last.degree; ++n) {
-                first = math::fma(hermite, last.values[n], first);
-                if (n <= before.degree) second = math::fma(hermite, before.values[n], second);
-                previous = std::exchange(hermite, math::fma(z, hermite, previous * -n));
-            }
+            const Lane z = ramp(0.5 * centre - grid_reach + step * static_cast<double>(i), step);
             size = std::max(
-                size, series::largest((math::abs(first) + math::abs(second)) * math::normal_pdf(z - centre)));
+                size, largest((math::abs(last(z)) + math::abs(before(z))) * math::normal_pdf(z - centre)));
         }
         return size;
     }

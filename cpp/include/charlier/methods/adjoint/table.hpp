@@ -18,10 +18,7 @@ using namespace series;
 
 /// Weights of the derivatives of the normal density: entry j belongs to He_j.
 template <class Real>
-struct HermiteWeights {
-    int degree;
-    Real values[max_degree + 8];
-};
+using HermiteWeights = Polynomial<Real>;
 
 /// The inputs for an expansion that starts from `level` at `time`.
 template <class Real>
@@ -67,19 +64,20 @@ class AdjointTable {
     HermiteWeights<Real> weights(int plane, int order, const Real& expiry) const {
         using V = std::conditional_t<std::is_same_v<Real, double>, Lane, Real>;
         HermiteWeights<Real> result;
-        result.degree = 3 * order;
+        const int degree = 3 * order;
+        result.resize_for_overwrite(static_cast<std::size_t>(degree) + 1);
         const Real* const first = &planes_[static_cast<std::size_t>(plane) * rows_ * width_];
-        for (int j = 0; j <= result.degree; j += static_cast<int>(sizeof(V) / sizeof(Real))) {
+        for (int j = 0; j <= degree; j += static_cast<int>(sizeof(V) / sizeof(Real))) {
             V sum = as<V>(0.0);
             for (int row = 2 * order - (j + 1) / 2; row >= 0; --row) {
                 V coefficient;
                 std::memcpy(&coefficient, first + static_cast<std::size_t>(row) * width_ + j, sizeof(V));
                 sum = math::fma(sum, as<V>(expiry), coefficient);
             }
-            std::memcpy(result.values + j, &sum, sizeof(V));
+            std::memcpy(&result[j], &sum, sizeof(V));
         }
         const Real root = math::sqrt(expiry);
-        for (int j = 1; j <= result.degree; j += 2) result.values[j] *= root;
+        for (int j = 1; j <= degree; j += 2) result[j] *= root;
         return result;
     }
 
@@ -97,13 +95,14 @@ template <class Real>
 HermiteWeights<Real> payoff_weights(const HermiteWeights<Real>& density, Kind kind, const Real& width) {
     if (kind == Kind::density) return density;
     HermiteWeights<Real> result;
-    result.degree = density.degree - 1;
+    result.resize_for_overwrite(density.size() - 1);
     Real call = 0.0;
-    for (int i = result.degree; i >= 0; --i) {
-        const Real asset = call + density.values[i + 1];
-        result.values[i] = is_vanilla(kind) ? call : is_asset(kind) ? asset : density.values[i + 1];
+    for (std::size_t i = result.size(); i-- > 0;) {
+        const Real asset = call + density[i + 1];
+        result[i] = is_vanilla(kind) ? call : is_asset(kind) ? asset : density[i + 1];
         call = width * asset;
     }
+    if (is_vanilla(kind) && result.size() > 0) result.resize(result.size() - 1);  // Its top weight is zero.
     return result;
 }
 
@@ -120,13 +119,9 @@ class AdjointSlice {
           inverse_forward_(1.0 / forward),
           width_(width),
           inverse_width_(1.0 / width),
-          factor_(kind == Kind::density ? inverse_width_ : discount) {
+          factor_(kind == Kind::density ? inverse_width_ : discount),
+          shape_(from_hermite(payoff_weights(density, kind, width))) {
         if (is_put(kind) && !is_vanilla(kind)) factor_ = -factor_;
-        const HermiteWeights<Real> weights = payoff_weights(density, kind, width);
-        shape_.clear(std::max(weights.degree - (is_vanilla(kind) ? 1 : 0), 0));
-        for (int i = 0; i < std::min(weights.degree + 1, shape_.size); ++i) {
-            if (kind != Kind::density || i > 0) shape_.add_hermite(i, weights.values[i]);
-        }
     }
 
     const Polynomial<Real>& shape() const { return shape_; }

@@ -6,10 +6,12 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <span>
 
 #include "charlier/generated/black_inversion.hpp"
 #include "charlier/model/setup.hpp"
 #include "charlier/numerics/config.hpp"
+#include "charlier/numerics/ode.hpp"
 #include "charlier/numerics/polynomial.hpp"
 
 namespace charlier::methods::cumulant::inline CHARLIER_ISA {
@@ -112,107 +114,74 @@ class SquareRootFactor {
 };
 
 /// Any other affine model: coupled factors, self-exciting jumps, or coefficients that depend on time. The
-/// coefficients of A and each B are integrated by Gragg's midpoint rule with Richardson extrapolation.
+/// coefficients of A and of each B are integrated numerically.
 template <class T>
-class RiccatiIntegration {
+class RiccatiCoefficients {
   public:
-    RiccatiIntegration(const Formula& rates, const Inputs<T>& inputs)
-        : rates_(rates), time_slot_(inputs.size()), count_(rates.output_count) {
+    RiccatiCoefficients(const Formula& formula, const Inputs<T>& inputs)
+        : formula_(formula),
+          time_slot_(inputs.size()),
+          count_(formula.output_count),
+          expiry_(value_of(inputs.expiry)) {
         std::copy_n(inputs.data(), inputs.size(), arguments_.begin());
-        double time = value_of(inputs.expiry), step = time / 4;
         // The steps are fixed in calendar time, so a later expiry only adds an instant at the start.
-        const State first = slope(time, state_);
-        for (std::size_t i = 0; i < count_; ++i) state_[i] = (inputs.expiry - time) * first[i];
-        for (int attempt = 0; time > 0; ++attempt) {
-            if (attempt == most_steps) {
-                state_.fill(std::nan(""));
-                return;
-            }
-            step = std::min(step, time);
-            const double excess = try_step(time, step);
-            if (excess <= 1) time -= step;
-            step *= std::isfinite(excess)
-                        ? std::clamp(0.8 * std::pow(excess, -1.0 / (2 * levels - 1)), 0.2, 4.0)
-                        : 0.2;
-        }
+        evaluate(0.0);
+        for (std::size_t i = 0; i < count_; ++i) storage_[i] = (inputs.expiry - expiry_) * rates_[i];
+        if (!Integrator(*this, storage_, count_, control).advance(expiry_)) storage_.fill(math::not_a_number);
     }
 
     /// Row 0 is A, and row i + 1 the i-th B.
     const T& coefficient(std::size_t row, std::size_t power) const {
-        return state_[row * stored_powers + power];
+        return storage_[row * stored_powers + power];
     }
 
   private:
-    using State = std::array<T, max_factors * stored_powers>;
-    static constexpr std::size_t levels = 6;
+    using Integrator = Extrapolation<T, RiccatiCoefficients>;
+    friend Integrator;
+
+    static constexpr std::size_t most = max_factors * stored_powers;
+    // These equations cannot explode, so no step is too short.
+    static constexpr StepControl control{
+        .columns = 6, .first_step = 0.25, .max_shrink = 0.2, .min_step = 0.0, .smoothed = true};
     static constexpr double tolerance = 1e-11;
-    // An explicit step cannot be much longer than a mean-reversion time. This allows for 10,000 of those.
-    static constexpr int most_steps = 4000;
-
-    State slope(double time, const State& state) {
-        arguments_[time_slot_] = time;
-        std::copy_n(&state[stored_powers], count_ - stored_powers, &arguments_[time_slot_ + 1]);
-        State result{};
-        rates_(arguments_.data(), result.data());
-        return result;
-    }
-
-    State midpoint(double time, double step, std::size_t pieces, const State& first_slope) {
-        const double piece = step / static_cast<double>(pieces);
-        State before = state_, now = state_;
-        for (std::size_t i = 0; i < count_; ++i) now[i] += piece * first_slope[i];
-        for (std::size_t n = 1; n <= pieces; ++n) {
-            const State rate = slope(std::max(time - piece * static_cast<double>(n), 0.0), now);
-            for (std::size_t i = 0; i < count_; ++i) {
-                const T next = n < pieces ? before[i] + 2 * piece * rate[i]
-                                          : 0.5 * (before[i] + now[i] + piece * rate[i]);
-                before[i] = now[i];
-                now[i] = next;
-            }
-        }
-        return now;
-    }
-
-    /// The step's error over the tolerance. The step is taken if that is at most 1.
-    double try_step(double time, double step) {
-        const State first_slope = slope(time, state_);
-        std::array<State, levels> table;
-        for (std::size_t level = 0; level < levels; ++level) {
-            table[level] = midpoint(time, step, 2 * (level + 1), first_slope);
-            for (std::size_t j = level; j-- > 0;) {
-                const double ratio = static_cast<double>(level + 1) / static_cast<double>(j + 1);
-                const double weight = 1 / (ratio * ratio - 1);
-                for (std::size_t i = 0; i < count_; ++i)
-                    table[j][i] = table[j + 1][i] + weight * (table[j + 1][i] - table[j][i]);
-            }
-        }
-        // A high coefficient starts as a high power of time, which no step resolves to a relative error. It
-        // is judged against the size at which it would begin to matter.
-        double excess = 0;
-        for (std::size_t row = 0; row < count_; row += stored_powers) {
-            const double variance = std::abs(value_of(table[0][row + 2]));
-            double matters = variance;
-            for (std::size_t i = row + 2; i < row + stored_powers; ++i, matters *= least_deviation) {
-                const double error = std::abs(value_of(table[0][i] - table[1][i]));
-                if (!std::isfinite(error)) return HUGE_VAL;
-                if (error > negligible)
-                    excess =
-                        std::max(excess, error / (tolerance * (std::abs(value_of(table[0][i])) + matters)));
-            }
-        }
-        if (excess <= 1) state_ = table[0];
-        return excess;
-    }
-
     // A tenth of one day's standard deviation at a low vol.
     static constexpr double least_deviation = 1e-3;
     // Near underflow a number has too few digits to meet a relative tolerance.
-    static constexpr double negligible = 1e-290;
+    static constexpr double negligible = tiny / tolerance;
 
-    const Formula& rates_;
+    T& input(std::size_t i) {
+        return i < stored_powers ? unused_ : arguments_[time_slot_ + 1 + i - stored_powers];
+    }
+    const T& rate(std::size_t i) const { return rates_[i]; }
+
+    void evaluate(double elapsed) {
+        arguments_[time_slot_] = std::max(expiry_ - elapsed, 0.0);
+        formula_(arguments_.data(), rates_.data());
+    }
+
+    /// A high coefficient starts as a high power of time, which no step resolves to a relative error. It is
+    /// judged against the size at which it would begin to matter.
+    double excess(std::span<const T> state, std::span<const T> best, std::span<const T> second) const {
+        const auto size = [&](std::size_t i) { return std::abs(value_of(state[i]) + value_of(best[i])); };
+        double worst = 0;
+        for (std::size_t row = 0; row < count_; row += stored_powers) {
+            double matters = size(row + 2);
+            for (std::size_t i = row + 2; i < row + stored_powers; ++i, matters *= least_deviation) {
+                const double error = std::abs(value_of(best[i]) - value_of(second[i]));
+                if (!std::isfinite(error)) return math::infinity;
+                if (error > negligible) worst = std::max(worst, error / (tolerance * (size(i) + matters)));
+            }
+        }
+        return worst;
+    }
+
+    const Formula& formula_;
     std::size_t time_slot_, count_;
-    std::array<T, max_parameters + 4 + max_factors * stored_powers> arguments_;
-    State state_{};
+    double expiry_;
+    std::array<T, max_parameters + 4 + most> arguments_{};
+    std::array<T, most> rates_;
+    std::array<T, Integrator::rows(control.columns) * most> storage_;
+    T unused_;  // No rate depends on A.
 };
 
 /// The first `size` coefficients at the inputs' expiry. Those of p^0 and p^1 are never used.
@@ -241,7 +210,7 @@ Polynomial<T> cumulants_of(const Recipe& recipe, Inputs<T> inputs, std::size_t s
     } else {
         const Formula& starts = recipe.formula("start");
         starts(inputs.data(), +values);
-        const RiccatiIntegration<T> solved(recipe.formula("rates"), inputs);
+        const RiccatiCoefficients<T> solved(recipe.formula("rates"), inputs);
         for (std::size_t k = 0; k < size; ++k) {
             result[k] = solved.coefficient(0, k);
             for (std::size_t i = 0; i < starts.output_count; ++i)

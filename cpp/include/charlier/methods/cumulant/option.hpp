@@ -30,7 +30,7 @@ struct Option {
             const V shear = 1.0 - z * vol.slope, tilt = 0.5 * vol.value * vol.slope;
             return bell * (shear * shear - tilt * tilt + vol.value * vol.curvature) / vol.value / strike;
         }
-        const V side = math::select(log_moneyness < 0.0, series::as<V>(-1.0), series::as<V>(1.0));
+        const V side = math::select(log_moneyness < 0.0, as<V>(-1.0), as<V>(1.0));
         const V skew = side * bell * vol.slope;
         if (is_digital(kind)) return math::normal_cdf(side * d2) - skew;
         const V asset = forward * math::normal_cdf(side * (d2 + vol.value));

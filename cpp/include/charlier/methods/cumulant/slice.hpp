@@ -38,19 +38,6 @@ T chosen_deviation(const Polynomial<T>& c, std::size_t order, std::size_t cumula
     return sqrt(variance) * pow(1.0 + tails, T(1 / static_cast<double>(highest)));
 }
 
-/// p(x) for a `Lane` or a `Jet`. The even and odd parts are two chains, which the processor overlaps.
-template <class C, class V>
-CHARLIER_INLINE V evaluate(const Polynomial<C>& p, V x) {
-    const V square = x * x;
-    std::size_t i = p.size();
-    V even = series::as<V>(i % 2 == 1 ? p[--i] : C(0.0)), odd = series::as<V>(0.0);
-    for (; i > 0; i -= 2) {
-        odd = math::fma(odd, square, series::as<V>(p[i - 1]));
-        even = math::fma(even, square, series::as<V>(p[i - 2]));
-    }
-    return math::fma(odd, x, even);
-}
-
 /// Total vol against log-moneyness, with `double` or `Jet` coefficients.
 template <class C>
 struct Shape {
@@ -62,7 +49,6 @@ struct Shape {
     /// The total vol, NaN where it is not positive, and as many of its derivatives as are asked for.
     template <class V>
     CHARLIER_INLINE Local<V> at(V log_moneyness, int derivatives) const {
-        using series::as;
         Local<V> result{};
         if (smoothed) {
             const Svi<V> wide{as<V>(svi.a), as<V>(svi.b), as<V>(svi.rho), as<V>(svi.m), as<V>(svi.sigma)};
@@ -71,7 +57,7 @@ struct Shape {
             result.slope = 0.5 * variance.slope / result.value;
             result.curvature = (0.5 * variance.curvature - result.slope * result.slope) / result.value;
         } else if (derivatives == 0) {
-            result.value = evaluate(vol, log_moneyness * per_deviation);
+            result.value = vol(log_moneyness * per_deviation);
         } else {
             const V z = log_moneyness * per_deviation;
             for (std::size_t i = vol.size(); i-- > 0;) {
@@ -148,7 +134,7 @@ class Smoothing {
             scale.first == 0 && std::ranges::all_of(changes, [](double change) { return change == 0; });
         if (!fitted_ || still) return {fixed.a, fixed.b, fixed.rho, fixed.m, fixed.sigma};
         const auto [a, b, rho, m, sigma] = SviFit(quotes_, scale_, fit_).moved(changes, scale.first);
-        const auto jet = [](const Dual<1>& x) { return Jet(x.value, x.slope[0]); };
+        const auto jet = [](const Dual<1>& x) { return Jet(x.value, x.first[0]); };
         return {jet(a), jet(b), jet(rho), jet(m), jet(sigma)};
     }
 
@@ -181,7 +167,7 @@ class Doubt {
         Polynomial<double> beyond = c;
         std::fill_n(&beyond[0], series.cumulants + 1, 0.0);
         const auto quotient = stretched(martingale_quotient(beyond, c.size() - 1), per_deviation_);
-        omitted_.add(omitted_weight * per_deviation_, from_hermite(quotient, quotient.size()));
+        omitted_.add(omitted_weight * per_deviation_, from_hermite(quotient));
 
         // The terms shrink like powers of 1 - (vol / base vol)^2, so their sum is this many times the last.
         const double at_the_money = series.shape.vol[0];
@@ -192,8 +178,8 @@ class Doubt {
         // An error near the size of the vol itself is no longer a correction.
         if (!(width_ > 0 && floor_[0] < hopeless * at_the_money)) floor_[0] = math::infinity;
         for (int j = 1; j <= derivatives; ++j) {
-            last = raised(last);
-            omitted = raised(omitted);
+            last = last.raised();
+            omitted = omitted.raised();
             floor_[j] =
                 spread * spread * (largest(last) + largest(omitted)) / std::pow(width_, j) + floor_[j - 1];
         }
@@ -208,9 +194,9 @@ class Doubt {
             gap = math::max(apart, gap);
             weighted = math::max(apart * math::normal_pdf(k * per_deviation_), weighted);
         }
-        misfit_ = series::largest(gap);
+        misfit_ = numerics::largest(gap);
         reach_ = reach;
-        double size = series::largest(weighted);
+        double size = numerics::largest(weighted);
         for (double& floor : floor_) {
             floor += size;
             size *= misfit_waves / width_;
@@ -223,7 +209,7 @@ class Doubt {
     /// The doubt in the total vol at one log-moneyness. A smoothed smile does not run away.
     CHARLIER_INLINE Lane local(Lane log_moneyness) const {
         const Lane z = math::max(math::min(log_moneyness, reach_), -reach_) * per_deviation_;
-        const Lane size = math::abs(evaluate(last_, z)) + math::abs(evaluate(omitted_, z));
+        const Lane size = math::abs(last_(z)) + math::abs(omitted_(z));
         return reach_ == math::infinity
                    ? size
                    : (size + misfit_) * math::max(math::abs(log_moneyness) / reach_, 1.0);
@@ -240,7 +226,7 @@ class Doubt {
 
     /// Lanes of an even grid over [-1, 1].
     static Lane grid(std::size_t first) {
-        return series::ramp(static_cast<double>(first), 1.0) * (2.0 / (grid_points - 1)) - 1.0;
+        return ramp(static_cast<double>(first), 1.0) * (2.0 / (grid_points - 1)) - 1.0;
     }
 
     /// The largest size of p(z) times the normal density.
@@ -248,17 +234,9 @@ class Doubt {
         Lane size{};
         for (std::size_t i = 0; i < grid_points; i += lane_width) {
             const Lane z = grid_reach * grid(i);
-            size = math::max(math::abs(evaluate(p, z)) * math::normal_pdf(z), size);
+            size = math::max(math::abs(p(z)) * math::normal_pdf(z), size);
         }
-        return series::largest(size);
-    }
-
-    /// z p - p': the derivative of p times the normal density, up to its sign.
-    static Polynomial<double> raised(const Polynomial<double>& p) {
-        Polynomial<double> result;
-        result.add(1.0, p, 1);
-        result.add(-1.0, p.derivative());
-        return result;
+        return numerics::largest(size);
     }
 
     Polynomial<double> last_, omitted_;

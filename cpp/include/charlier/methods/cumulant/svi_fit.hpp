@@ -14,8 +14,8 @@
 
 #include "charlier/methods/cumulant/svi.hpp"
 #include "charlier/numerics/config.hpp"
-#include "charlier/numerics/dual.hpp"
 #include "charlier/numerics/error.hpp"
+#include "charlier/numerics/jet.hpp"
 #include "charlier/numerics/least_squares.hpp"
 
 namespace charlier::methods::cumulant::inline CHARLIER_ISA {
@@ -85,15 +85,15 @@ class SviFit {
     Svi<Dual<1>> moved(std::span<const double> vol_changes, double scale_change) const {
         const Second cost = expand(point_, vol_changes, scale_change);
         Vector<5> change;
-        for (std::size_t i = 0; i < 5; ++i) change[i] = -cost.slope[i].slope[5];
-        if (!is_minimum_ || !solve_positive(hessian(cost, 0), change)) change.fill(std::nan(""));
+        for (std::size_t i = 0; i < 5; ++i) change[i] = -cost.first[i].first[5];
+        if (!is_minimum_ || !Cholesky(hessian(cost, 0)).solve(change)) change.fill(std::nan(""));
         std::array<Dual<1>, 5> point;
         for (std::size_t i = 0; i < 5; ++i) {
             point[i] = point_[i];
-            point[i].slope[0] = change[i];
+            point[i].first[0] = change[i];
         }
         Dual<1> scale = scale_;
-        scale.slope[0] = scale_change;
+        scale.first[0] = scale_change;
         return raw(point, scale);
     }
 
@@ -146,9 +146,10 @@ class SviFit {
                    density_ratio(unit * (vertex + node.sinh * spread), {variance, slope, curvature});
         };
         const std::array<Scalar, 5> shape{level, mean, tilt, m, sigma};
-        const std::array values{plain(level), plain(mean), plain(tilt), plain(m), plain(sigma)};
+        const std::array values{value_of(level), value_of(mean), value_of(tilt), value_of(m),
+                                value_of(sigma)};
         for (const Node& node : nodes()) {
-            if (shortfall(values, plain(scale), node) > 0)
+            if (shortfall(values, value_of(scale), node) > 0)
                 emit(row, penalty_.weight * shortfall(shape, scale, node));
             ++row;
         }
@@ -225,7 +226,7 @@ class SviFit {
                         normal[i][j] += weight * basis[i] * basis[j] / (quote.vol * quote.vol);
                 }
             }
-            if (!solve_positive(normal, fit)) continue;
+            if (!Cholesky(normal).solve(fit)) continue;
             // A parameter that starts at zero would stay there.
             const double least_slope = 0.01 * std::max(std::abs(fit[1]), std::abs(fit[2]));
             const double r = std::sqrt(std::max(fit[1], least_slope)),
@@ -256,8 +257,8 @@ class SviFit {
                   double scale_change = 0) const {
         const auto variable = [](double value, std::size_t direction, double change) {
             Second x = value;
-            x.value.slope[direction] = change;
-            x.slope[direction] = change;
+            x.value.first[direction] = change;
+            x.first[direction] = change;
             return x;
         };
         std::array<Second, 5> point;
@@ -275,7 +276,7 @@ class SviFit {
     static Matrix<5> hessian(const Second& cost, double damping) {
         Matrix<5> result;
         for (std::size_t i = 0; i < 5; ++i) {
-            std::copy_n(cost.slope[i].slope.begin(), 5, result[i].begin());
+            std::copy_n(cost.first[i].first.begin(), 5, result[i].begin());
             result[i][i] += damping;
         }
         return result;
@@ -289,8 +290,8 @@ class SviFit {
         Second cost = expand(point_);
         for (int step = 0; step < 300; ++step) {
             Vector<5> trial;
-            std::copy_n(cost.value.slope.begin(), 5, trial.begin());
-            bool accepted = solve_positive(hessian(cost, damping), trial);
+            std::copy_n(cost.value.first.begin(), 5, trial.begin());
+            bool accepted = Cholesky(hessian(cost, damping)).solve(trial);
             if (accepted) {
                 double length = 0, trial_cost = 0;
                 for (std::size_t i = 0; i < 5; ++i) {
@@ -298,7 +299,7 @@ class SviFit {
                     trial[i] = point_[i] - trial[i];
                 }
                 residuals(trial, [&](std::size_t, double residual) { trial_cost += residual * residual; });
-                accepted = trial_cost <= plain(cost) * (1 + rounding);
+                accepted = trial_cost <= value_of(cost) * (1 + rounding);
                 if (accepted) point_ = trial;
                 if (length < settled) return;
             }

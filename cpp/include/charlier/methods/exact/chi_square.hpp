@@ -8,15 +8,13 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <limits>
 #include <numbers>
 #include <type_traits>
 
+#include "charlier/numerics/arrays.hpp"
 #include "charlier/numerics/jet_math.hpp"
 
 namespace charlier::methods::exact::inline CHARLIER_ISA {
-
-inline constexpr double epsilon = std::numeric_limits<double>::epsilon();
 
 /// A probability or a partial mean, and a bound on its error.
 template <class T, class Error = double>
@@ -52,7 +50,6 @@ struct ChiSquare {
     static constexpr std::size_t node_count = 24;
     // Below this y the continued fraction is slow, and Q is not small.
     static constexpr double fraction_from = 1.5;
-    static constexpr double underflow_exponent = -760.0;
 
     /// The smaller tail, with its error and steepness as shares of it.
     struct Side {
@@ -73,7 +70,7 @@ struct ChiSquare {
         const T log_root = -(math::abs(w) < 0.5 ? math::log1p(w) : math::log(inverse_root));
         const T peak = -(x * w * w) - mu * (w + log_root);
         const bool upper = w > 0.0;
-        if (peak < underflow_exponent) return {upper, T(0.0), 0.0, 0.0};
+        if (peak < -underflow_exponent) return {upper, T(0.0), 0.0, 0.0};
         const double width = 1.0 / std::sqrt(value_of(radius)), step = node_spacing * width,
                      side = upper ? 1.0 : -1.0;
         T value =
@@ -93,12 +90,9 @@ struct ChiSquare {
         // Lanes run over the nodes for a `double`.
         constexpr bool vector = std::is_same_v<T, double>;
         using Angle = std::conditional_t<vector, Lane, double>;
-        static constexpr double halves[node_count] = {0.5,  1.5,  2.5,  3.5,  4.5,  5.5,  6.5,  7.5,
-                                                      8.5,  9.5,  10.5, 11.5, 12.5, 13.5, 14.5, 15.5,
-                                                      16.5, 17.5, 18.5, 19.5, 20.5, 21.5, 22.5, 23.5};
         T terms[node_count];
         for (std::size_t i = 0; i < node_count; i += vector ? lane_width : 1) {
-            const Angle angle = step * math::load<Angle>(halves + i);
+            const Angle angle = step * ramp<Angle>(static_cast<double>(i) + 0.5, 1.0);
             Angle half_sine, half_cosine;
             math::sincos(0.5 * angle, half_sine, half_cosine);
             const Angle sine = 2.0 * half_sine * half_cosine, versine = 2.0 * half_sine * half_sine;

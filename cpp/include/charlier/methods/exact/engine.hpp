@@ -32,7 +32,7 @@ TailOf<K> payoff(const Law& law, Kind kind, const K& strike) {
 
 /// A Black-Scholes call or put, in the form whose two tails do not cancel.
 inline TailOf<Lane> lognormal(double forward, double deviation, Kind kind, Lane strike) {
-    constexpr double max_z = 40.0;  // Beyond this many deviations the price has underflowed.
+    constexpr double max_z = max_standardised_strike;
     const Lane outside = black::black_otm_price(forward, strike, deviation);
     const Lane excess = is_put(kind) ? strike - forward : forward - strike;
     const Lane value = outside + math::max(excess, 0.0);

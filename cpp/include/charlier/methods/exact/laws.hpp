@@ -16,21 +16,13 @@
 
 namespace charlier::methods::exact::inline CHARLIER_ISA {
 
-/// The value without its derivatives.
-inline double plain(const Jet& x) { return x.value; }
-
-template <math::Real T>
-T plain(T x) {
-    return x;
-}
-
 template <class K>
-using TailOf = Tail<K, decltype(plain(K{}))>;
+using TailOf = Tail<K, decltype(value_of(K{}))>;
 
 template <class K, class Error, class T>
 Tail<K, Error> operator*(const T& factor, const Tail<K, Error>& tail) {
-    const auto size = math::abs(plain(factor));
-    return {factor * tail.value, size * (tail.error + epsilon * math::abs(plain(tail.value))),
+    const auto size = math::abs(value_of(factor));
+    return {factor * tail.value, size * (tail.error + epsilon * math::abs(value_of(tail.value))),
             size * tail.steepness};
 }
 
@@ -43,19 +35,19 @@ Tail<K, Error> operator+(const Tail<K, Error>& a, const Tail<K, Error>& b) {
 /// sizes of the terms that made up the mean.
 template <class K, class T>
 TailOf<K> normal_tail(const K& k, const T& mean, const T& deviation, double rounding, bool upper) {
-    constexpr double saturated = 40.0;  // Beyond this the tail has underflowed.
     const K unclipped = (upper ? mean - k : k - mean) / deviation;
-    const K z = math::min(math::max(unclipped, -saturated), saturated), value = math::normal_cdf(z);
-    const auto density = math::normal_pdf(plain(z)), steepness = density / plain(deviation);
-    return {value, epsilon * (2.0 * (plain(value) + density * math::abs(plain(z))) + steepness * rounding),
+    const K z = math::min(math::max(unclipped, -max_standardised_strike), max_standardised_strike),
+            value = math::normal_cdf(z);
+    const auto density = math::normal_pdf(value_of(z)), steepness = density / value_of(deviation);
+    return {value,
+            epsilon * (2.0 * (value_of(value) + density * math::abs(value_of(z))) + steepness * rounding),
             steepness};
 }
 
 /// log(strike / forward), kept finite.
 template <class K, class T>
 K log_moneyness(const K& strike, const T& forward) {
-    constexpr double widest = 1e300;
-    return math::log(math::min(math::max(strike / forward, 1.0 / widest), widest));
+    return math::log(math::clamp(strike / forward, tiny, huge));
 }
 
 /// A Poisson mixture of lognormals. With no jumps it is Black-Scholes.
@@ -88,19 +80,20 @@ struct MertonLaw {
     template <class K>
     TailOf<K> mixture(const K& k, const T& expected, double tilt, bool upper) const {
         if (!(expected <= max_jumps))
-            return {k * math::not_a_number, plain(k) * math::not_a_number, plain(k)};
+            return {k * math::not_a_number, value_of(k) * math::not_a_number, value_of(k)};
         const T compensator = jumps * math::expm1(log_growth()), growth = log_growth();
-        const double likeliest = std::floor(plain(expected));
+        const double likeliest = std::floor(value_of(expected));
         TailOf<K> sum{};
         T total = 0.0;
         const auto add = [&](double count, const T& weight) {
             const T spread = variance + count * jump_variance;
             const double rounding =
-                2.0 * (std::abs(plain(compensator)) + count * std::abs(plain(growth))) + plain(spread);
+                2.0 * (std::abs(value_of(compensator)) + count * std::abs(value_of(growth))) +
+                value_of(spread);
             sum = sum + weight * normal_tail(k, count * growth - compensator + tilt * spread,
                                              math::sqrt(spread), rounding, upper);
             total += weight;
-            return math::any(plain(weight) > negligible * plain(sum.value));
+            return math::any(value_of(weight) > negligible * value_of(sum.value));
         };
         T weight = 1.0;
         for (double count = likeliest; add(count, weight); weight = weight * expected / ++count) {
@@ -110,7 +103,7 @@ struct MertonLaw {
             weight = weight * count / expected;
             if (!add(count - 1.0, weight)) break;
         }
-        sum.error += epsilon * 4.0 * std::sqrt(plain(expected)) * plain(sum.value);
+        sum.error += epsilon * 4.0 * std::sqrt(value_of(expected)) * value_of(sum.value);
         return (1.0 / total) * sum;
     }
 };
@@ -131,27 +124,27 @@ struct CevLaw {
     // beta is exact to rounding.
     static constexpr double lognormal_power = 1e-8;
     // Caps that keep the chi-square arguments finite. The tails have reached 0 or 1 long before.
-    static constexpr double max_exponent = 200.0, max_argument = 1e60, min_argument = 1e-300;
+    static constexpr double max_exponent = 200.0, max_argument = 1e60;
 
     Tail<T> tail(const T& strike, bool upper, bool weighted) const {
         const T k = log_moneyness(strike, forward);
         if (math::abs(power) < lognormal_power) {
             const T spread = deviation * math::exp(-0.5 * power * k), variance = spread * spread;
             const double second_order =
-                plain(power * power * (math::abs(k) + variance) * (1.0 + k * k + variance));
+                value_of(power * power * (math::abs(k) + variance) * (1.0 + k * k + variance));
             return normal_tail(k, 0.5 * (power + (weighted ? 1.0 : -1.0)) * variance, spread,
-                               plain(variance) + second_order / epsilon, upper);
+                               value_of(variance) + second_order / epsilon, upper);
         }
         const T order = 0.5 / math::abs(power),
                 x = math::min(0.5 / (power * power * deviation * deviation), max_argument);
         const T exponent = math::min(2.0 * power * k, max_exponent);
-        const T y = math::max(x * math::exp(exponent), min_argument), gap = x * math::expm1(exponent);
+        const T y = math::max(x * math::exp(exponent), tiny), gap = x * math::expm1(exponent);
         // Weighting by the underlying turns the law for beta into the one for 2 - beta, upside down.
         const bool rising = power > 0.0;
         Tail<T> result = rising == weighted ? ChiSquare<T>{order + 1.0, x, y, gap}.tail(upper == rising)
                                             : ChiSquare<T>{order, y, x, -gap}.tail(upper != rising);
-        result.steepness /= plain(order);
-        result.error += 2.0 * epsilon * result.steepness * std::abs(plain(k));
+        result.steepness /= value_of(order);
+        result.error += 2.0 * epsilon * result.steepness * std::abs(value_of(k));
         return result;
     }
 };
@@ -181,9 +174,10 @@ struct QuadraticLaw {
         const K odds = math::log((safe - low) * (high - forward) / ((high - safe) * (forward - low)));
         const K k = math::select(inside, odds, math::select(strike > low, math::infinity, -math::infinity));
         const T half = 0.5 * deviation * deviation;
-        TailOf<K> result =
-            (at_high * (forward - low) / (high - low)) * normal_tail(k, half, deviation, plain(half), upper) +
-            (at_low * (high - forward) / (high - low)) * normal_tail(k, -half, deviation, plain(half), upper);
+        TailOf<K> result = (at_high * (forward - low) / (high - low)) *
+                               normal_tail(k, half, deviation, value_of(half), upper) +
+                           (at_low * (high - forward) / (high - low)) *
+                               normal_tail(k, -half, deviation, value_of(half), upper);
         result.steepness *= 2.0;  // The odds carry more rounding than a ratio does.
         return result;
     }

@@ -12,7 +12,7 @@
 #include <utility>
 #include <vector>
 
-#include "charlier/numerics/special_functions.hpp"
+#include "charlier/numerics/polynomial.hpp"
 
 namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
 
@@ -28,11 +28,11 @@ struct Split {
 namespace detail {
 
 inline constexpr std::size_t window = 8, lead = window / 2 - 1;
-using Polynomial = std::array<double, window>;
+using Window = std::array<double, window>;
 
 /// The Lagrange polynomials of the nodes -3 to 4.
 inline constexpr auto cardinals = [] {
-    std::array<Polynomial, window> result{};
+    std::array<Window, window> result{};
     for (std::size_t k = 0; k < window; ++k) {
         result[k][0] = 1.0;
         for (std::size_t other = 0; other < window; ++other) {
@@ -49,7 +49,7 @@ inline constexpr auto cardinals = [] {
 
 /// The share of each node's probability that lies below node 0.
 inline constexpr auto shares_below = [] {
-    Polynomial result{};
+    Window result{};
     for (std::size_t k = window - 1; k-- > 0;) {
         result[k] = result[k + 1];
         for (std::size_t d = 0; d < window; ++d)
@@ -58,23 +58,19 @@ inline constexpr auto shares_below = [] {
     return result;
 }();
 
-/// The value at s of a polynomial, of its derivative, and of its integral from zero.
-inline double value(const Polynomial& c, double s) {
-    const double square = s * s;
-    return math::fma(math::fma(math::fma(c[7], s, c[6]), square, math::fma(c[5], s, c[4])), square * square,
-                     math::fma(math::fma(c[3], s, c[2]), square, math::fma(c[1], s, c[0])));
-}
-inline double slope(const Polynomial& c, double s) {
-    return value({c[1], 2 * c[2], 3 * c[3], 4 * c[4], 5 * c[5], 6 * c[6], 7 * c[7], 0.0}, s);
-}
-inline double integral(const Polynomial& c, double s) {
-    return s * value({c[0], c[1] / 2, c[2] * (1. / 3), c[3] / 4, c[4] * (1. / 5), c[5] * (1. / 6),
-                      c[6] * (1. / 7), c[7] / 8},
-                     s);
+using Interpolant = Polynomial<double, window>;
+
+/// The integral of p from zero to s.
+CHARLIER_INLINE double integral(const Interpolant& p, double s) {
+    Window means;
+    CHARLIER_UNROLL
+    for (std::size_t d = 0; d < window; ++d) means[d] = p[d] * (1 / static_cast<double>(d + 1));
+    return s * polynomial_at(means.data(), window, s);
 }
 
-inline Polynomial interpolant(const double* samples) {
-    Polynomial result;
+CHARLIER_INLINE Interpolant interpolant(const double* samples) {
+    Interpolant result;
+    result.resize_for_overwrite(window);
     for (std::size_t d = 0; d < window; d += lane_width) {
         Lane sum{};
         CHARLIER_UNROLL
@@ -103,7 +99,7 @@ class Weights {
 
     /// Adds the integrals below and above cell + s, and returns the interpolant there.
     double split(std::size_t cell, double s, std::array<double, 2>& sides) const {
-        const Polynomial local = interpolant(&values_[cell]);
+        const Interpolant local = interpolant(&values_[cell]);
         double below = integral(local, s), all = 0.0;
         for (std::size_t k = 0; k < window; ++k) {
             below += shares_below[k] * values_[cell + k];
@@ -111,7 +107,7 @@ class Weights {
         }
         sides[0] += values_[size_ + cell] + below;
         sides[1] += values_[2 * size_ + cell + window - 1] + (all - below);
-        return value(local, s);
+        return local(s);
     }
 
     double size_at(std::size_t node) const { return std::abs(values_[lead + node]); }
@@ -170,12 +166,13 @@ class Strand {
 
     /// Newton's method from the chord. Fails where the cells grow too fast for a polynomial to follow.
     bool locate(std::size_t cell, double strike, double& s, double& width) const {
-        Polynomial level = interpolant(&levels_[cell]);
+        Interpolant level = interpolant(&levels_[cell]), slope = level;
         level[0] -= strike;
+        slope.differentiate();
         double root = s, rate = width;
         for (int iteration = 0; iteration < 3; ++iteration) {
-            rate = slope(level, root);
-            root -= value(level, root) / rate;
+            rate = slope(root);
+            root -= level(root) / rate;
         }
         if (!(std::abs(root - s) < 0.25 && rate > 0.25 * width)) return false;
         s = root, width = rate;

@@ -125,7 +125,7 @@ class Survey {
                 if (!(sum.variance <= local.variance)) local.variance = sum.variance;
             }
             const double slope = chart.slope(coordinates[k]), share = 1 / static_cast<double>(times);
-            local.log_variance = math::log(local.variance + 1e-300);
+            local.log_variance = math::log(local.variance + tiny);
             local.drift *= slope * share;
             local.variance *= slope * slope * share;
         }

@@ -221,8 +221,7 @@ class Inversion {
 
     template <math::Real T>
     T moneyness(T strike) const {
-        constexpr double widest = 1e300;
-        return math::min(math::max(strike / means_[0], 1.0 / widest), widest);
+        return math::clamp(strike / means_[0], tiny, huge);
     }
 
     template <math::Real T>

@@ -6,8 +6,8 @@
 #include <optional>
 #include <span>
 
+#include "charlier/methods/fourier/complex_formula.hpp"
 #include "charlier/methods/fourier/flow.hpp"
-#include "charlier/methods/fourier/machine.hpp"
 #include "charlier/methods/fourier/riccati.hpp"
 #include "charlier/methods/fourier/transform.hpp"
 #include "charlier/model/setup.hpp"
@@ -131,8 +131,8 @@ class ModelTransform final : public Transform {
     const Recipe& recipe_;
     Inputs<double> inputs_;
     bool logarithmic_;
-    Machine exponent_;
-    std::optional<Machine> gradient_;
+    ComplexFormula exponent_;
+    std::optional<ComplexFormula> gradient_;
     std::optional<Flow> flow_, tangent_;
 };
 

@@ -59,8 +59,8 @@ inline void fold_constants(Block& series) {
 inline Complex combine(const Block& series, const Lane (&functions)[block_size]) {
     Complex even, odd;
     for (std::size_t n = 0; n < block_size; n += 2) {
-        even = multiply_add(functions[n], constant(series.re[n], series.im[n]), even);
-        odd = multiply_add(functions[n + 1], constant(series.re[n + 1], series.im[n + 1]), odd);
+        even = fma(functions[n], constant(series.re[n], series.im[n]), even);
+        odd = fma(functions[n + 1], constant(series.re[n + 1], series.im[n + 1]), odd);
     }
     return even + odd;
 }

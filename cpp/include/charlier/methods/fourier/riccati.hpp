@@ -110,9 +110,9 @@ class ForcedRiccati {
         Loading sum;
         double weight = expiry_, order = 1.0;
         for (const Complex& term : terms) {
-            sum.value = multiply_add(weight, term, sum.value);
+            sum.value = fma(weight, term, sum.value);
             weight /= ++order;
-            sum.integral = multiply_add(weight * expiry_, term, sum.integral);
+            sum.integral = fma(weight * expiry_, term, sum.integral);
         }
         return sum;
     }

@@ -40,8 +40,6 @@ inline void add_lines(Transform& transform, double start, double length, const P
     constexpr int max_strides = 48, max_failures = 14, max_costly_failures = 5;
     // A line's integrand is larger than the best line's by at most exp of this, and as much is lost.
     constexpr double max_loss = 6.0;
-    // A price whose Chernoff bound is exp of minus this has underflowed.
-    constexpr double max_rate = 750.0;
     int failures = transform.costly ? max_costly_failures : max_failures;
     bool edge_seen = false;
     Line kept{start, math::not_a_number, 0.0}, outermost = kept;
@@ -66,7 +64,7 @@ inline void add_lines(Transform& transform, double start, double length, const P
             const double loss = kept.level - level - slope * (kept.shift - shift) +
                                 2.0 * std::log(std::abs(shift / kept.shift));
             if (!(loss <= max_loss)) lines.push_back(kept = outermost);
-            if (slope * shift - level > max_rate) return;
+            if (slope * shift - level > underflow_exponent) return;  // Chernoff's bound on the price is zero.
         }
         start += length;
         if (!edge_seen) length *= 2.0;

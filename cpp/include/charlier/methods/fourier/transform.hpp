@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstddef>
-#include <limits>
 #include <span>
 
 #include "charlier/numerics/complex.hpp"
@@ -10,8 +9,6 @@
 namespace charlier::methods::fourier::inline CHARLIER_ISA {
 
 using namespace complex;
-
-inline constexpr double epsilon = std::numeric_limits<double>::epsilon();
 
 /// K(p) = log E[exp(p Y)], where Y is log(S / F) for a traded asset and the underlying itself otherwise.
 class Transform {

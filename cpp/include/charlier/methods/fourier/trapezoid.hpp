@@ -122,12 +122,10 @@ class Trapezoid {
     }
 
     Block nodes(std::size_t block) const {
-        static constexpr double counting[block_size] = {0,  1,  2,  3,  4,  5,  6,  7,  8,  9,  10, 11,
-                                                        12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23};
         Block points;
-        const auto first = static_cast<double>(block * block_size);
         points.fill([&](std::size_t i) {
-            return Complex{math::broadcast(0.5), step_ * (first + math::load(counting + i))};
+            return Complex{math::broadcast(0.5),
+                           step_ * ramp(static_cast<double>(block * block_size + i), 1.0)};
         });
         return points;
     }
@@ -201,13 +199,11 @@ class Trapezoid {
                 CHARLIER_UNROLL
                 for (std::size_t j = 0; j < 4; ++j) {
                     const Complex weight = constant(weights[b].re[n - 4 + j], weights[b].im[n - 4 + j]);
-                    chains[j] = multiply_add(chains[j], fourth, weight);
+                    chains[j] = fma(chains[j], fourth, weight);
                 }
             }
         }
-        return multiply_add(multiply_add(chains[3], z, chains[2]), square,
-                            multiply_add(chains[1], z, chains[0]))
-            .re;
+        return fma(fma(chains[3], z, chains[2]), square, fma(chains[1], z, chains[0])).re;
     }
 
     Block weights_[max_blocks];

@@ -9,7 +9,7 @@
 #include <cstddef>
 #include <type_traits>
 
-#include "charlier/numerics/jet_math.hpp"
+#include "charlier/numerics/polynomial.hpp"
 
 namespace charlier::methods::hermite::inline CHARLIER_ISA {
 
@@ -58,64 +58,9 @@ struct Block {
     Pack<Real> doubt[capacity];
 };
 
-using numerics::value_of;
-#if CHARLIER_VECTORS
-CHARLIER_INLINE Lane value_of(Lane x) { return x; }
-#endif
-
 template <class Real>
 CHARLIER_INLINE Pack<Real> spread(const Real& x) {
-    if constexpr (std::is_same_v<Real, double>) {
-        return math::broadcast(x);
-    } else {
-        return x;
-    }
-}
-
-/// The normal distribution function at z, given the density there.
-template <class T>
-CHARLIER_INLINE T normal_cdf(const T& z, const T& density) {
-    const T tail = density * math::mills_ratio_of_abs(z);
-    return math::select(value_of(z) < 0.0, tail, 1.0 - tail);
-}
-
-/// c[0] + c[1] x + ... with `size` coefficients, an even number. Two chains halve the latency.
-template <class Real>
-CHARLIER_INLINE Pack<Real> polynomial(const Pack<Real>& x, const Real* c, std::size_t size) {
-    const Pack<Real> square = x * x;
-    Pack<Real> even = spread(c[size - 2]), odd = spread(c[size - 1]);
-    for (std::size_t j = size - 2; j > 0; j -= 2) {
-        even = math::fma(even, square, c[j - 2]);
-        odd = math::fma(odd, square, c[j - 1]);
-    }
-    return math::fma(odd, x, even);
-}
-
-/// The polynomial at each of `count` points. Four at a time keep the multipliers busy.
-template <class Real>
-void polynomials(const Pack<Real>* x, std::size_t count, const Real* c, std::size_t size, Pack<Real>* out) {
-    std::size_t i = 0;
-    if constexpr (std::is_same_v<Real, double>) {
-        for (constexpr std::size_t group = 4; i + group <= count; i += group) {
-            Lane square[group], even[group], odd[group];
-            CHARLIER_UNROLL
-            for (std::size_t n = 0; n < group; ++n) {
-                square[n] = x[i + n] * x[i + n];
-                even[n] = spread(c[size - 2]);
-                odd[n] = spread(c[size - 1]);
-            }
-            for (std::size_t j = size - 2; j > 0; j -= 2) {
-                CHARLIER_UNROLL
-                for (std::size_t n = 0; n < group; ++n) {
-                    even[n] = math::fma(even[n], square[n], c[j - 2]);
-                    odd[n] = math::fma(odd[n], square[n], c[j - 1]);
-                }
-            }
-            CHARLIER_UNROLL
-            for (std::size_t n = 0; n < group; ++n) out[i + n] = math::fma(odd[n], x[i + n], even[n]);
-        }
-    }
-    for (; i < count; ++i) out[i] = polynomial(x[i], c, size);
+    return as<Pack<Real>>(x);
 }
 
 /// The least and the greatest finite position in a block, with 0 counted in.

@@ -1,21 +1,18 @@
 // A model's drift, volatility and intensity as power series in the position, and its generator in those
 // terms.
 //
-// The recipe comes from charlier_codegen.hermite:
-//   formula "coefficients"  of the position: the level, the position's volatility, and then four groups of
-//   Taylor
-//                           coefficients in the second factor, whose sizes are the table "groups": the
-//                           position's drift, the intensity, and the second factor's drift and variance
-//   formula "constants"     the level's two bounds, its derivative in the position at the spot, the mean jump
-//   of the
-//                           second factor, and the parameters of the jumps' law
+// The recipe comes from charlier_codegen.methods.hermite:
+//   formula "coefficients"  of the position: the level, the position's volatility, and four groups of
+//                           Taylor coefficients in the second factor, whose sizes are the table "groups":
+//                           the position's drift, the intensity, and the second factor's drift and variance
+//   formula "constants"     the level's two bounds, its derivative in the position at the spot, the mean
+//                           jump of the second factor, and the parameters of the jumps' law
 //   table "shape"           the flags of `Flag`
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cstddef>
-#include <numbers>
 #include <span>
 #include <type_traits>
 #include <vector>
@@ -165,75 +162,14 @@ class Coefficients {
         return Group(outputs_).subspan(first, static_cast<std::size_t>(groups_[which]));
     }
 
-    /// A `Wide` keeps its digits through arithmetic and powers. Other functions give it a double's.
-    static Real evaluate(Op op, const Real& a, const Real& b, const Real& c) {
-        if constexpr (std::is_same_v<Real, Wide>) {
-            const double narrow = scalar::apply(op, a.high, b.high, c.high);
-            if (!std::isfinite(narrow)) return narrow;
-            if (op == Op::add || op == Op::subtract) return op == Op::add ? a + b : a - b;
-            if (op == Op::multiply || op == Op::divide) return op == Op::multiply ? a * b : a / b;
-            if (op == Op::negate || op == Op::exp) return op == Op::negate ? -a : exp(a);
-            if (op == Op::log) return log(a);
-            if ((op == Op::sqrt || op == Op::pow) && a.high > 0)
-                return exp(log(a) * (op == Op::pow ? b : 0.5));
-            return narrow;
-        } else {
-            return scalar::apply(op, a, b, c);
-        }
-    }
-
     Series apply(const Instruction& step) const {
         const Series &a = registers_[step.a], &b = registers_[step.b], &c = registers_[step.c];
-        const auto start = [&] { return evaluate(step.op, a.at(0), b.at(0), c.at(0)); };
-        if (a.size() <= 1 && b.size() <= 1 && c.size() <= 1) return Series(start());
-        const Series one(Real(1.0));
-        switch (step.op) {
-            case Op::add:
-                return a + b;
-            case Op::subtract:
-                return a - b;
-            case Op::multiply:
-                return a * b;
-            case Op::divide:
-                return a * reciprocal(b);
-            case Op::negate:
-                return a.times(-1.0);
-            case Op::exp:
-                return exponential(a);
-            case Op::log:
-                return logarithm(a);
-            case Op::sqrt:
-                return growth(start(), (derivative(a) * reciprocal(a)).times(0.5));
-            case Op::pow:
-                if (b.size() > 1) return exponential(b * logarithm(a));
-                return growth(start(), derivative(a) * reciprocal(a) * b);
-            case Op::expm1:
-                return integral(derivative(exponential(a)), start());
-            case Op::log1p:
-                return integral(derivative(a) * reciprocal(one + a), start());
-            case Op::atan:
-                return integral(derivative(a) * reciprocal(one + a * a), start());
-            case Op::erfc:
-                return integral(
-                    (derivative(a) * exponential((a * a).times(-1.0))).times(-2 * std::numbers::inv_sqrtpi),
-                    start());
-            case Op::tanh: {
-                const double sign = value_of(a[0]) < 0 ? -1.0 : 1.0;
-                return integral(derivative(reciprocal(one + exponential(a.times(-2 * sign)))).times(2 * sign),
-                                start());
-            }
-            case Op::sin:
-            case Op::cos:
-                return sine_and_cosine(a, evaluate(Op::sin, a[0], 0.0, 0.0),
-                                       evaluate(Op::cos, a[0], 0.0, 0.0))[step.op == Op::cos];
-            case Op::select:
-                return value_of(a.at(0)) > 0 ? b : c;
-            case Op::exprel:
-            case Op::exprel2:
-                break;
+        if (a.size() > 1 || b.size() > 1 || c.size() > 1) return operate(step.op, a, b, c);
+        if constexpr (std::is_same_v<Real, Wide>) {  // whose arithmetic turns an infinity into NaN
+            const double narrow = operate(step.op, a.at(0).high, b.at(0).high, c.at(0).high);
+            if (!std::isfinite(narrow)) return Series(narrow);
         }
-        return Series(
-            Real(math::not_a_number));  // The code generator refuses these functions of the position.
+        return Series(operate(step.op, a.at(0), b.at(0), c.at(0)));
     }
 
     const Formula* formula_;

@@ -37,8 +37,8 @@ class DiffusionTerms {
             block.d[i] = math::select(math::abs(value_of(block.position[i])) <= reach,
                                       block.position[i] * scale, zero());
         }
-        polynomials(block.d, count, centre.distance(), centre.size, block.z);
-        polynomials(block.d, count, collapsed_, centre.size, block.c);
+        polynomial_at_each(centre.distance(), centre.size, +block.d, count, +block.z);
+        polynomial_at_each(+collapsed_, centre.size, +block.d, count, +block.c);
         const Real standardiser = standardiser_, fixed = fixed_[0], per_strike = per_strike_[0];
         for (std::size_t i = 0; i < count; ++i) {
             // Beyond the panel a strike starts from its limit, with the normal distribution at 0 or 1.
@@ -48,7 +48,8 @@ class DiffusionTerms {
             block.d[i] = math::normal_pdf(block.z[i]);
         }
         for (std::size_t i = 0; i < count; ++i) {
-            block.b[i] = normal_cdf(block.z[i], block.d[i]) * math::fma(block.strike[i], per_strike, fixed);
+            block.b[i] =
+                math::normal_cdf(block.z[i], block.d[i]) * math::fma(block.strike[i], per_strike, fixed);
             block.c[i] = block.c[i] * block.d[i];
             block.d[i] = block.doubt[i] = zero();
         }
@@ -58,8 +59,6 @@ class DiffusionTerms {
     }
 
   private:
-    // Once both Gaussian factors are below exp(-this), they have underflowed.
-    static constexpr double negligible_exponent = 750.0;
     // Past this a term is about to overflow, and one that is exactly zero must stay so.
     static constexpr double overflowing_exponent = 700.0;
     // The relative accuracy of an outer panel, which matters where its two parts nearly cancel.
@@ -127,20 +126,21 @@ class DiffusionTerms {
     bool vanishes(const Panel<Real>& panel, double x) const {
         const double distance = panel.at(panel.distance(), x), exponent = panel.at(panel.exponent(), x);
         return distance * distance / (2 * value_of(weights_.expiry)) >
-               negligible_exponent + math::max(exponent, 0.0);
+               underflow_exponent + math::max(exponent, 0.0);
     }
 
     template <class Inside>
     void outer(Block<Real>& block, std::size_t i, const Panel<Real>& panel, Inside inside) const {
         const Value x = math::select(inside, (block.position[i] - panel.origin) * (1 / panel.step), zero());
-        const Value distance = polynomial(x, panel.distance(), panel.size);
+        const Value distance = polynomial_at(panel.distance(), panel.size, x);
         const Value z = distance * standardiser_, density = math::normal_pdf(z);
-        const Value sum = polynomial(x, collapsed_, panel.size);
+        const Value sum = polynomial_at(collapsed_, panel.size, x);
         block.z[i] = math::select(inside, z, block.z[i]);
-        block.b[i] = math::select(inside, normal_cdf(z, density) * constant(0, block.strike[i]), block.b[i]);
+        block.b[i] =
+            math::select(inside, math::normal_cdf(z, density) * constant(0, block.strike[i]), block.b[i]);
         block.c[i] = math::select(inside, density * sum, block.c[i]);
         if (!panel.split) return;
-        const Value exponent = polynomial(x, panel.exponent(), panel.size) - 0.5 * z * z;
+        const Value exponent = polynomial_at(panel.exponent(), panel.size, x) - 0.5 * z * z;
         const Value tilted =
             math::exp(math::min(exponent, zero() + overflowing_exponent)) * math::inverse_sqrt_two_pi * sum;
         // The rest of C is the sum of B times the asymptotic series of the Mills ratio.

@@ -226,7 +226,7 @@ class HermiteEngine final : public Engine {
             sum(term, payoff, block);
             double largest = 0;
             for (std::size_t i = 0; i < block.count; ++i) {
-                largest = std::max(largest, series::largest(math::abs(total(block, i)) + block.doubt[i]));
+                largest = std::max(largest, numerics::largest(math::abs(total(block, i)) + block.doubt[i]));
             }
             sizes += largest;
         }

@@ -74,8 +74,6 @@ class ExponentialJumps final : public JumpTerms<Real> {
   private:
     using Series = PowerSeries<Real>;
     using Value = Pack<Real>;
-    // Strike / spot is a double up to this logarithm, and zero or infinite past it.
-    static constexpr double furthest = 746.0;
     enum Place : std::size_t { cash_pole, asset_pole, up_pole, down_pole, place_count };
 
     /// Residues as polynomials in w: `regular` by k and power, `gaussian` by jumps, power of t (2 - t), and
@@ -155,7 +153,8 @@ class ExponentialJumps final : public JumpTerms<Real> {
         const Real deviation = sigma_ * sqrt(weights.expiry);
         const Value zero = spread(Real(0.0));
         for (std::size_t n = 0; n < block.count; ++n) {
-            const Value w = math::min(math::max(block.position[n], zero - furthest), zero + furthest);
+            // Past this logarithm, strike / spot is zero or infinite.
+            const Value w = math::clamp(block.position[n], -underflow_exponent, underflow_exponent);
             const Value z = w * (-side / deviation), x = w * (pole.location + tilt_);
             Value integrals[2 * max_terms], outside = zero, inside = zero;
             moments(x, size, integrals);

@@ -151,7 +151,7 @@ class LocalJumps final : public JumpTerms<Real> {
         for (std::size_t node = 0; node < nodes_; ++node) {
             const Series z =
                 Series::line(position(node) - mean, Real(grid_.step), length_).times(1.0 / deviation);
-            kernel[node] = exponential((z * z).times(-0.5)).times(math::inverse_sqrt_two_pi / deviation);
+            kernel[node] = exp((z * z).times(-0.5)).times(math::inverse_sqrt_two_pi / deviation);
         }
         return kernel;
     }
@@ -168,15 +168,14 @@ class LocalJumps final : public JumpTerms<Real> {
     }
 
     void tabulate(std::size_t k, std::size_t node, const Series& density, const Real& spot) {
-        const Series level =
-            exponential(Series::line(Real(position(node)), Real(grid_.step), length_)).times(spot);
+        const Series level = exp(Series::line(Real(position(node)), Real(grid_.step), length_)).times(spot);
         const Series parts[vanilla] = {density, integral(density.times(grid_.step), Real(0.0)),
                                        integral((level * density).times(grid_.step), Real(0.0))};
         Cell& cell = cells_[k * nodes_ + node];
         for (std::size_t shape = 0; shape < vanilla; ++shape) {
             for (std::size_t j = 0; j < kept; ++j) cell.series[shape][j] = parts[shape].at(j);
-            cell.below[shape] = -parts[shape](-0.5, kept);
-            cell.above[shape] = parts[shape](0.5, kept);
+            cell.below[shape] = -parts[shape].sum(-0.5, kept);
+            cell.above[shape] = parts[shape].sum(0.5, kept);
         }
         // A series that has not converged, or mass at the grid's end, is error.
         const bool end = node == 0 || node + 1 == nodes_;
@@ -210,8 +209,7 @@ class LocalJumps final : public JumpTerms<Real> {
             Real total(0.0);
             for (std::size_t k = 1; k < weights.count; ++k) {
                 const Cell& cell = cells_[k * nodes_ + static_cast<std::size_t>(node)];
-                Real value(0.0);
-                for (std::size_t j = kept; j-- > 0;) value = value * x + cell.series[shape][j];
+                Real value = horner(cell.series[shape], kept, x);
                 if (shape != point)
                     value = payoff.above ? cell.above[shape] - value : cell.below[shape] + value;
                 total += weights.values[k] * value;

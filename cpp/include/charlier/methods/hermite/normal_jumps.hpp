@@ -75,26 +75,24 @@ class NormalJumps final : public JumpTerms<Real> {
         const std::size_t skipped = shape == point ? 0 : shape == vanilla ? 2 : 1;
         const std::size_t terms = size > skipped ? size - skipped : 0;
         const Real* source = (shape == point || shape == cash ? powers : tails) + skipped;
-        Real hermite[2 * max_terms], factor = payoff.mirror() * scale;
-        for (std::size_t r = 0; r < terms; ++r, factor = factor * scale) hermite[r] = source[r] * factor;
+        Polynomial<Real> hermite(std::max<std::size_t>(terms, 1));
+        Real factor = payoff.mirror() * scale;
+        for (std::size_t r = 0; r < terms; ++r, factor = factor * scale)
+            hermite.add_hermite(r, source[r] * factor);
 
         const double side = payoff.above ? 1.0 : -1.0;
         const Real forward = spot_ * exp(mean + 0.5 * deviation * deviation);
         for (std::size_t i = 0; i < block.count; ++i) {
             const Value& strike = block.strike[i];
             const Value z = (block.position[i] - mean) * scale, density = math::normal_pdf(z);
-            Value sum = spread(Real(0.0)), previous = sum;  // Clenshaw's sum of Hermite polynomials
-            for (std::size_t r = terms; r-- > 0;) {
-                const Value term = math::fma(z, sum, hermite[r] - static_cast<double>(r + 1) * previous);
-                previous = sum;
-                sum = term;
-            }
-            sum = math::select(value_of(density) > 0.0, sum * density, spread(Real(0.0)));
+            Value sum = math::select(value_of(density) > 0.0, hermite(z) * density, spread(Real(0.0)));
             if (shape == point) sum = sum / strike;
-            if (shape == cash) sum = math::fma(normal_cdf(z * -side, density), powers[0], sum);
-            if (shape == vanilla) sum = math::fma(normal_cdf(z * -side, density), -side * powers[0], sum);
+            if (shape == cash) sum = math::fma(math::normal_cdf(z * -side, density), powers[0], sum);
+            if (shape == vanilla)
+                sum = math::fma(math::normal_cdf(z * -side, density), -side * powers[0], sum);
             if (shape == asset || shape == vanilla) {
-                const Value share = normal_cdf((deviation - z) * side, density * strike * (1.0 / forward));
+                const Value share =
+                    math::normal_cdf((deviation - z) * side, density * strike * (1.0 / forward));
                 sum = math::fma(share, (shape == vanilla ? side : 1.0) * tails[0] * forward, sum * strike);
             }
             block.d[i] = block.d[i] + sum;

@@ -119,11 +119,13 @@ class PanelSolver final : public Panels<Real> {
     void advance(Edge& edge, const Panel<Real>& panel, double end, double growth) const {
         const double step = end < 0 ? -panel.step : panel.step;
         edge.position = panel.origin + step;
-        edge.distance = distance_(end, kept_);
-        edge.exponent = exponent_(end, kept_);
-        for (std::size_t i = 0; i < amplitudes_.size(); ++i) edge.amplitudes[i] = amplitudes_[i](end, kept_);
-        edge.step = step * std::min(growth, shrink * max_stride *
-                                                std::abs(value_of(edge.distance * slope_(end, kept_)) / end));
+        edge.distance = distance_.sum(end, kept_);
+        edge.exponent = exponent_.sum(end, kept_);
+        for (std::size_t i = 0; i < amplitudes_.size(); ++i)
+            edge.amplitudes[i] = amplitudes_[i].sum(end, kept_);
+        edge.step =
+            step * std::min(growth, shrink * max_stride *
+                                        std::abs(value_of(edge.distance * slope_.sum(end, kept_)) / end));
         // A split panel's two parts cancel while exp(m) is near its Taylor polynomial; Wide work waits that
         // out.
         edge.split =
@@ -203,7 +205,7 @@ class PanelSolver final : public Panels<Real> {
         const Series& level = model_.level();
         const Series over_distance = reciprocal(from ? distance_ : lowered(distance_));
         const Series over_volatility = reciprocal(by_distance(level));
-        const Series factor = split ? Series(Work(1.0)) : exponential(exponent_);
+        const Series factor = split ? Series(Work(1.0)) : exp(exponent_);
         for (std::size_t k = 0; k < count_; ++k) {
             Series* tables = &tables_[k * shape_count];
             const Series density = factor * amplitudes_[slot(0, k)];
@@ -279,7 +281,7 @@ class PanelSolver final : public Panels<Real> {
         set_powers(share);
         const double reach =
             from ? std::abs(value_of(from->distance))
-                 : std::max(value_of(distance_(share, kept_)), -value_of(distance_(-share, kept_)));
+                 : std::max(value_of(distance_.sum(share, kept_)), -value_of(distance_.sum(-share, kept_)));
         const double level = std::abs(value_of(model_.level().at(0)));
         std::array<double, shape_count> parts = {0, 1 / reach, level / reach, level / reach};
         std::size_t size = basis_size(relative);

@@ -31,11 +31,7 @@ struct Panel {
         return data + (2 + k * shape_count + shape) * stride;
     }
 
-    double at(const Real* polynomial, double x) const {
-        double sum = 0;
-        for (std::size_t j = size; j-- > 0;) sum = sum * x + value_of(polynomial[j]);
-        return sum;
-    }
+    double at(const Real* polynomial, double x) const { return value_of(horner(polynomial, size, x)); }
 };
 
 /// A central panel, and a chain of panels below it (side 0) and above it (side 1). Each is solved on first

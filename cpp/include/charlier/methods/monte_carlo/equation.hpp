@@ -10,6 +10,7 @@
 
 #include "charlier/methods/monte_carlo/random.hpp"
 #include "charlier/model/setup.hpp"
+#include "charlier/numerics/cholesky.hpp"
 #include "charlier/numerics/special_functions.hpp"
 
 namespace charlier::methods::monte_carlo::inline CHARLIER_ISA {
@@ -48,9 +49,12 @@ struct Equation {
             factor = {.start = next[0], .lower = next[1], .upper = next[2], .excitation = next[3]};
             next += 4;
         }
-        factorise(next);
-        jump_law.assign(next + factors.size() * factors.size(),
-                        next + factors.size() * factors.size() + (has("jumps") ? 3 : 0));
+        for (std::size_t a = 0; a < factors.size(); ++a, next += factors.size())
+            std::copy_n(next, a + 1, root[a].begin());
+        // The root of a rounding error: a smaller pivot is that of a singular matrix.
+        constexpr double least_pivot = 1e-7;
+        root = Cholesky(root, factors.size(), least_pivot).lower;
+        jump_law.assign(next, next + (has("jumps") ? 3 : 0));
         for (std::size_t a = 0; a < factors.size(); ++a) classify(a);
     }
 
@@ -72,7 +76,7 @@ struct Equation {
     Inputs<double> inputs;
     std::vector<Factor> factors;
     /// The lower triangle that turns independent normals into correlated ones.
-    std::array<std::array<double, max_factors>, max_factors> root{};
+    Matrix<max_factors> root{};
     std::vector<double> jump_law;
     bool has_normal_jumps = has("normal_jumps");
     /// The fastest mean reversion today.
@@ -82,19 +86,6 @@ struct Equation {
     struct Local {
         double drift, volatility, slope;
     };
-
-    /// Cholesky's method, which here allows a singular matrix.
-    void factorise(const double* correlation) {
-        for (std::size_t i = 0; i < factors.size(); ++i) {
-            for (std::size_t j = 0; j <= i; ++j) {
-                double rest = correlation[i * factors.size() + j];
-                for (std::size_t k = 0; k < j; ++k) rest -= root[i][k] * root[j][k];
-                root[i][j] = i == j              ? std::sqrt(std::max(rest, 0.0))
-                             : root[j][j] > 1e-7 ? rest / root[j][j]
-                                                 : 0.0;
-            }
-        }
-    }
 
     /// One state's coefficients at `x`. The time and the other states are a little off today's, where a
     /// coefficient might vanish by accident.

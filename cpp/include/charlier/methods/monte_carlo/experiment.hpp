@@ -206,7 +206,7 @@ class Experiment {
         const double fixed = is_asset(kind) ? 0.0 : is_digital(kind) ? 1.0 : upper ? -strike : strike;
         const double units = is_digital(kind) ? 0.0 : is_asset(kind) || upper ? 1.0 : -1.0;
         tally.add(block, count, [=](Lane x) {
-            const Lane amount = fixed + units * math::min(x, 1e300);
+            const Lane amount = fixed + units * math::min(x, huge);
             return upper ? math::select(x > strike, amount, 0.0) : math::select(x > strike, 0.0, amount);
         });
     }

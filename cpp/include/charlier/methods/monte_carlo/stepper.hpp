@@ -160,7 +160,7 @@ class Stepper final : public Sampler {
             math::store(&level.noise[a][i], Lane{});
             Lane to;
             if (factor.multiplied) {
-                const Lane room = from - factor.lower, inverse = math::select(room > 1e-300, 1.0 / room, 0.0);
+                const Lane room = from - factor.lower, inverse = math::select(room > tiny, 1.0 / room, 0.0);
                 const Lane relative = math::min(math::max(volatility * inverse, -most), most);
                 const Lane exponent = relative * (noise - 0.5 * length * relative);
                 const bool proportional = grows && factor.lower == 0;

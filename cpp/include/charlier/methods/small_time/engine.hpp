@@ -40,7 +40,7 @@ class SmallTimeEngine final : public Engine {
             *error = size(run.strikes[0]);
         } else {
             series::price_strikes(slice, run.strikes, price);
-            series::map_lanes(run.strikes, error, size);
+            map_lanes(run.strikes, error, size);
         }
         return {slice.forward(), discount};
     }
@@ -103,12 +103,12 @@ class SmallTimeEngine final : public Engine {
 
     template <class C>
     C discount_at(C expiry) const {
-        return inputs_.rate() == 0.0 ? series::as<C>(1.0) : math::exp(-inputs_.rate() * expiry);
+        return inputs_.rate() == 0.0 ? as<C>(1.0) : math::exp(-inputs_.rate() * expiry);
     }
 
     template <class C>
     SmallTimeSlice<C> slice_at(Kind kind, C expiry, C discount) const {
-        C mean = series::as<C>(table_.spot);
+        C mean = as<C>(table_.spot);
         if (exact_forward_ && setup().spec().growth == Growth::carry) {
             mean = mean * math::exp((inputs_.rate() - inputs_.dividend()) * expiry);
         }
@@ -118,24 +118,23 @@ class SmallTimeEngine final : public Engine {
     /// The largest size of each of the last two terms, as a call, a digital and a density, in standard units.
     void measure_last_terms() {
         const auto points = [](std::size_t first) {
-            return series::ramp(grid_step * static_cast<double>(first), grid_step);
+            return ramp(grid_step * static_cast<double>(first), grid_step);
         };
         Lane densities[grid_points / lane_width];
         for (std::size_t i = 0; i < grid_points; i += lane_width)
             densities[i / lane_width] = math::normal_pdf(points(i));
         for (int back = 0; back < 2; ++back) {
             const int k = judged_ - back;
-            series::Polynomial<double> shape = table_.call[k];
+            Polynomial<double> shape = table_.call[k];
             for (int derivative = 0; derivative < 3; ++derivative) {
                 Lane size{};
                 for (std::size_t i = 0; i < grid_points; i += lane_width) {
                     const Lane term = math::abs(shape(points(i))) * densities[i / lane_width];
                     size = math::max(size, math::select(term == term, term, math::infinity));
                 }
-                sizes_[derivative][back] =
-                    series::largest(size) + (derivative == 0 ? std::abs(table_.mean[k]) : 0.0);
+                sizes_[derivative][back] = largest(size) + (derivative == 0 ? std::abs(table_.mean[k]) : 0.0);
                 if (derivative < 2) shape = shape.raised();
-                if (derivative == 0) shape.coefficients[0] += table_.mean[k];
+                if (derivative == 0) shape[0] += table_.mean[k];
             }
         }
     }

@@ -21,17 +21,18 @@ struct SmallTimeTable {
     SmallTimeTable(const Recipe& recipe, const Inputs<Real>& inputs, int order) : spot(inputs.spot()) {
         for (int k = 0; k <= order; ++k) {
             mean[k] = 0.0;
-            call[k].clear(3 * k + 7);  // a whole vector past its degree may be read
-            call[k].size = std::max(3 * k, 2) / 2 * 2;
+            const std::size_t powers = 3 * static_cast<std::size_t>(k) + 2;
+            call[k].resize(powers + lane_width);  // `sum_terms` reads a whole vector from any of these powers
+            call[k].resize(k == 0 ? 1 : powers - 3);
         }
-        call[0].coefficients[0] = 1.0;
+        call[0][0] = 1.0;
         const std::vector<Real> values = coefficients(recipe, inputs.data());
         deviation = values[0];
         expand(recipe, values.data() + 1, order, true, [&](int k, int, int power, const Real& weight) {
             if (power == 1)
                 mean[k] = weight;
             else
-                call[k].add_hermite(power - 2, weight);
+                call[k].add_hermite(static_cast<std::size_t>(power - 2), weight);
         });
     }
 };
@@ -73,25 +74,21 @@ class SmallTimeSlice {
         }
         // The other payoffs follow by differentiating in the strike.
         Polynomial<C> tail = shape_.raised();
-        tail.coefficients[0] += mean;
-        tail.coefficients[1] -= as<C>(leading);
+        tail[0] += mean;
+        tail[1] -= as<C>(leading);
         factor_ = is_put(kind) ? -discount : discount;
         if (is_digital(kind)) {
             shape_ = tail;
             level_ = as<C>(leading);
         } else if (is_asset(kind)) {
-            // call + strike * digital, with the strike as spot + width * z. The top coefficient of `tail` is
-            // zero.
-            for (int i = tail.size - 1; i >= 0; --i) {
-                C sum = i < shape_.size ? shape_.coefficients[i] : as<C>(0.0);
-                if (i > 0) sum += tail.coefficients[i - 1];
-                shape_.coefficients[i] = math::fma(width, sum, spot_ * tail.coefficients[i]);
-            }
-            shape_.size = tail.size;
+            // call + strike * digital, with the strike as spot + width * z.
+            shape_.resize(tail.size() + 1);
+            for (std::size_t i = 0; i < shape_.size(); ++i)
+                shape_[i] = math::fma(width, i > 0 ? shape_[i] + tail[i - 1] : shape_[i], spot_ * tail.at(i));
             level_ = forward_;
         } else {
             shape_ = tail.raised();
-            shape_.coefficients[0] += as<C>(leading);
+            shape_[0] += as<C>(leading);
             factor_ = inverse_width_;
             level_ = as<C>(0.0);
         }
@@ -119,23 +116,24 @@ class SmallTimeSlice {
     /// The two ways add the same products in the same order. Term k has degree 3k - 2 and the parity of k.
     template <class Real>
     CHARLIER_INLINE void sum_terms(const SmallTimeTable<Real>& table, Orders orders, const C* powers) {
-        shape_.size = table.call[orders.last].size;
+        shape_.resize_for_overwrite(table.call[orders.last].size());
+        const auto size = static_cast<int>(shape_.size());
         if constexpr (std::is_same_v<C, double>) {
-            for (int i = 0; i < shape_.size; i += static_cast<int>(lane_width)) {
+            for (int i = 0; i < size; i += static_cast<int>(lane_width)) {
                 Lane sum{};
                 for (int k = std::max(orders.first, (i + 1) / 3); k <= orders.last; ++k) {
-                    sum = math::fma(math::load(table.call[k].coefficients + i), powers[k], sum);
+                    sum = math::fma(math::load(&table.call[k][i]), powers[k], sum);
                 }
-                math::store(shape_.coefficients + i, sum);
+                math::store(&shape_[i], sum);
             }
         } else {
-            for (int i = 0; i < shape_.size; ++i) {
+            for (int i = 0; i < size; ++i) {
                 C sum = as<C>(0.0);
                 const int first = std::max(orders.first, (i + 1) / 3);
                 for (int k = first + (first + i) % 2; k <= orders.last; k += 2) {
-                    sum = math::fma(as<C>(table.call[k].coefficients[i]), powers[k], sum);
+                    sum = math::fma(as<C>(table.call[k][i]), powers[k], sum);
                 }
-                shape_.coefficients[i] = sum;
+                shape_[i] = sum;
             }
         }
     }

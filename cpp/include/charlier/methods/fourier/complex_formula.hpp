@@ -1,4 +1,5 @@
-// Runs a generated program on a block of complex points. charlier_codegen/fourier.py describes the programs.
+// Runs a generated program on a block of complex points. charlier_codegen.methods.fourier describes the
+// programs.
 #pragma once
 
 #include <algorithm>
@@ -15,9 +16,9 @@ using namespace complex;
 
 /// A program's instructions come in three stages: those that are real, those that also see p, and those that
 /// also see the extra inputs. Each stage is run again only when its own inputs have changed.
-class Machine {
+class ComplexFormula {
   public:
-    Machine(const Recipe& recipe, std::string_view name, const Inputs<double>& inputs)
+    ComplexFormula(const Recipe& recipe, std::string_view name, const Inputs<double>& inputs)
         : formula_(recipe.formula(name)),
           real_end_(static_cast<std::size_t>(recipe.table(name)[0])),
           point_end_(static_cast<std::size_t>(recipe.table(name)[1])),
@@ -46,8 +47,7 @@ class Machine {
         spread(time_);
         for (std::size_t i = 0; i < real_end_; ++i) {
             const Instruction& step = formula_.code[i];
-            reals_[first_result_ + i] =
-                scalar::apply(step.op, reals_[step.a], reals_[step.b], reals_[step.c]);
+            reals_[first_result_ + i] = operate(step.op, reals_[step.a], reals_[step.b], reals_[step.c]);
             spread(first_result_ + i);
         }
     }
@@ -72,55 +72,11 @@ class Machine {
     void execute(std::size_t first, std::size_t last) {
         for (std::size_t n = first; n < last; ++n) {
             const Instruction& step = formula_.code[n];
-            const Block &a = registers_[step.a], &b = registers_[step.b];
+            const Block &a = registers_[step.a], &b = registers_[step.b], &c = registers_[step.c];
             Block& result = registers_[first_result_ + n];
-            if (step.op == Op::multiply) {
-                result.fill([&](std::size_t i) { return a[i] * b[i]; });
-            } else if (step.op == Op::add) {
-                result.fill([&](std::size_t i) { return a[i] + b[i]; });
-            } else if (step.op == Op::subtract) {
-                result.fill([&](std::size_t i) { return a[i] - b[i]; });
-            } else {
-                for (std::size_t i = 0; i < block_size; i += lane_width)
-                    result.set(i, apply(step.op, a[i], b[i]));
-            }
-        }
-    }
-
-    static Complex apply(Op op, Complex a, Complex b) {
-        const auto times_i = [](Complex z) { return Complex{-z.im, z.re}; };
-        switch (op) {
-            case Op::divide:
-                return a * reciprocal(b);
-            case Op::negate:
-                return -a;
-            case Op::sqrt:
-                return sqrt(a);
-            case Op::exp:
-                return exp(a);
-            case Op::log:
-                return log(a);
-            case Op::pow:
-                return exp(b * log(a));
-            case Op::expm1:
-                return expm1(a);
-            case Op::log1p:
-                return log1p(a);
-            case Op::sin:
-                return -0.5 * times_i(expm1(times_i(a)) - expm1(-times_i(a)));
-            case Op::cos:
-                return 0.5 * (exp(times_i(a)) + exp(-times_i(a)));
-            case Op::atan:
-                return -0.5 * times_i(log1p(times_i(a)) - log1p(-times_i(a)));
-            case Op::exprel:
-                return select(norm(a) == 0.0, constant(1.0), expm1(a) * reciprocal(a));
-            case Op::tanh: {
-                const Lane sign = math::copysign(1.0, a.re);
-                const Complex decay = expm1(-2.0 * sign * a);
-                return -sign * decay * reciprocal(2.0 + decay);
-            }
-            default:
-                return constant(math::not_a_number);  // The derivation refuses these on a complex argument.
+            with_operation(step.op, [&]<Op known>() {
+                result.fill([&](std::size_t i) { return operate<known>(a[i], b[i], c[i]); });
+            });
         }
     }
 
