@@ -136,7 +136,9 @@ def random_models(random: np.random.Generator) -> Iterator[ch.Model]:
 def measure(pricer: ch.Pricer, strikes: Floats, expiry: float, kind: str) -> tuple[Floats, Floats]:
     """Values and their errors. `density` has no public error, so it is read from the engine."""
     if kind == "density":
-        value, error, _, _ = pricer._engine.run(0, strikes, np.array(expiry), ch._arguments.DENSITY, 1, True)
+        value, error, _, _ = pricer._engine.run(
+            0, (strikes, np.array(expiry), ch._arguments.DENSITY), 1, True
+        )
         return value, error
     result = pricer.evaluate(strikes, expiry, kind)
     return result.price, result.error

@@ -20,7 +20,7 @@ namespace py = pybind11;
 
 struct Operand {
     const char* name;
-    const py::array& array;  ///< aligned, and alive as long as the Broadcast
+    py::array array;  ///< aligned, and alive as long as the Broadcast
 };
 
 /// N inputs, and a C-contiguous output of their common shape. Only the constructor needs the GIL.
@@ -34,14 +34,15 @@ class Broadcast {
         std::ptrdiff_t output;                      ///< the flat index of the row's first element
 
         template <class T>
-        Column<const T> column(std::size_t i) const {
-            return {reinterpret_cast<const T*>(data[i]), strides[i] / static_cast<std::ptrdiff_t>(sizeof(T))};
+        void read(std::size_t i, Column<const T>& column) const {
+            column = {reinterpret_cast<const T*>(data[i]),
+                      strides[i] / static_cast<std::ptrdiff_t>(sizeof(T))};
         }
         std::ptrdiff_t output_stride() const { return strides[N]; }
     };
 
-    /// Rows run along the last axis, unless operand `steady` is constant along another; N prefers none.
-    explicit Broadcast(const std::array<Operand, N>& operands, std::size_t steady = N) {
+    /// Rows run along the last axis, unless the operand named `steady` is constant along another.
+    explicit Broadcast(const std::array<Operand, N>& operands, std::string_view steady = {}) {
         for (const Operand& operand : operands) {
             shape_.resize(std::max(shape_.size(), static_cast<std::size_t>(operand.array.ndim())), 1);
         }
@@ -63,7 +64,9 @@ class Broadcast {
             size_ *= axes_[axis].size;
         }
         join_axes();
-        if (steady < N) prefer_steady(steady);
+        for (std::size_t i = 0; i < N; ++i) {
+            if (operands[i].name == steady) prefer_steady(i);
+        }
     }
 
     const std::vector<py::ssize_t>& shape() const { return shape_; }
@@ -123,11 +126,13 @@ class Broadcast {
     }
 
     void prefer_steady(std::size_t steady) {
+        // A shorter row gains nothing from sharing its work, and a longer one is not worth strided output.
+        constexpr std::size_t shortest_row = 4, long_enough = 16;
         const auto worth = [&](const Axis& axis) {
-            return axis.strides[steady] == 0 && axis.size > 3 ? axis.size : 0;
+            return axis.strides[steady] == 0 && axis.size >= shortest_row ? axis.size : 0;
         };
         for (Axis& axis : axes_) {
-            if (worth(axis) > 0 && (worth(axes_.back()) == 0 || axes_.back().size < 16) &&
+            if (worth(axis) > 0 && (worth(axes_.back()) == 0 || axes_.back().size < long_enough) &&
                 worth(axis) > worth(axes_.back())) {
                 std::swap(axis, axes_.back());
             }

@@ -4,6 +4,7 @@
 #include <pybind11/pybind11.h>
 
 #include <cmath>
+#include <tuple>
 #include <vector>
 
 #include "broadcast.hpp"
@@ -16,8 +17,8 @@ namespace charlier::bindings {
 
 namespace {
 
-// A series prices fewer options than this in less time than a thread takes to start.
-constexpr std::size_t options_worth_a_thread = 16384;
+// A series, and a converged engine, price fewer options than these in less time than a thread takes to start.
+constexpr std::size_t options_worth_a_thread = 16384, solves_worth_a_thread = 64;
 
 struct BuiltEngine {
     SpecHandle model;
@@ -38,16 +39,30 @@ std::vector<double> to_vector(const py::tuple& values) {
     return result;
 }
 
-/// `options` is the method's number, then the fields of Settings in order.
+/// Each entry sets the field of its name.
+Settings to_settings(const py::dict& named) {
+    Settings settings;
+    for (const auto& entry : named) {
+        const auto read = [&]<class T>(const char* name, T& field) {
+            if (PyUnicode_CompareWithASCIIString(entry.first.ptr(), name) != 0) return false;
+            if (!entry.second.is_none()) field = entry.second.template cast<T>();
+            return true;
+        };
+        if (!(read("tol", settings.tolerance) || read("order", settings.order) ||
+              read("steps", settings.steps) || read("cumulants", settings.cumulants) ||
+              read("base_vol", settings.base_vol) || read("smooth", settings.smooth) ||
+              read("paths", settings.paths) || read("seed", settings.seed))) {
+            throw InputError("no method has the setting " + std::string(py::str(entry.first)));
+        }
+    }
+    return settings;
+}
+
 EnginePointer build(const SpecHandle& model, const py::tuple& values, double spot, py::handle rate,
-                    py::handle dividend, const py::tuple& options) {
+                    py::handle dividend, std::string_view method, const py::dict& named) {
     const Setup setup(*model.spec, Numbers(values).span(), {spot, to_curve(rate), to_curve(dividend)});
-    const Settings settings{options[1].cast<int>(),           options[2].cast<int>(),
-                            options[3].cast<int>(),           options[4].cast<double>(),
-                            options[5].cast<bool>(),          options[6].cast<double>(),
-                            options[7].cast<std::uint64_t>(), options[8].cast<std::uint64_t>()};
-    const EngineFactory factory = kernels().engines.at(options[0].cast<std::size_t>());
-    if (factory == nullptr) throw InputError("this build does not have that method");
+    const Settings settings = to_settings(named);
+    const EngineFactory factory = kernels().engines.at(static_cast<std::size_t>(method_named(method)));
     return std::make_shared<BuiltEngine>(BuiltEngine{model, factory(setup, settings)});
 }
 
@@ -71,13 +86,32 @@ py::object to_python(const Report& report) {
                           entry(report.no_vol));
 }
 
+/// The columns of `Options` that Python passes as arrays, in its order, with their names for messages.
+constexpr std::tuple option_columns{std::pair{"strike", &Options::strike},
+                                    std::pair{"expiry", &Options::expiry}, std::pair{"kind", &Options::kind}};
+using OptionGrid = Broadcast<std::tuple_size_v<decltype(option_columns)>>;
+
+/// Rows run along an axis on which the expiry is constant, if there is one.
+OptionGrid broadcast(const py::tuple& arrays) {
+    std::size_t i = 0;
+    const auto operands = [&](auto... column) { return std::array{Operand{column.first, arrays[i++]}...}; };
+    return OptionGrid(std::apply(operands, option_columns), "expiry");
+}
+
+Options options_in(const OptionGrid::Row& row) {
+    Options options{row.size};
+    std::size_t i = 0;
+    std::apply([&](auto... column) { (row.read(i++, options.*column.second), ...); }, option_columns);
+    return options;
+}
+
 /// Gives (values, errors, methods, report); the middle two only if `detailed`. Planes come first in the
 /// values.
-py::tuple run(const BuiltEngine& self, int wanted, const py::array& strike, const py::array& expiry,
-              const py::array& kind, std::size_t threads, bool detailed) {
+py::tuple run(const BuiltEngine& self, int wanted, const py::tuple& arrays, std::size_t threads,
+              bool detailed) {
     const Engine& engine = *self.engine;
     const auto quantity = static_cast<Quantity>(wanted);
-    const Broadcast<3> grid({{{"strike", strike}, {"expiry", expiry}, {"kind", kind}}}, 1);
+    const OptionGrid grid = broadcast(arrays);
     std::vector<py::ssize_t> shape = grid.shape();
     if (quantity != Quantity::price && quantity != Quantity::implied_vol) {
         shape.insert(shape.begin(), static_cast<py::ssize_t>(plane_count(engine, quantity)));
@@ -93,23 +127,21 @@ py::tuple run(const BuiltEngine& self, int wanted, const py::array& strike, cons
         errors = std::move(error);
         methods = std::move(method);
     }
-    const std::size_t least = engine.traits().terms == 0 ? 64 : options_worth_a_thread;
+    const std::size_t least = engine.traits().terms == 0 ? solves_worth_a_thread : options_worth_a_thread;
     std::vector<Report> reports(std::clamp<std::size_t>(grid.size() / least, 1, threads));
-    run_parts(grid.size(), reports.size(),
-              [&](std::size_t part, std::size_t begin, std::size_t end, Interrupt interrupt) {
-                  std::size_t unasked = 0;
-                  grid.for_each_row(begin, end, [&](const Broadcast<3>::Row& row) {
-                      const Options options{row.size, row.column<double>(0), row.column<double>(1),
-                                            row.column<Kind>(2)};
-                      const Results into{results.value + row.output,
-                                         detailed ? results.error + row.output : nullptr,
-                                         detailed ? results.method + row.output : nullptr,
-                                         row.output_stride(), results.plane};
-                      reports[part].merge(kernels().run_batch(engine, quantity, options, into, interrupt));
-                      unasked += row.size;
-                      return unasked < max_run || (unasked = 0, !interrupt());
-                  });
-              });
+    run_parts(
+        grid.size(), reports.size(),
+        [&](std::size_t part, std::size_t begin, std::size_t end, Interrupt interrupt) {
+            std::size_t unasked = 0;
+            grid.for_each_row(begin, end, [&](const OptionGrid::Row& row) {
+                const Results into{
+                    results.value + row.output, detailed ? results.error + row.output : nullptr,
+                    detailed ? results.method + row.output : nullptr, row.output_stride(), results.plane};
+                reports[part].merge(kernels().run_batch(engine, quantity, options_in(row), into, interrupt));
+                unasked += row.size;
+                return unasked < max_run || (unasked = 0, !interrupt());
+            });
+        });
     for (std::size_t part = 1; part < reports.size(); ++part) reports[0].merge(reports[part]);
     return py::make_tuple(values, errors, methods, to_python(reports[0]));
 }
@@ -181,8 +213,10 @@ void bind_engines(py::module_& module) {
         .def("hermite_parts", hermite_parts)
         .def("hermite_coefficients", hermite_coefficients)
         .def("scalar_pricer", bind_price_one)
-        .def("allowed_error", [](const BuiltEngine& self,
-                                 int kind) { return self.engine->allowed_error(static_cast<Kind>(kind)); })
+        .def("allowed_error",
+             [](const BuiltEngine& self, int kind) {
+                 return self.engine->allowed_error(payoff_of(static_cast<Kind>(kind)));
+             })
         .def("support", [](const BuiltEngine& self) {
             return py::make_tuple(self.engine->setup().lowest(), self.engine->setup().highest());
         });

@@ -2,7 +2,6 @@
 // derived.
 #include <pybind11/pybind11.h>
 
-#include <algorithm>
 #include <vector>
 
 #include "module.hpp"
@@ -12,7 +11,7 @@ namespace charlier::bindings {
 
 namespace {
 
-/// Builds a spec from charlier_codegen.portable's description, and owns the arrays that it points into.
+/// Builds a spec from charlier_codegen.emit.portable's description, and owns the arrays that it points into.
 class OwnedSpec {
   public:
     explicit OwnedSpec(const py::dict& from) {
@@ -69,8 +68,7 @@ class OwnedSpec {
     }
 
     Recipe recipe(py::handle from) {
-        const auto method = std::ranges::find(method_names, text(from["method"])) - std::begin(method_names);
-        return {static_cast<MethodId>(method), from["order"].cast<int>(),
+        return {method_named(text(from["method"])), from["order"].cast<int>(),
                 keep<Formula>(from["formulas"], [&](py::handle entry) { return formula(entry); }),
                 keep<Table>(from["tables"], [&](py::handle entry) {
                     return Table{text(entry["name"]), numbers<std::int32_t>(entry["values"])};

@@ -20,7 +20,8 @@ using Grid = Broadcast<6>;
 
 template <class T>
 OneOrMany<T> values_of(const Grid::Row& row, std::size_t operand) {
-    const Column<const T> column = row.column<T>(operand);
+    Column<const T> column;
+    row.read(operand, column);
     return {column.data, row.size, column.stride};
 }
 

@@ -42,9 +42,7 @@ class Engine:
     def run(
         self,
         quantity: int,
-        strike: _Floats,
-        expiry: _Floats,
-        kind: NDArray[np.uint8],
+        options: tuple[_Floats, _Floats, NDArray[np.uint8]],  # strike, expiry and kind
         threads: int,
         detailed: bool,
         /,
@@ -62,7 +60,8 @@ def build(
     spot: float,
     rate: float | _curve.Curve,
     dividend: float | _curve.Curve,
-    settings: tuple[Any, ...],
+    method: str,
+    settings: dict[str, Any],
     /,
 ) -> Engine: ...
 

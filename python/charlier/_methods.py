@@ -27,26 +27,11 @@ MAX_PATHS = 10**9
 _BY_NAME: dict[str, type["Method"]] = {}
 
 
-def _native_settings(
-    name: str,
-    order: int = 0,
-    steps: int = 1,
-    cumulants: int = 8,
-    base_vol: float | None = None,
-    smooth: bool = False,
-    tol: float = 1e-6,
-    paths: int = 0,
-    seed: int = 0,
-) -> tuple[Any, ...]:
-    """The method's number, then the fields of charlier::Settings."""
-    return NAMES.index(name), order, steps, cumulants, base_vol or 0.0, smooth, tol, paths, seed
-
-
 class Method:
     """The base of the methods. `name` is what `method=` accepts for the defaults, and what `evaluate` reports."""
 
     name: ClassVar[str]
-    _settings: tuple[Any, ...]
+    _settings: dict[str, Any]
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -54,8 +39,8 @@ class Method:
             _BY_NAME[cls.name] = cls
 
     def _keep(self, **checked: Any) -> None:
-        """Stores the checked fields, and the tuple that the native module reads."""
-        self.__dict__.update(checked, _settings=_native_settings(self.name, **checked))
+        """Stores the checked fields, in the order of the constructor's arguments. The native module reads them by name."""
+        self.__dict__.update(checked, _settings=checked)
 
     def _order(self, order: int, highest: int = MAX_ORDER) -> int:
         if type(order) is int and 0 <= order <= highest:
@@ -68,13 +53,9 @@ class Method:
             raise InputError(f"{type(self).__name__}: tol must be at least 1e-15 and below 1, got {value}")
         return value
 
-    def _fields(self) -> dict[str, Any]:
-        """In the order of the constructor's arguments."""
-        return {name: value for name, value in vars(self).items() if name != "_settings"}
-
     # Written out, because making nine dataclasses would take half of the time that the import may.
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self._fields().values())
+        return type(self), tuple(self._settings.values())
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a method is immutable")
@@ -83,13 +64,13 @@ class Method:
         raise AttributeError("a method is immutable")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Method) and other._settings == self._settings
+        return isinstance(other, Method) and (other.name, other._settings) == (self.name, self._settings)
 
     def __hash__(self) -> int:
-        return hash(self._settings)
+        return hash((self.name, *self._settings.values()))
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{name}={x!r}' for name, x in self._fields().items())})"
+        return f"{type(self).__name__}({', '.join(f'{name}={x!r}' for name, x in self._settings.items())})"
 
 
 class Auto(Method):

@@ -93,7 +93,7 @@ class Pricer:
         self._model, self._method, self._threads = model, method, threads
         self._spot, self._rate, self._dividend = spot, rate, dividend
         self._engine = _core.build(
-            _spec_for(model, method), model._values, spot, rate, dividend, method._settings
+            _spec_for(model, method), model._values, spot, rate, dividend, method.name, method._settings
         )
         self._price_one: Callable[[object, object, object], float | None] | None = None
 
@@ -198,9 +198,8 @@ class Pricer:
         quiet: bool = False,
         name: str = "strike",
     ) -> tuple[Floats, Floats, NDArray[np.uint8]]:
-        values, errors, methods, report = self._engine.run(
-            quantity, as_floats(strike, name), as_floats(expiry, "expiry"), kinds, self._threads, detailed
-        )
+        options = as_floats(strike, name), as_floats(expiry, "expiry"), kinds
+        values, errors, methods, report = self._engine.run(quantity, options, self._threads, detailed)
         if report is not None and quiet:
             refuse_invalid(report, name)
         elif report is not None:
@@ -241,14 +240,14 @@ def check_applies(model: Model | type[Model], method: Method) -> None:
         raise InputError(
             f"{method.name} does not apply to {owner}: {reason}. These do: {', '.join(model.methods)}"
         )
-    order, limit = method._settings[1], info.orders.get(method.name, (0, 0))[1]
+    order, limit = method._settings.get("order", 0), info.orders.get(method.name, (0, 0))[1]
     if order > limit:
         raise InputError(f"{type(method).__name__}: order must be at most {limit} for {owner}, got {order}")
 
 
 def _spec_for(model: Model, method: Method) -> _core.Spec:
     """The compiled model if it has what the method needs, and otherwise one derived for the purpose."""
-    order = method._settings[1]
+    order = method._settings.get("order", 0)
     compiled = 0 if method.name == "auto" else model._info.orders.get(method.name, (-1, -1))[0]
     if order <= compiled and model._definition is None:
         return model._spec

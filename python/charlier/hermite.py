@@ -130,5 +130,5 @@ def _rows(
 ) -> tuple[Floats, Any]:
     """B, C and D for each order and then z, along the first axis; and the batch's report."""
     arrays = as_floats(strike, "strike"), as_floats(expiry, "expiry"), as_kinds(kind)
-    rows, _, _, report = _engine(pricer, method).run(_TERMS, *arrays, pricer.threads, False)
+    rows, _, _, report = _engine(pricer, method).run(_TERMS, arrays, pricer.threads, False)
     return rows, report

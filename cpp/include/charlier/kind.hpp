@@ -4,5 +4,12 @@
 #include "charlier/contract/kind.hpp"
 
 namespace charlier {
-using contract::Kind, contract::is_asset, contract::is_digital, contract::is_put, contract::is_vanilla;
+
+using contract::Kind;
+
+constexpr bool is_vanilla(Kind kind) { return payoff_of(kind).is_vanilla(); }
+constexpr bool is_digital(Kind kind) { return payoff_of(kind).is_digital(); }
+constexpr bool is_asset(Kind kind) { return payoff_of(kind).is_asset(); }
+constexpr bool is_put(Kind kind) { return payoff_of(kind).below; }
+
 }  // namespace charlier

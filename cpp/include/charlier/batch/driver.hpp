@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <cstddef>
 #include <span>
@@ -25,15 +26,17 @@ class BatchVisitor {
     bool stopped() const { return interrupt_(); }
 
     void run(const Run& run, Places places) {
+        if (run.features() != 0 && !engine_.takes(run)) refuse(run);
         if (quantity_ == Quantity::price) return prices(run, places);
         if (quantity_ == Quantity::implied_vol) return vols(run, places);
         planes(run, places);
     }
 
-    void mixed(Kind kind, std::span<const double> strikes, std::span<const double> expiries, Places places) {
+    void mixed(Payoff payoff, std::span<const double> strikes, std::span<const double> expiries,
+               Places places) {
         double price[max_run], error[max_run], forward[max_run], discount[max_run];
-        engine_.evaluate_mixed({kind, strikes, expiries, price, error, forward, discount});
-        check(kind, strikes, {expiries.data()}, price, error, {forward}, {discount});
+        engine_.evaluate_mixed({payoff, strikes, expiries, price, error, forward, discount});
+        check({expiries[0], payoff}, strikes, {expiries.data()}, price, error, {forward}, {discount});
         scatter(+price, strikes.size(), results_.value, places);
         scatter(+error, strikes.size(), results_.error, places);
         for (std::size_t i = 0; i < strikes.size(); ++i)
@@ -42,12 +45,12 @@ class BatchVisitor {
 
     /// An option that is missing, invalid, expired or struck at zero.
     void edge(std::size_t index) {
-        const double strike = options_.strike[index], expiry = options_.expiry[index];
-        const Kind kind = options_.kind[index];
+        const Claim claim = options_.claim(index);
+        const double strike = options_.strike[index], expiry = claim.expiry;
         const bool missing = std::isnan(strike) || std::isnan(expiry);
         const bool below = strike < 0.0 && engine_.setup().lowest() >= 0.0;
         const bool invalid = std::isinf(strike) || std::isinf(expiry) || expiry < 0.0 || below;
-        if (kind == Kind::density && !missing && expiry >= 0.0 && std::isfinite(expiry)) {
+        if (claim.payoff.is_density() && !missing && expiry >= 0.0 && std::isfinite(expiry)) {
             return fill(index,
                         expiry == 0.0 && strike == engine_.setup().market().spot ? math::infinity : 0.0, 0.0);
         }
@@ -57,7 +60,7 @@ class BatchVisitor {
             report_.no_vol.add(strike, expiry, 0.0);
             return fill(index, math::not_a_number, math::not_a_number);
         }
-        expiry == 0.0 ? expired(index, strike, kind) : struck_at_zero(index, expiry, kind);
+        expiry == 0.0 ? expired(index, strike, claim.payoff) : struck_at_zero(index, claim);
     }
 
   private:
@@ -65,6 +68,12 @@ class BatchVisitor {
     static constexpr double bound_allowance = 1e-10;
     // Stands in for a zero strike, as a share of the spot, where the limit is the engine's to find.
     static constexpr double tiny_strike = 1e-30;
+
+    [[noreturn]] void refuse(const Claim& claim) const {
+        throw InputError(std::string(name_of(engine_.traits().method)) + " cannot price " +
+                         std::string(feature_names[std::countr_zero(claim.features())]) + " under " +
+                         std::string(engine_.setup().spec().name));
+    }
 
     template <class T>
     void put(T* array, std::size_t index, T value) const {
@@ -86,44 +95,40 @@ class BatchVisitor {
         put(results_.method, index, method == MethodId::automatic ? MethodId::exact : method);
     }
 
-    void expired(std::size_t index, double strike, Kind kind) {
-        const double spot = engine_.setup().market().spot, side = is_put(kind) ? -1.0 : 1.0;
-        const bool pays = side * (spot - strike) > 0.0;
-        fill(index,
-             !pays              ? 0.0
-             : is_vanilla(kind) ? side * (spot - strike)
-             : is_asset(kind)   ? spot
-                                : 1.0,
-             0.0);
-        if (quantity_ == Quantity::greeks && pays && !is_digital(kind)) {
-            put(results_.value + results_.plane, index, is_vanilla(kind) ? side : 1.0);
-        }
+    void expired(std::size_t index, double strike, Payoff payoff) {
+        const double spot = engine_.setup().market().spot;
+        fill(index, exercise_value(payoff, spot, strike), 0.0);
+        if (quantity_ == Quantity::greeks && payoff.side() * (spot - strike) > 0.0)
+            put(results_.value + results_.plane, index, payoff.units());
     }
 
-    void struck_at_zero(std::size_t index, double expiry, Kind kind) {
+    void struck_at_zero(std::size_t index, const Claim& claim) {
+        const Payoff payoff = claim.payoff;
+        const double expiry = claim.expiry;
         const Setup& setup = engine_.setup();
         const bool differentiated = quantity_ == Quantity::greeks || quantity_ == Quantity::gradient;
         // Only a converged engine knows the mass absorbed at zero, and a price that only ever scales has
         // none.
-        const bool absorbed = is_digital(kind) && engine_.traits().terms == 0 && !setup.spec().scale_free;
+        const bool absorbed = payoff.is_digital() && engine_.traits().terms == 0 && !setup.spec().scale_free;
         const double strike = tiny_strike * setup.scale();
-        const Run limit{expiry, kind, {&strike, 1}};
-        if (absorbed || (differentiated && !setup.spec().traded())) return run(limit, Places{index});
-        if (is_put(kind)) return fill(index, 0.0, 0.0);
+        const Run limit{claim, {&strike, 1}};
+        if (claim.features() != 0 || absorbed || (differentiated && !setup.spec().traded()))
+            return run(limit, Places{index});
+        if (payoff.below) return fill(index, 0.0, 0.0);
         if (differentiated) {
             double values[market_greeks + max_parameters];
             greeks_by_jets(setup, limit, greek_outputs(values, 1), [&](const Inputs<Jet>& in, Jet* price) {
-                *price = in.discount() * (is_digital(kind) ? Jet(1.0) : in.forward(setup.spec().growth));
+                *price = in.discount() * (payoff.is_digital() ? Jet(1.0) : in.forward(setup.spec().growth));
             });
             return scatter_planes(values, 1, Places{index});
         }
-        const Estimate paid = is_digital(kind)        ? Estimate{1.0, 0.0}
+        const Estimate paid = payoff.is_digital()     ? Estimate{1.0, 0.0}
                               : setup.spec().traded() ? Estimate{setup.traded_forward(expiry), 0.0}
                                                       : engine_.forward(expiry);
         const double discount = setup.market().discount(expiry);
         fill(index, discount * paid.value, 0.0);
         put(results_.error, index, discount * paid.error);
-        if (!(discount * paid.error <= engine_.allowed_error(kind)))
+        if (!(discount * paid.error <= engine_.allowed_error(payoff)))
             report_.inaccurate.add(0.0, expiry, paid.error);
     }
 
@@ -149,11 +154,11 @@ class BatchVisitor {
         const bool in_price = traits.terms > 0;
         if (direct && in_price) {
             double price[max_run];
-            engine_.evaluate({run.expiry, Kind::call, run.strikes}, price, price_error);
+            engine_.evaluate({{run.expiry, payoffs::call}, run.strikes}, price, price_error);
         }
         const double* const judged = in_price ? price_error : error;
         const double allowed =
-            in_price ? engine_.allowed_error(Kind::call)
+            in_price ? engine_.allowed_error(payoffs::call)
                      : vol_tolerance_ratio * (traits.method == MethodId::automatic
                                                   ? traits.tolerance
                                                   : std::max(traits.tolerance, Settings{}.tolerance));
@@ -210,26 +215,27 @@ class BatchVisitor {
             method != nullptr ? engine_.evaluate_labelled(run, price, error, method)
                               : engine_.evaluate(run, price, error);
         }
-        check(run.kind, run.strikes, {&run.expiry, 0}, price, error, {&anchors.forward, 0},
+        check(run, run.strikes, {&run.expiry, 0}, price, error, {&anchors.forward, 0},
               {&anchors.discount, 0});
     }
 
     /// Notes the errors that miss the tolerance and, for a series, the prices that allow arbitrage.
-    void check(Kind kind, std::span<const double> strikes, Column<const double> expiry, const double* price,
-               const double* error, Column<const double> forward, Column<const double> discount) {
-        const double allowed = engine_.allowed_error(kind),
+    void check(const Claim& claim, std::span<const double> strikes, Column<const double> expiry,
+               const double* price, const double* error, Column<const double> forward,
+               Column<const double> discount) {
+        const double allowed = engine_.allowed_error(claim.payoff),
                      slack = allowed * (bound_allowance / series_tolerance);
         const bool bounded = engine_.traits().terms > 0;
         const Setup& setup = engine_.setup();
         if (strikes.size() > 1 && all_within(price, error, strikes.size(), allowed) &&
-            (!bounded || all_inside(setup, kind, strikes, price, forward, discount, slack))) {
+            (!bounded || all_inside(setup, claim, strikes, price, forward, discount, slack))) {
             return;
         }
         for (std::size_t i = 0; i < strikes.size(); ++i) {
             if (!(error[i] <= allowed) || !std::isfinite(price[i])) {
                 report_.inaccurate.add(strikes[i], expiry[i],
                                        std::isfinite(price[i]) ? error[i] : math::infinity);
-            } else if (bounded && excess(price[i], price_bounds(setup, kind, strikes[i], forward[i],
+            } else if (bounded && excess(price[i], price_bounds(setup, claim, strikes[i], forward[i],
                                                                 discount[i])) > slack) {
                 report_.out_of_bounds.add(strikes[i], expiry[i], price[i]);
             }

@@ -4,15 +4,24 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "charlier/contract/kind.hpp"
 #include "charlier/methods/engine.hpp"
 #include "charlier/numerics/column.hpp"
 
 namespace charlier::batch {
 
+/// A batch, column by column. Only this knows which columns make up a claim.
 struct Options {
-    std::size_t size;
-    Column<const double> strike, expiry;
-    Column<const Kind> kind;
+    std::size_t size = 0;
+    Column<const double> strike = {}, expiry = {};
+    Column<const Kind> kind = {};
+    Exercise exercise = Exercise::european;
+
+    Claim claim(std::size_t i) const { return {expiry[i], payoff_of(kind[i]), exercise}; }
+
+    /// Whether two options have the same claim, apart from its expiry.
+    bool alike(std::size_t i, std::size_t j) const { return kind[i] == kind[j]; }
+    bool one_claim() const { return expiry.stride == 0 && kind.stride == 0; }
 };
 
 /// `terms` has a plane for each order. `greeks` has price, delta, gamma, theta and rho, then one a parameter.

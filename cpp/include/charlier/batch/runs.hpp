@@ -22,7 +22,7 @@ struct Places {
     std::size_t operator[](std::size_t i) const { return start + (offsets != nullptr ? offsets[i] : i); }
 };
 
-/// Hands each option of a batch to exactly one of `visitor.run(Run, Places)`, `visitor.mixed(kind, strikes,
+/// Hands each option of a batch to exactly one of `visitor.run(Run, Places)`, `visitor.mixed(payoff, strikes,
 /// expiries, Places)` and `visitor.edge(index)`. The last takes what an engine may not be given: NaN, zero,
 /// negative and infinite arguments. `visitor.stopped()` ends the walk early.
 template <class Visitor>
@@ -33,12 +33,12 @@ class RunCutter {
           visitor_(visitor),
           signed_(engine.setup().lowest() < 0.0),
           costly_(engine.traits().costly_expiries),
-          mix_(mix && engine.traits().mixes_expiries) {}
+          mix_(mix && engine.traits().mixes_expiries && options.size > 0 &&
+               options.claim(0).features() == 0) {}
 
     void walk() {
         if (options_.size == 1 && regular(0) && !(costly_ && visitor_.stopped())) {
-            return visitor_.run(Run{*options_.expiry.data, *options_.kind.data, {options_.strike.data, 1}},
-                                Places{0});
+            return visitor_.run(Run{options_.claim(0), {options_.strike.data, 1}}, Places{0});
         }
         for (std::size_t start = 0; start < options_.size;) {
             if ((start > 0 || costly_) && visitor_.stopped()) return;
@@ -59,14 +59,14 @@ class RunCutter {
     static constexpr std::size_t sorted_together = std::size_t{1} << 16;
 
     std::size_t uniform_length(std::size_t start, std::size_t limit) const {
-        if (options_.expiry.stride == 0 && options_.kind.stride == 0) return limit;
+        if (options_.one_claim()) return limit;
         std::size_t size = 1;
-        while (size < limit && alike(start, start + size)) ++size;
+        while (size < limit && same_claim(start, start + size)) ++size;
         return size;
     }
 
-    bool alike(std::size_t i, std::size_t j) const {
-        return options_.expiry[i] == options_.expiry[j] && options_.kind[i] == options_.kind[j];
+    bool same_claim(std::size_t i, std::size_t j) const {
+        return options_.expiry[i] == options_.expiry[j] && options_.alike(i, j);
     }
 
     bool regular(std::size_t i) const {
@@ -81,7 +81,7 @@ class RunCutter {
             strikes = strikes_;
         }
         if (!regular(start) || !all_positive(strikes, size)) return false;
-        visitor_.run(Run{options_.expiry[start], options_.kind[start], {strikes, size}}, Places{start});
+        visitor_.run(Run{options_.claim(start), {strikes, size}}, Places{start});
         return true;
     }
 
@@ -100,26 +100,26 @@ class RunCutter {
         }
         const bool mixed = mix_ && changes * worthwhile_run > count;
         for (std::uint32_t *first = offsets, *const end = offsets + count; first != end;) {
-            const Kind kind = options_.kind[start + *first];
-            std::uint32_t* const last =
-                std::partition(first, end, [&](std::uint32_t i) { return options_.kind[start + i] == kind; });
+            const std::size_t leader = start + *first;
+            std::uint32_t* const last = std::partition(
+                first, end, [&](std::uint32_t i) { return options_.alike(start + i, leader); });
             const std::span<std::uint32_t> group(first, last);
-            mixed ? as_mixed(kind, start, group) : by_expiry(kind, start, group);
+            mixed ? as_mixed(start, group) : by_expiry(start, group);
             first = last;
         }
     }
 
-    void as_mixed(Kind kind, std::size_t start, std::span<const std::uint32_t> offsets) {
+    void as_mixed(std::size_t start, std::span<const std::uint32_t> offsets) {
         double expiries[max_run];
         for (std::size_t i = 0; i < offsets.size(); ++i) {
             strikes_[i] = options_.strike[start + offsets[i]];
             expiries[i] = options_.expiry[start + offsets[i]];
         }
-        visitor_.mixed(kind, {strikes_, offsets.size()}, {expiries, offsets.size()},
-                       Places{start, offsets.data()});
+        visitor_.mixed(options_.claim(start + offsets[0]).payoff, {strikes_, offsets.size()},
+                       {expiries, offsets.size()}, Places{start, offsets.data()});
     }
 
-    void by_expiry(Kind kind, std::size_t start, std::span<std::uint32_t> offsets) {
+    void by_expiry(std::size_t start, std::span<std::uint32_t> offsets) {
         const auto expiry_of = [&](std::uint32_t i) { return options_.expiry[start + i]; };
         const auto earlier = [&](std::uint32_t i, std::uint32_t j) { return expiry_of(i) < expiry_of(j); };
         if (!std::is_sorted(offsets.begin(), offsets.end(), earlier))
@@ -130,7 +130,8 @@ class RunCutter {
             for (; size < std::min(offsets.size(), max_run) && expiry_of(offsets[size]) == expiry; ++size) {
                 strikes_[size] = options_.strike[start + offsets[size]];
             }
-            visitor_.run(Run{expiry, kind, {strikes_, size}}, Places{start, offsets.data()});
+            visitor_.run(Run{options_.claim(start + offsets[0]), {strikes_, size}},
+                         Places{start, offsets.data()});
             offsets = offsets.subspan(size);
         }
     }

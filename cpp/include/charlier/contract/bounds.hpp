@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <span>
 
-#include "charlier/contract/kind.hpp"
+#include "charlier/contract/claim.hpp"
 #include "charlier/model/setup.hpp"
 #include "charlier/numerics/arrays.hpp"
 #include "charlier/numerics/column.hpp"
@@ -17,21 +17,40 @@ struct Bounds {
 };
 
 template <class V>
-CHARLIER_INLINE Bounds<V> price_bounds(const Setup& setup, Kind kind, V strike, V forward, V discount) {
+CHARLIER_INLINE Bounds<V> european_bounds(const Setup& setup, Payoff payoff, V strike, V forward,
+                                          V discount) {
     const V zero{}, endless = zero + math::infinity;
-    if (is_vanilla(kind)) {
-        const V intrinsic = math::max(kind == Kind::call ? forward - strike : strike - forward, zero);
+    if (payoff.is_vanilla()) {
+        const V intrinsic = math::max(payoff == payoffs::call ? forward - strike : strike - forward, zero);
         // The out-of-the-money option is worth no more than the room between the strike and the end of the
         // range.
         const V room = math::min(math::min(strike, forward) - setup.lowest(),
                                  setup.highest() - math::max(strike, forward));
         return {discount * intrinsic, discount * (intrinsic + math::max(room, zero))};
     }
-    if (is_digital(kind)) return {zero, discount};
-    if (kind == Kind::density) return {zero, endless};
+    if (payoff.is_digital()) return {zero, discount};
+    if (payoff.is_density()) return {zero, endless};
     if (setup.lowest() < 0.0) return {-endless, endless};
-    if (kind == Kind::asset_call) return {discount * math::max(forward - strike, zero), discount * forward};
+    if (payoff == payoffs::asset_call)
+        return {discount * math::max(forward - strike, zero), discount * forward};
     return {zero, discount * math::min(forward, strike)};
+}
+
+/// What exercise pays today. It is nothing at the strike itself.
+template <class V>
+CHARLIER_INLINE V exercise_value(Payoff payoff, double spot, V strike) {
+    return math::select(payoff.side() * (spot - strike) > 0.0, payoff.cash(strike) + payoff.units() * spot,
+                        0.0);
+}
+
+template <class V>
+CHARLIER_INLINE Bounds<V> price_bounds(const Setup& setup, const Claim& claim, V strike, V forward,
+                                       V discount) {
+    const Bounds<V> european = european_bounds(setup, claim.payoff, strike, forward, discount);
+    if (claim.exercise == Exercise::european) return european;
+    // An upper bound would need the whole path of the forward and of the discount factor.
+    return {math::max(european.lower, exercise_value(claim.payoff, setup.market().spot, strike)),
+            V{} + math::infinity};
 }
 
 /// How far a price is outside its bounds; negative inside them.
@@ -41,11 +60,12 @@ CHARLIER_INLINE V excess(V price, const Bounds<V>& bounds) {
 }
 
 /// Whether no price, all of them finite, is more than `slack` outside its bounds.
-[[gnu::flatten]] inline bool all_inside(const Setup& setup, Kind kind, std::span<const double> strikes,
-                                        const double* price, Column<const double> forward,
-                                        Column<const double> discount, double slack) {
+[[gnu::flatten]] inline bool all_inside(const Setup& setup, const Claim& claim,
+                                        std::span<const double> strikes, const double* price,
+                                        Column<const double> forward, Column<const double> discount,
+                                        double slack) {
     Lane worst{};
-    const auto steady = [&](Kind known) {
+    const auto steady = [&](const Claim& known) {
         const Lane mean = math::broadcast(*forward.data), factor = math::broadcast(*discount.data);
         for_each_vector(strikes.size(), [&](std::size_t, auto load) {
             worst = math::max(
@@ -55,15 +75,15 @@ CHARLIER_INLINE V excess(V price, const Bounds<V>& bounds) {
     if (forward.stride != 0) {
         for_each_vector(strikes.size(), [&](std::size_t, auto load) {
             const auto bounds =
-                price_bounds(setup, kind, load(strikes.data()), load(forward.data), load(discount.data));
+                price_bounds(setup, claim, load(strikes.data()), load(forward.data), load(discount.data));
             worst = math::max(worst, excess(load(price), bounds));
         });
-    } else if (kind == Kind::call) {  // the commonest kinds get loops with no test of the kind in them
-        steady(Kind::call);
-    } else if (kind == Kind::put) {
-        steady(Kind::put);
+    } else if (const Claim call{claim.expiry, payoffs::call}; claim == call) {
+        steady(call);  // The commonest claims get loops with no test of the payoff in them.
+    } else if (const Claim put{claim.expiry, payoffs::put}; claim == put) {
+        steady(put);
     } else {
-        steady(kind);
+        steady(claim);
     }
     return math::all(worst <= slack);
 }

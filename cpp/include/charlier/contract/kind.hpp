@@ -1,20 +1,20 @@
-// The payoffs.
+// The names by which users ask for a payoff. Methods never see them.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 
-#include "charlier/numerics/config.hpp"
+#include "charlier/contract/payoff.hpp"
 
 namespace charlier::contract {
 
 /// `density` is the transition density at the strike, undiscounted.
 enum class Kind : std::uint8_t { call, put, digital_call, digital_put, asset_call, asset_put, density };
 
-constexpr bool is_vanilla(Kind kind) { return kind == Kind::call || kind == Kind::put; }
-constexpr bool is_digital(Kind kind) { return kind == Kind::digital_call || kind == Kind::digital_put; }
-constexpr bool is_asset(Kind kind) { return kind == Kind::asset_call || kind == Kind::asset_put; }
-constexpr bool is_put(Kind kind) {
-    return kind == Kind::put || kind == Kind::digital_put || kind == Kind::asset_put;
-}
+inline constexpr Payoff payoff_by_kind[] = {payoffs::call,        payoffs::put,        payoffs::digital_call,
+                                            payoffs::digital_put, payoffs::asset_call, payoffs::asset_put,
+                                            payoffs::density};
+
+constexpr Payoff payoff_of(Kind kind) { return payoff_by_kind[static_cast<std::size_t>(kind)]; }
 
 }  // namespace charlier::contract

@@ -1,4 +1,4 @@
-// Keeps the work that an engine did for its most recent expiries.
+// Keeps the work that an engine did most recently.
 #pragma once
 
 #include <cstddef>
@@ -9,27 +9,31 @@
 
 namespace charlier::methods {
 
-/// Safe to share between threads. Two threads that miss together both solve, and get equal results.
-template <class Solution>
-class ExpiryCache {
-  public:
-    explicit ExpiryCache(std::size_t capacity = 128) : capacity_(capacity) {}
+/// A listed chain has about half this many expiries.
+inline constexpr std::size_t usual_expiries = 128;
 
-    /// `solve()` returns the `Solution` for this expiry.
+/// The key is an expiry, or a `Claim` where the work depends on the contract.
+/// Safe to share between threads. Two threads that miss together both solve, and get equal results.
+template <class Key, class Solution>
+class Cache {
+  public:
+    explicit Cache(std::size_t capacity = usual_expiries) : capacity_(capacity) {}
+
+    /// `solve()` returns the `Solution` for this key.
     template <class Solve>
-    std::shared_ptr<const Solution> get(double expiry, Solve&& solve) const {
+    std::shared_ptr<const Solution> get(const Key& key, Solve&& solve) const {
         {
             const std::lock_guard lock(mutex_);
             for (const auto& [known, solution] : entries_) {
-                if (known == expiry) return solution;
+                if (known == key) return solution;
             }
         }
         auto solution = std::make_shared<const Solution>(solve());
         const std::lock_guard lock(mutex_);
         if (entries_.size() < capacity_) {
-            entries_.emplace_back(expiry, solution);
+            entries_.emplace_back(key, solution);
         } else {
-            entries_[oldest_++ % capacity_] = {expiry, solution};
+            entries_[oldest_++ % capacity_] = {key, solution};
         }
         return solution;
     }
@@ -37,7 +41,7 @@ class ExpiryCache {
   private:
     std::size_t capacity_;
     mutable std::mutex mutex_;
-    mutable std::vector<std::pair<double, std::shared_ptr<const Solution>>> entries_;
+    mutable std::vector<std::pair<Key, std::shared_ptr<const Solution>>> entries_;
     mutable std::size_t oldest_ = 0;
 };
 

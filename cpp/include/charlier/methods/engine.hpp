@@ -1,4 +1,4 @@
-// What every pricing method provides. batch.hpp turns arbitrary arrays of options into calls on this
+// What every pricing method provides. batch/driver.hpp turns arbitrary arrays of options into calls on this
 // interface.
 #pragma once
 
@@ -10,7 +10,7 @@
 #include <span>
 #include <utility>
 
-#include "charlier/contract/kind.hpp"
+#include "charlier/contract/claim.hpp"
 #include "charlier/methods/settings.hpp"
 #include "charlier/model/setup.hpp"
 
@@ -19,15 +19,16 @@ namespace charlier::methods {
 /// No run is longer, so an engine can keep a run's scratch on the stack.
 inline constexpr std::size_t max_run = 1024;
 
-/// Options of one kind at one expiry. The expiry is positive and finite. The strikes are finite, in any
-/// order, and positive unless the underlying can be negative; they may be tiny, huge, or outside the
+/// Options that differ only in their strike. The expiry is positive and finite. The strikes are finite, in
+/// any order, and positive unless the underlying can be negative; they may be tiny, huge, or outside the
 /// underlying's range.
-struct Run {
-    double expiry;
-    Kind kind;
+struct Run : Claim {
     std::span<const double> strikes;
 
     std::size_t size() const { return strikes.size(); }
+
+    /// The same claim at other strikes.
+    Run at(std::span<const double> others) const { return {*this, others}; }
 };
 
 struct Estimate {
@@ -51,11 +52,16 @@ struct GreekOutputs {
     std::size_t stride = 0;
 };
 
-/// Options of one kind, each with its own expiry, and what to fill in for each.
+/// European options of one payoff, each with its own expiry, and what to fill in for each.
 struct MixedRun {
-    Kind kind;
+    Payoff payoff;
     std::span<const double> strikes, expiries;
     double *price, *error, *forward, *discount;
+};
+
+/// What a factory throws if its method does not apply to the model at these parameters. `Auto` moves on.
+struct Refusal : InputError {
+    using InputError::InputError;
 };
 
 /// A named series is reported as inaccurate when its own estimate is above this share of the spot.
@@ -75,6 +81,7 @@ class Engine {
         int terms = 0;                        ///< how many terms a series has
         bool costly_expiries = false;         ///< a batch should be sorted so that each expiry comes once
         bool mixes_expiries = false;          ///< `evaluate_mixed` is implemented
+        Features features = 0;                ///< what it prices beyond a payoff at the expiry
     };
 
     Engine(Setup setup, Traits traits) : setup_(std::move(setup)), traits_(traits) {}
@@ -84,6 +91,9 @@ class Engine {
 
     const Setup& setup() const { return setup_; }
     const Traits& traits() const { return traits_; }
+
+    /// An engine is given only claims that it takes.
+    virtual bool takes(const Claim& claim) const { return (claim.features() & ~traits_.features) == 0; }
 
     /// Discounted prices and their errors.
     virtual void evaluate(const Run& run, double* price, double* error) const = 0;
@@ -118,9 +128,13 @@ class Engine {
 
     /// The largest error that meets the tolerance. A digital pays 1 whatever the spot, and a density falls as
     /// the spot grows, so neither takes a plain share of it.
-    double allowed_error(Kind kind) const {
-        if (kind == Kind::density) return traits_.tolerance * 1e3 / setup_.scale();
-        return traits_.tolerance * (is_digital(kind) ? std::min(setup_.scale(), 100.0) : setup_.scale());
+    double allowed_error(Payoff payoff) const {
+        // A digital is held to a call's error on a spot of at most 100. A density is two derivatives from a
+        // call, each of which may cost a factor of 30: a standard deviation of 3% of the spot.
+        constexpr double max_digital_scale = 100.0, density_ratio = 1e3;
+        if (payoff.is_density()) return traits_.tolerance * density_ratio / setup_.scale();
+        return traits_.tolerance *
+               (payoff.is_digital() ? std::min(setup_.scale(), max_digital_scale) : setup_.scale());
     }
 
   private:

@@ -24,16 +24,16 @@ class FlatRates final : public Engine {
     void evaluate(const Run& run, double* price, double* error) const override {
         const auto flat = at(run.expiry);
         (*flat)->evaluate(run, price, error);
-        const double extra = path_error(**flat, run.expiry, run.kind);
+        const double extra = path_error(**flat, run.expiry, run.payoff);
         for (std::size_t i = 0; i < run.size(); ++i) {
-            error[i] += is_asset(run.kind) ? extra * std::abs(run.strikes[i]) : extra;
+            error[i] += run.payoff.is_asset() ? extra * std::abs(run.strikes[i]) : extra;
         }
     }
 
     Estimate forward(double expiry) const override {
         const auto flat = at(expiry);
         Estimate result = (*flat)->forward(expiry);
-        if (!setup().spec().traded()) result.error += path_error(**flat, expiry, Kind::call);
+        if (!setup().spec().traded()) result.error += path_error(**flat, expiry, payoffs::call);
         return result;
     }
 
@@ -47,6 +47,7 @@ class FlatRates final : public Engine {
     static Traits per_expiry(Traits traits) {
         traits.costly_expiries = true;
         traits.mixes_expiries = false;
+        traits.features = 0;  // Only a payoff at the expiry can be blind to the path of the rates.
         return traits;
     }
 
@@ -67,21 +68,21 @@ class FlatRates final : public Engine {
     /// Along the way the forward is off by at most the detour. Moving the spot by that much, and the strike
     /// with it, shows how far that moves the volatility, and so the price. A local volatility may be level at
     /// the money, so a strike on either side is tried too.
-    double path_error(const Engine& flat, double expiry, Kind kind) const {
+    double path_error(const Engine& flat, double expiry, Payoff payoff) const {
         const Market& market = flat.setup().market();
         const double shift =
             detour(setup().market().rate, expiry) + detour(setup().market().dividend, expiry);
         if (setup().spec().flat_rates_exact || shift == 0.0) return 0.0;
         const double forward = flat.forward(expiry).value;
         double price, ignored, felt = setup().scale();
-        flat.evaluate({expiry, Kind::call, {&forward, 1}}, &price, &ignored);
+        flat.evaluate({{expiry, payoffs::call}, {&forward, 1}}, &price, &ignored);
         if (setup().spec().traded()) {
             const double step =
                 std::exp(std::fmin(math::sqrt_two_pi * std::abs(price / forward) + shift, 1.0));
             const double strikes[] = {forward / step, forward, forward * step};
             double calls[3], deltas[3], digitals[3], errors[3];
-            flat.greeks({expiry, Kind::call, strikes}, {.price = calls, .delta = deltas});
-            flat.evaluate({expiry, Kind::digital_call, strikes}, digitals, errors);
+            flat.greeks({{expiry, payoffs::call}, strikes}, {.price = calls, .delta = deltas});
+            flat.evaluate({{expiry, payoffs::digital_call}, strikes}, digitals, errors);
             felt = 0.0;
             for (int i = 0; i < 3; ++i) {
                 const double moved = std::abs(market.spot * deltas[i] - strikes[i] * digitals[i] - calls[i]);
@@ -89,8 +90,8 @@ class FlatRates final : public Engine {
             }
         }
         const double width = std::max(price, tiny);
-        const double per_strike = kind == Kind::density ? 1.0 / (width * width)
-                                  : is_vanilla(kind)    ? 1.0
+        const double per_strike = payoff.is_density()   ? 1.0 / (width * width)
+                                  : payoff.is_vanilla() ? 1.0
                                                         : 1.0 / width;
         return safety * shift * felt * per_strike;
     }
@@ -101,7 +102,7 @@ class FlatRates final : public Engine {
     EngineFactory factory_;
     Settings settings_;
     std::unique_ptr<Engine> curved_;
-    ExpiryCache<std::unique_ptr<Engine>> engines_;
+    Cache<double, std::unique_ptr<Engine>> engines_;
 };
 
 /// Builds an engine that reads flat rates, through `FlatRates` if the market has curves. The engine's

@@ -19,15 +19,15 @@ void vols_from(Evaluate&& evaluate, const Engine& engine, const Run& run, double
     const Estimate forward = engine.forward(run.expiry);
     const double growth = 1.0 / engine.setup().market().discount(run.expiry);
     double strikes[max_run], prices[max_run], errors[max_run];
-    for (const Kind side : {Kind::put, Kind::call}) {
+    for (const Payoff side : {payoffs::put, payoffs::call}) {
         const auto on_side = [&](std::size_t i) {
-            return (run.strikes[i] < forward.value) == (side == Kind::put);
+            return (run.strikes[i] < forward.value) == (side == payoffs::put);
         };
         std::size_t count = 0;
         for (std::size_t i = 0; i < run.size(); ++i) {
             if (on_side(i)) strikes[count++] = run.strikes[i];
         }
-        if (count > 0) evaluate(Run{run.expiry, side, {strikes, count}}, +prices, +errors);
+        if (count > 0) evaluate(Run{{run.expiry, side}, {strikes, count}}, +prices, +errors);
         for (std::size_t i = 0, j = 0; j < count; ++i) {
             if (!on_side(i)) continue;
             vol[i] = prices[j] * growth;

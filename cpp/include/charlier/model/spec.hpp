@@ -3,6 +3,7 @@
 // time.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -37,6 +38,11 @@ inline constexpr std::string_view method_names[] = {
 };
 
 constexpr std::string_view name_of(MethodId method) { return method_names[static_cast<std::size_t>(method)]; }
+
+constexpr MethodId method_named(std::string_view name) {
+    return static_cast<MethodId>(std::find(std::begin(method_names), std::end(method_names), name) -
+                                 method_names);
+}
 
 struct Parameter {
     std::string_view name;

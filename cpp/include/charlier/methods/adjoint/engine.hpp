@@ -27,18 +27,18 @@ class AdjointEngine final : public Engine {
         const double mean = setup().traded_forward(run.expiry),
                      discount = setup().market().discount(run.expiry);
         const double width = table_.vol * std::sqrt(run.expiry);
-        const AdjointSlice slice(table_.total(run.expiry), 1.0, run.kind, mean, width, discount);
+        const AdjointSlice slice(table_.total(run.expiry), 1.0, run.payoff, mean, width, discount);
         series::price_strikes(slice, run.strikes, price);
-        const double size = last_terms(run.kind, run.expiry, width) + series::rounding;
+        const double size = last_terms(run.payoff, run.expiry, width) + series::rounding;
         const double unseen = boundary_.chance(std::sqrt(run.expiry));
-        if (run.kind == Kind::density) {
+        if (run.payoff.is_density()) {
             map_lanes(run.strikes, error, [&](Lane level) {
                 return (size + unseen) / (width * math::max(level, mean * std::exp(-grid_reach * width)));
             });
         } else {
-            const double scale = is_digital(run.kind) ? 1.0 : mean;
+            const double scale = run.payoff.is_digital() ? 1.0 : mean;
             const Lane uniform =
-                math::broadcast(discount * scale * (size + unseen * (is_vanilla(run.kind) ? width : 1.0)));
+                math::broadcast(discount * scale * (size + unseen * (run.payoff.is_vanilla() ? width : 1.0)));
             map_lanes(run.strikes, error, [=](Lane) { return uniform; });
         }
     }
@@ -49,7 +49,7 @@ class AdjointEngine final : public Engine {
         const double width = table_.vol * std::sqrt(run.expiry);
         for (int k = 0; k <= order_; ++k, out += stride) {
             const auto weights = k == 0 ? HermiteWeights<double>(1) : table_.term(k, run.expiry);
-            const AdjointSlice term(weights, k == 0 ? 1.0 : 0.0, run.kind, mean, width, discount);
+            const AdjointSlice term(weights, k == 0 ? 1.0 : 0.0, run.payoff, mean, width, discount);
             series::price_strikes(term, run.strikes, out);
         }
     }
@@ -57,8 +57,9 @@ class AdjointEngine final : public Engine {
     void greeks(const Run& run, const GreekOutputs& out) const override {
         greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
             const AdjointTable<Jet> table(recipe_, starting_at(in, 0.0, in.spot()), order_, order_);
-            const AdjointSlice slice(table.total(in.expiry), 1.0, run.kind, in.forward(setup().spec().growth),
-                                     table.vol * sqrt(in.expiry), in.discount());
+            const AdjointSlice slice(table.total(in.expiry), 1.0, run.payoff,
+                                     in.forward(setup().spec().growth), table.vol * sqrt(in.expiry),
+                                     in.discount());
             for (const double strike : run.strikes) *price++ = series::price_strike(slice, Jet(strike));
         });
     }
@@ -69,12 +70,11 @@ class AdjointEngine final : public Engine {
     static constexpr double grid_reach = 4.65;
 
     /// The largest sum of the last two terms' sizes, per unit of forward where the payoff scales with it.
-    double last_terms(Kind kind, double expiry, double width) const {
-        const auto last = from_hermite(payoff_weights(table_.term(judged_, expiry), kind, width));
-        const auto before = from_hermite(payoff_weights(table_.term(judged_ - 1, expiry), kind, width));
+    double last_terms(Payoff payoff, double expiry, double width) const {
+        const auto last = from_hermite(payoff_weights(table_.term(judged_, expiry), payoff, width));
+        const auto before = from_hermite(payoff_weights(table_.term(judged_ - 1, expiry), payoff, width));
         constexpr double step = 2.0 * grid_reach / (grid_points - 1);
-        const double centre =
-            is_vanilla(kind) || is_asset(kind) ? width : 0.0;  // strike * density peaks there
+        const double centre = payoff.pays_underlying() ? width : 0.0;  // strike * density peaks there
         double size = 0.0;
         for (std::size_t i = 0; i < grid_points; i += lane_width) {
             const Lane z = ramp(0.5 * centre - grid_reach + step * static_cast<double>(i), step);
@@ -94,9 +94,9 @@ class AdjointEngine final : public Engine {
 template <class Lazy = void>
 std::unique_ptr<Engine> make(const Setup& setup, const Settings& settings) {
     if (setup.lowest() < 0.0) {
-        throw InputError("adjoint does not apply to this " + std::string(setup.spec().name) +
-                         ": its underlying can fall to " + to_text(setup.lowest()) +
-                         ", so it is not a positive traded asset; small_time and auto do apply");
+        throw Refusal("adjoint does not apply to this " + std::string(setup.spec().name) +
+                      ": its underlying can fall to " + to_text(setup.lowest()) +
+                      ", so it is not a positive traded asset; small_time and auto do apply");
     }
     if (settings.steps < 1 || settings.steps > max_steps ||
         (settings.steps > 1 && setup.spec().factors > 1)) {

@@ -27,20 +27,20 @@ class SplitAdjointEngine final : public Engine {
     void evaluate(const Run& run, double* price, double* error) const override {
         const auto solution = solutions_.get(run.expiry, [&] { return solve(run.expiry); });
         const double discount = setup().market().discount(run.expiry);
-        solution->law.prices(run.kind, run.strikes, discount, price);
+        solution->law.prices(run.payoff, run.strikes, discount, price);
         const auto [call, digital, density] = solution->errors;
         for (std::size_t i = 0; i < run.size(); ++i) {
-            error[i] = run.kind == Kind::density ? density / run.strikes[i]
-                       : is_digital(run.kind)
+            error[i] = run.payoff.is_density() ? density / run.strikes[i]
+                       : run.payoff.is_digital()
                            ? discount * digital
-                           : discount * (call + (is_asset(run.kind) ? digital * run.strikes[i] : 0.0));
+                           : discount * (call + (run.payoff.is_asset() ? digital * run.strikes[i] : 0.0));
         }
     }
 
     void terms(const Run& run, double* out, std::size_t stride) const override {
         auto states = chain(setup().inputs(run.expiry));
         for (int k = 0; k <= order_; ++k) {
-            states.solve(k).prices(run.kind, run.strikes, setup().market().discount(run.expiry),
+            states.solve(k).prices(run.payoff, run.strikes, setup().market().discount(run.expiry),
                                    out + k * stride);
         }
         for (int k = order_; k > 0; --k) {
@@ -50,7 +50,7 @@ class SplitAdjointEngine final : public Engine {
 
     void greeks(const Run& run, const GreekOutputs& out) const override {
         greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
-            chain(in).solve(order_).prices(run.kind, run.strikes, in.discount(), price);
+            chain(in).solve(order_).prices(run.payoff, run.strikes, in.discount(), price);
         });
     }
 
@@ -73,12 +73,12 @@ class SplitAdjointEngine final : public Engine {
         Solution solution{laws[static_cast<std::size_t>(order_ - judged + 2)], {}};
         const std::vector<double> levels = states.sample_levels();
         const double cut = states.absorbing_level() / setup().scale(), lost = std::abs(solution.law.absorbed);
-        const std::array kinds = {Kind::call, Kind::digital_call, Kind::density};
-        for (std::size_t which = 0; which < kinds.size(); ++which) {
+        const std::array judged_by = {payoffs::call, payoffs::digital_call, payoffs::density};
+        for (std::size_t which = 0; which < judged_by.size(); ++which) {
             std::array<std::vector<double>, 3> values;
             for (std::size_t k = 0; k < laws.size(); ++k) {
                 values[k].resize(levels.size());
-                laws[k].prices(kinds[which], levels, 1.0, values[k].data());
+                laws[k].prices(judged_by[which], levels, 1.0, values[k].data());
             }
             double size = states.complete() ? 0.0 : math::infinity;
             for (std::size_t i = 0; i < levels.size(); ++i) {
@@ -98,7 +98,7 @@ class SplitAdjointEngine final : public Engine {
 
     const Recipe& recipe_;
     int order_, steps_;
-    ExpiryCache<Solution> solutions_{32};
+    Cache<double, Solution> solutions_{32};
 };
 
 }  // namespace charlier::methods::adjoint::inline CHARLIER_ISA

@@ -31,16 +31,14 @@ struct Mixture {
     Real absorbed = 1.0;
     Real escaped = 0.0;  ///< the mean that a strict local martingale has lost to infinity, which calls keep
 
-    void prices(Kind kind, std::span<const double> strikes, const Real& discount, Real* out) const {
+    void prices(Payoff payoff, std::span<const double> strikes, const Real& discount, Real* out) const {
         for (std::size_t i = 0; i < strikes.size(); ++i) {
-            const Real at_zero = kind == Kind::put           ? absorbed * strikes[i]
-                                 : kind == Kind::digital_put ? absorbed
-                                                             : Real(0.0);
-            out[i] = discount * (kind == Kind::call || kind == Kind::asset_call ? escaped : at_zero);
+            out[i] =
+                discount * (payoff.below ? absorbed * payoff.cash(strikes[i]) : escaped * payoff.units());
         }
         std::vector<double> buffer(strikes.size());
         for (const Part& part : parts) {
-            const AdjointSlice<Real> slice(part.corrections, 1.0, kind, part.forward, part.width, discount);
+            const AdjointSlice<Real> slice(part.corrections, 1.0, payoff, part.forward, part.width, discount);
             if constexpr (std::is_same_v<Real, double>) {
                 price_strikes(slice, strikes, buffer.data());
                 for (std::size_t i = 0; i < strikes.size(); ++i) out[i] += part.weight * buffer[i];
@@ -285,7 +283,7 @@ class StateChain {
             return three_points(first_above(centre - 0.5 * nodes_[i].spacing), step);
         Row row{first_above(centre - span), {}};
         const std::size_t end = first_above(centre + span);
-        const AdjointSlice<Real> density(step.corrections, 1.0, Kind::density, step.forward, step.width,
+        const AdjointSlice<Real> density(step.corrections, 1.0, payoffs::density, step.forward, step.width,
                                          Real(1.0));
         Masses bell;
         Real lost[2] = {1.0, 0.0}, moments[3] = {0.0, 0.0, 0.0};

@@ -8,7 +8,7 @@
 #include <type_traits>
 #include <vector>
 
-#include "charlier/contract/kind.hpp"
+#include "charlier/contract/payoff.hpp"
 #include "charlier/methods/series/gaussian.hpp"
 #include "charlier/model/setup.hpp"
 
@@ -92,17 +92,18 @@ class AdjointTable {
 /// Every J^k has the factor d^2 - d (which is why mass, forward and parity are kept), and that factor turns a
 /// call into strike * density / width. Dividing by it is a running sum.
 template <class Real>
-HermiteWeights<Real> payoff_weights(const HermiteWeights<Real>& density, Kind kind, const Real& width) {
-    if (kind == Kind::density) return density;
+HermiteWeights<Real> payoff_weights(const HermiteWeights<Real>& density, Payoff payoff, const Real& width) {
+    if (payoff.is_density()) return density;
     HermiteWeights<Real> result;
     result.resize_for_overwrite(density.size() - 1);
     Real call = 0.0;
     for (std::size_t i = result.size(); i-- > 0;) {
         const Real asset = call + density[i + 1];
-        result[i] = is_vanilla(kind) ? call : is_asset(kind) ? asset : density[i + 1];
+        result[i] = payoff.is_vanilla() ? call : payoff.is_asset() ? asset : density[i + 1];
         call = width * asset;
     }
-    if (is_vanilla(kind) && result.size() > 0) result.resize(result.size() - 1);  // Its top weight is zero.
+    if (payoff.is_vanilla() && result.size() > 0)
+        result.resize(result.size() - 1);  // Its top weight is zero.
     return result;
 }
 
@@ -110,18 +111,18 @@ HermiteWeights<Real> payoff_weights(const HermiteWeights<Real>& density, Kind ki
 template <class Real>
 class AdjointSlice {
   public:
-    AdjointSlice(const HermiteWeights<Real>& density, double leading, Kind kind, Real forward, Real width,
+    AdjointSlice(const HermiteWeights<Real>& density, double leading, Payoff payoff, Real forward, Real width,
                  Real discount)
-        : kind_(kind),
+        : payoff_(payoff),
           leading_(leading),
-          whole_(is_put(kind) ? 0.0 : leading),
+          whole_(payoff.below ? 0.0 : leading),
           forward_(forward),
           inverse_forward_(1.0 / forward),
           width_(width),
           inverse_width_(1.0 / width),
-          factor_(kind == Kind::density ? inverse_width_ : discount),
-          shape_(from_hermite(payoff_weights(density, kind, width))) {
-        if (is_put(kind) && !is_vanilla(kind)) factor_ = -factor_;
+          factor_(payoff.is_density() ? inverse_width_ : discount),
+          shape_(from_hermite(payoff_weights(density, payoff, width))) {
+        if (payoff.below && !payoff.is_vanilla()) factor_ = -factor_;
     }
 
     const Polynomial<Real>& shape() const { return shape_; }
@@ -135,22 +136,22 @@ class AdjointSlice {
     /// The tail 1 - N(x) is the density times a signed Mills ratio, plus 1 where x is negative.
     template <class V>
     CHARLIER_INLINE V combine(V strike, V z, const Gaussian<V>& at) const {
-        if (kind_ == Kind::density) return factor_ * at.density * (at.shape + leading_) / strike;
+        if (payoff_.is_density()) return factor_ * at.density * (at.shape + leading_) / strike;
         const auto sign = [&](V x) { return math::select(x < 0.0, as<V>(-leading_), as<V>(leading_)); };
         const auto whole = [&](V x) {
             return math::select(x < 0.0, as<V>(whole_), as<V>(whole_ - leading_));
         };
-        if (is_digital(kind_))
+        if (payoff_.is_digital())
             return factor_ * math::fma(at.density, math::fma(sign(z), at.ratio, at.shape), whole(z));
         const V high = z - width_, tail = sign(high) * ratio_at(clamp_standardised(high));
-        if (is_asset(kind_))
+        if (payoff_.is_asset())
             return factor_ * math::fma(strike * at.density, at.shape + tail, forward_ * whole(high));
         return factor_ * math::fma(strike * at.density, at.shape + (tail - sign(z) * at.ratio),
                                    forward_ * whole(high) - strike * whole(z));
     }
 
   private:
-    Kind kind_;
+    Payoff payoff_;
     double leading_, whole_;
     Real forward_, inverse_forward_, width_, inverse_width_, factor_;
     Polynomial<Real> shape_;

@@ -44,12 +44,13 @@ class Ladder final : public Engine {
         };
         // Black-Scholes is cheaper than its own series, and a transform about as cheap as the adjoint series.
         if (!(spec.scale_free && has(MethodId::exact))) add_series(MethodId::small_time);
-        if (!has(MethodId::fourier) && setup.lowest() >= 0.0) add_series(MethodId::adjoint);
+        if (!has(MethodId::fourier)) add_series(MethodId::adjoint);
         const std::size_t series_count = count_;
         add(MethodId::exact, {});
         add(MethodId::fourier, {.tolerance = tolerance});
         if (tolerance > finest_transform) add(MethodId::fourier, {.tolerance = finest_transform});
-        // Coefficients that may hide something far from today could do so in a tail without a sign.
+        // A series sees the coefficients only near today's state, so do not trust it in the tails unless they
+        // are polynomials or powers.
         if (has(MethodId::small_time) && spec.find(MethodId::small_time)->find("remainder") == nullptr) {
             for (std::size_t owner = series_count; owner-- > 0; ++count_) {
                 rungs_[count_].role = Role::tails;
@@ -68,13 +69,13 @@ class Ladder final : public Engine {
             }
         }
         if (!has(MethodId::fourier) && !has(MethodId::finite_difference)) {
-            if (has(MethodId::hermite) && accepts(factories, MethodId::hermite))
-                add_series(MethodId::hermite);
+            add_series(MethodId::hermite);
             add(MethodId::monte_carlo, {.paths = fallback_paths, .standard_errors = fallback_confidence});
         }
-        if (count_ == 0) throw InputError("no method applies to " + std::string(spec.name));
-        engine(0);
+        if (!takes({0.0, payoffs::call})) throw InputError("no method applies to " + std::string(spec.name));
     }
+
+    bool takes(const Claim& claim) const override { return first_rung(claim) < count_; }
 
     void evaluate(const Run& run, double* price, double* error) const override {
         std::uint8_t rung[max_run];
@@ -84,7 +85,7 @@ class Ladder final : public Engine {
     void evaluate_labelled(const Run& run, double* price, double* error, MethodId* method) const override {
         std::uint8_t rung[max_run];
         prices(run, price, error, rung);
-        for (std::size_t i = 0; i < run.size(); ++i) method[i] = engine(rung[i]).traits().method;
+        for (std::size_t i = 0; i < run.size(); ++i) method[i] = engine(rung[i])->traits().method;
     }
 
     bool implied_vols(const Run& run, double* vol, double* error) const override {
@@ -100,8 +101,9 @@ class Ladder final : public Engine {
         const double unused = setup().market().spot;
         Estimate result;
         std::uint8_t rung;
-        climb({expiry, Kind::call, {&unused, 1}}, allowed_error(Kind::call), {&result.value, &result.error},
-              &rung, [](const Engine& method, const Run& part, double* value, double* off, double*) {
+        climb({{expiry, payoffs::call}, {&unused, 1}}, allowed_error(payoffs::call),
+              {&result.value, &result.error}, &rung,
+              [](const Engine& method, const Run& part, double* value, double* off, double*) {
                   const Estimate mean = method.forward(part.expiry);
                   *value = mean.value;
                   *off = mean.error;
@@ -128,8 +130,8 @@ class Ladder final : public Engine {
             const auto plane = [&](std::size_t p) {
                 return p < wanted.size() && wanted[p] != nullptr ? &part[(p + 1) * n] : nullptr;
             };
-            engine(r).greeks({run.expiry, run.kind, {strikes, n}},
-                             {part.data(), plane(0), plane(1), plane(2), plane(3), plane(4), n});
+            engine(r)->greeks(run.at({strikes, n}),
+                              {part.data(), plane(0), plane(1), plane(2), plane(3), plane(4), n});
             for (std::size_t p = 0; p < wanted.size(); ++p) {
                 for (std::size_t i = 0, j = 0; wanted[p] != nullptr && j < n; ++i) {
                     if (rung[i] == r) wanted[p][i] = plane(p)[j++];
@@ -180,33 +182,43 @@ class Ladder final : public Engine {
 
     using Measure = void (*)(const Engine&, const Run&, double* value, double* error, double* price_error);
 
-    /// Hermite's series refuses some parameters, such as jumps of one size.
-    bool accepts(const Factories& factories, MethodId series) const {
-        try {
-            factories[static_cast<std::size_t>(series)](setup(),
-                                                        {.order = setup().spec().find(series)->order});
-            return true;
-        } catch (const InputError&) {
-            return false;
-        }
+    /// Null if the method refuses this model. Most pricers never need their upper rungs, so each is built on
+    /// first use.
+    const Engine* engine(std::size_t index) const {
+        const Rung& rung = rungs_[rungs_[index].owner];
+        std::call_once(rung.built, [&] {
+            try {
+                rung.engine = rung.factory(setup(), rung.settings);
+            } catch (const Refusal&) {
+            }
+        });
+        return rung.engine.get();
     }
 
-    /// Most pricers never need their upper rungs, so each is built on first use.
-    const Engine& engine(std::size_t index) const {
-        const Rung& rung = rungs_[rungs_[index].owner];
-        std::call_once(rung.built, [&] { rung.engine = rung.factory(setup(), rung.settings); });
-        return *rung.engine;
+    bool for_vols_only(std::size_t r) const {
+        return rungs_[r].role == Role::tails || rungs_[r].role == Role::rough_grid;
+    }
+    bool serves(std::size_t r, const Claim& claim) const {
+        return engine(r) != nullptr && engine(r)->takes(claim);
+    }
+
+    std::size_t first_rung(const Claim& claim) const {
+        std::size_t r = 0;
+        while (r < count_ && (for_vols_only(r) || !serves(r, claim))) ++r;
+        return r;
     }
 
     /// Passes the options that miss `allowed` up to the next rung. One that no rung satisfies keeps its best
     /// result.
     void climb(const Run& run, double allowed, const Outputs& out, std::uint8_t* rung, Measure measure,
                Measure measure_tails = nullptr) const {
-        measure(engine(0), run, out.value, out.error, out.price_error);
-        std::fill_n(rung, run.size(), 0);
-        for (std::size_t r = 1; r < count_ && !all_within(out.value, out.error, run.size(), allowed); ++r) {
+        const std::size_t first = first_rung(run);
+        measure(*engine(first), run, out.value, out.error, out.price_error);
+        std::fill_n(rung, run.size(), static_cast<std::uint8_t>(first));
+        for (std::size_t r = first + 1; r < count_ && !all_within(out.value, out.error, run.size(), allowed);
+             ++r) {
             const Role role = rungs_[r].role;
-            if ((role == Role::tails || role == Role::rough_grid) && out.price_error == nullptr) continue;
+            if (for_vols_only(r) && out.price_error == nullptr) continue;
             double strikes[max_run], values[max_run], errors[max_run], price_errors[max_run];
             std::uint16_t open[max_run];
             std::size_t n = 0;
@@ -214,12 +226,12 @@ class Ladder final : public Engine {
                 open[n] = static_cast<std::uint16_t>(i);
                 strikes[n] = run.strikes[i];
                 n += !(out.error[i] + (out.value[i] - out.value[i]) <= allowed) &&
-                     (role < Role::rough_grid || worth_a_grid(role, run.kind, allowed, out, i));
+                     (role < Role::rough_grid || worth_a_grid(role, run.payoff, allowed, out, i));
             }
-            if (n == 0) continue;
-            if (role == Role::finer_grid && !met_its_tolerance(engine(r - 1), run)) break;
-            (role == Role::tails ? measure_tails : measure)(engine(r), {run.expiry, run.kind, {strikes, n}},
-                                                            values, errors, price_errors);
+            if (n == 0 || !serves(r, run)) continue;
+            if (role == Role::finer_grid && !met_its_tolerance(*engine(r - 1), run)) break;
+            (role == Role::tails ? measure_tails : measure)(*engine(r), run.at({strikes, n}), values, errors,
+                                                            price_errors);
             for (std::size_t j = 0; j < n; ++j) {
                 const std::size_t i = open[j];
                 if (out.price_error != nullptr && role != Role::tails)
@@ -233,10 +245,10 @@ class Ladder final : public Engine {
         }
     }
 
-    bool worth_a_grid(Role role, Kind kind, double allowed, const Outputs& out, std::size_t i) const {
+    bool worth_a_grid(Role role, Payoff payoff, double allowed, const Outputs& out, std::size_t i) const {
         if (role == Role::finer_grid && setup().spec().factors > 1 && !(out.error[i] < plane_reach * allowed))
             return false;
-        const double unit = allowed_error(kind) / traits().tolerance;
+        const double unit = allowed_error(payoff) / traits().tolerance;
         if (out.price_error != nullptr) return !(out.price_error[i] < grid_floor * unit);
         return !(out.error[i] < grid_floor * std::max(unit, std::abs(out.value[i]))) ||
                !std::isfinite(out.value[i]);
@@ -246,25 +258,23 @@ class Ladder final : public Engine {
     static bool met_its_tolerance(const Engine& grid, const Run& run) {
         const double strike = grid.forward(run.expiry).value;
         double price, error = math::infinity;
-        if (std::isfinite(strike)) grid.evaluate({run.expiry, run.kind, {&strike, 1}}, &price, &error);
-        return error <= grid.allowed_error(run.kind);
+        if (std::isfinite(strike)) grid.evaluate(run.at({&strike, 1}), &price, &error);
+        return error <= grid.allowed_error(run.payoff);
     }
 
     /// The true price is inside the no-arbitrage bounds, so moving a price onto them can only bring it
     /// nearer, up to the error of the forward that sets them.
     void prices(const Run& run, double* price, double* error, std::uint8_t* rung) const {
-        climb(run, allowed_error(run.kind), {price, error}, rung,
+        climb(run, allowed_error(run.payoff), {price, error}, rung,
               [](const Engine& method, const Run& part, double* value, double* off, double*) {
                   method.evaluate(part, value, off);
               });
-        const Estimate mean =
-            is_digital(run.kind) || run.kind == Kind::density ? Estimate{} : forward(run.expiry);
+        const Estimate mean = run.payoff.pays_underlying() ? forward(run.expiry) : Estimate{};
         const double discount = setup().market().discount(run.expiry);
         for (std::size_t i = 0; i < run.size(); i += lane_width) {
             const std::size_t left = run.size() - i;
-            const auto bounds =
-                price_bounds(setup(), run.kind, math::load_partial(&run.strikes[i], left, 1.0),
-                             math::broadcast(mean.value), math::broadcast(discount));
+            const auto bounds = price_bounds(setup(), run, math::load_partial(&run.strikes[i], left, 1.0),
+                                             math::broadcast(mean.value), math::broadcast(discount));
             const Lane value = math::load_partial(price + i, left, 0.0);
             const Lane raised = math::select(value < bounds.lower, bounds.lower, value);
             const Lane inside = math::select(raised > bounds.upper, bounds.upper, raised);

@@ -41,11 +41,10 @@ inline void tail_prices(const Engine& engine, const Run& run, double* price, dou
     const Setup& setup = engine.setup();
     const double forward = engine.forward(run.expiry).value;
     double central, central_error, terms[(series::max_order + 1) * block];
-    engine.evaluate({run.expiry, run.kind, {&forward, 1}}, &central, &central_error);
+    engine.evaluate(run.at({&forward, 1}), &central, &central_error);
     for (std::size_t i = 0; i < run.size(); ++i) {
         if (i % block == 0) {
-            engine.terms({run.expiry, run.kind, run.strikes.subspan(i, std::min(block, run.size() - i))},
-                         terms, block);
+            engine.terms(run.at(run.strikes.subspan(i, std::min(block, run.size() - i))), terms, block);
         }
         const double* const own = terms + i % block;
         const Estimate exponent = log_of_series(own, block, engine.traits().terms - 1);
@@ -53,7 +52,7 @@ inline void tail_prices(const Engine& engine, const Run& run, double* price, dou
         // An error at the money is one in the vol, which moves the logarithm z^2 times as far.
         const double leverage = 1.0 + 2.0 * std::abs(std::log(central) - std::log(price[i]));
         error[i] = price[i] * (exponent.error + leverage * central_error / central);
-        const double end = is_put(run.kind) ? setup.lowest() : setup.highest();
+        const double end = run.payoff.below ? setup.lowest() : setup.highest();
         const bool clear = std::isinf(end) || (end - run.strikes[i]) / (end - forward) > tail_room;
         if (!(clear && std::isnormal(*own) && std::isnormal(price[i]) && error[i] < price[i])) {
             price[i] = math::not_a_number;

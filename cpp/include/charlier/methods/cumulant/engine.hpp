@@ -29,15 +29,15 @@ class CumulantEngine final : public Engine {
           integrated_(integrates(setup)) {}
 
     void evaluate(const Run& run, double* price, double* error) const override {
-        const Slice slice(*this, run.expiry, derivatives(run.kind));
+        const Slice slice(*this, run.expiry, run.payoff.strike_derivatives());
         const double forward = setup().traded_forward(run.expiry), discount = discount_for(run);
         const Lane mean = math::broadcast(forward);
         in_blocks(run, slice.shape(), [&](const Block& block) {
             Lane outside[block_lanes];
             for (std::size_t i = 0; i < block.lanes; ++i)
-                outside[i] = block.option(i, run.kind, mean).outside();
+                outside[i] = block.option(i, run.payoff, mean).outside();
             for (std::size_t i = 0; i < block.lanes; ++i) {
-                const Option<Lane> option = block.option(i, run.kind, mean);
+                const Option<Lane> option = block.option(i, run.payoff, mean);
                 block.store(price, i, discount * option.value(outside[i]));
                 block.store(error, i, discount * error_of(option, outside[i], slice.doubt));
             }
@@ -47,7 +47,7 @@ class CumulantEngine final : public Engine {
     bool implied_vols(const Run& run, double* vol, double* error) const override {
         const Slice slice(*this, run.expiry, 0);
         const double per_root = 1 / std::sqrt(run.expiry);
-        in_blocks({run.expiry, Kind::call, run.strikes}, slice.shape(), [&](const Block& block) {
+        in_blocks({{run.expiry, payoffs::call}, run.strikes}, slice.shape(), [&](const Block& block) {
             for (std::size_t i = 0; i < block.lanes; ++i) {
                 const Lane k = block.log_moneyness[i], total = block.vol[i].value, z = k / total,
                            square = z * z;
@@ -75,7 +75,7 @@ class CumulantEngine final : public Engine {
             const Shape<double> shape = last ? slice.shape() : slice.series.through(n);
             in_blocks(run, shape, [&](const Block& block) {
                 for (std::size_t i = 0; i < block.lanes; ++i) {
-                    const Option<Lane> option = block.option(i, run.kind, forward);
+                    const Option<Lane> option = block.option(i, run.payoff, forward);
                     block.store(out, i, discount * option.value(option.outside()));
                 }
             });
@@ -103,11 +103,11 @@ class CumulantEngine final : public Engine {
                 moved.shape.smoothed = true;
             }
             const Jet forward = in.forward(setup().spec().growth);
-            const Jet discount = run.kind == Kind::density ? Jet(1.0) : in.discount();
+            const Jet discount = run.payoff.discounting(in.discount());
             for (const double strike : run.strikes) {
                 const Jet k = log(strike / forward);
-                const Option<Jet> option{run.kind, forward, strike, k,
-                                         moved.shape.at(k, derivatives(run.kind))};
+                const Option<Jet> option{run.payoff, forward, strike, k,
+                                         moved.shape.at(k, run.payoff.strike_derivatives())};
                 *price++ = discount * option.value(option.outside());
             }
         });
@@ -131,11 +131,8 @@ class CumulantEngine final : public Engine {
         return settings;
     }
 
-    /// How many derivatives in the strike lead from a call to this kind.
-    static int derivatives(Kind kind) { return is_vanilla(kind) ? 0 : kind == Kind::density ? 2 : 1; }
-
     double discount_for(const Run& run) const {
-        return run.kind == Kind::density ? 1.0 : setup().market().discount(run.expiry);
+        return run.payoff.discounting(setup().market().discount(run.expiry));
     }
 
     /// The work for one expiry. What takes a millisecond or more is kept; the rest allocates nothing.
@@ -168,23 +165,23 @@ class CumulantEngine final : public Engine {
     static constexpr double rounding = 4 * methods::series::rounding;
 
     CHARLIER_INLINE static Lane error_of(const Option<Lane>& option, Lane outside, const Doubt& doubt) {
-        const Kind kind = option.kind;
+        const Payoff payoff = option.payoff;
         const Lane size = math::abs(outside), per_vol = 1.0 / option.vol.value,
                    z = option.log_moneyness * per_vol;
         // A price changes by about 1 + z^2 times the share that its vol does.
         const Lane share = math::min(doubt.local(option.log_moneyness) * per_vol * (1.0 + z * z), 1.0);
         Lane unit = math::sqrt(option.forward * option.strike),
              most = math::min(option.forward, option.strike);
-        if (kind == Kind::density) {
+        if (payoff.is_density()) {
             unit = unit / option.strike / option.strike;
             most = math::broadcast(math::infinity);
-        } else if (!is_vanilla(kind)) {
-            unit = is_digital(kind) ? unit / option.strike : unit;
-            most = (is_digital(kind) ? most / option.strike : most) + size;
+        } else if (!payoff.is_vanilla()) {
+            unit = payoff.is_digital() ? unit / option.strike : unit;
+            most = (payoff.is_digital() ? most / option.strike : most) + size;
         }
         const Lane error =
-            math::min(unit * doubt.floor(derivatives(kind)) + share * size, most) +
-            rounding * (math::abs(option.value(outside)) + (kind == Kind::density ? Lane{} : most));
+            math::min(unit * doubt.floor(payoff.strike_derivatives()) + share * size, most) +
+            rounding * (math::abs(option.value(outside)) + (payoff.is_density() ? Lane{} : most));
         return math::select(error >= 0.0, error, math::infinity);
     }
 
@@ -196,8 +193,8 @@ class CumulantEngine final : public Engine {
         Lane strike[block_lanes], log_moneyness[block_lanes];
         Local<Lane> vol[block_lanes];
 
-        CHARLIER_INLINE Option<Lane> option(std::size_t i, Kind kind, Lane forward) const {
-            return {kind, forward, strike[i], log_moneyness[i], vol[i]};
+        CHARLIER_INLINE Option<Lane> option(std::size_t i, Payoff payoff, Lane forward) const {
+            return {payoff, forward, strike[i], log_moneyness[i], vol[i]};
         }
 
         CHARLIER_INLINE void store(double* out, std::size_t i, Lane value) const {
@@ -220,7 +217,7 @@ class CumulantEngine final : public Engine {
                 block.log_moneyness[i] = math::log(block.strike[i] / forward);
             }
             for (std::size_t i = 0; i < block.lanes; ++i)
-                block.vol[i] = shape.at(block.log_moneyness[i], derivatives(run.kind));
+                block.vol[i] = shape.at(block.log_moneyness[i], run.payoff.strike_derivatives());
             visit(block);
         }
     }
@@ -229,8 +226,8 @@ class CumulantEngine final : public Engine {
     Settings settings_;
     std::size_t size_;
     bool integrated_;
-    ExpiryCache<Polynomial<double>> integrals_;
-    ExpiryCache<Smoothing> smoothings_;
+    Cache<double, Polynomial<double>> integrals_;
+    Cache<double, Smoothing> smoothings_;
 };
 
 template <class Lazy = void>

@@ -18,23 +18,23 @@ enum class Family { merton, cev, quadratic, square_root };
 
 /// The undiscounted price of one of the six payoffs, with every source of error in `error`.
 template <class Law, class K>
-TailOf<K> payoff(const Law& law, Kind kind, const K& strike) {
-    const bool upper = !is_put(kind);
-    if (is_vanilla(kind)) {
+TailOf<K> expected(const Law& law, Payoff payoff, const K& strike) {
+    const bool upper = !payoff.below;
+    if (payoff.is_vanilla()) {
         // An error in the strike moves the two parts alike, and cancels.
-        const double side = upper ? 1.0 : -1.0;
+        const double side = payoff.side();
         return side * law.share(strike, upper) + (-side * strike) * law.chance(strike, upper);
     }
-    TailOf<K> tail = is_digital(kind) ? law.chance(strike, upper) : law.share(strike, upper);
+    TailOf<K> tail = payoff.is_digital() ? law.chance(strike, upper) : law.share(strike, upper);
     tail.error += 3.0 * epsilon * tail.steepness;
     return tail;
 }
 
 /// A Black-Scholes call or put, in the form whose two tails do not cancel.
-inline TailOf<Lane> lognormal(double forward, double deviation, Kind kind, Lane strike) {
+inline TailOf<Lane> lognormal(double forward, double deviation, Payoff payoff, Lane strike) {
     constexpr double max_z = max_standardised_strike;
     const Lane outside = black::black_otm_price(forward, strike, deviation);
-    const Lane excess = is_put(kind) ? strike - forward : forward - strike;
+    const Lane excess = payoff.below ? strike - forward : forward - strike;
     const Lane value = outside + math::max(excess, 0.0);
     // Rounding in the forward acts through the delta, and rounding in z through the exponent z^2 / 2.
     const Lane steepness =
@@ -52,7 +52,7 @@ class ExactEngine final : public Engine {
           family_(static_cast<Family>(setup.spec().recipe(MethodId::exact).table("family")[0])) {}
 
     void evaluate(const Run& run, double* price, double* error) const override {
-        if (run.kind == Kind::density) return densities(run, price, error);
+        if (run.payoff.is_density()) return densities(run, price, error);
         const Inputs<double> in = setup().inputs(run.expiry);
         const double discount = in.discount();
         with_law(in, [&]<class Law>(const Law& law) {
@@ -65,7 +65,7 @@ class ExactEngine final : public Engine {
                 } else {
                     strike = run.strikes[i];
                 }
-                const auto tail = discount * priced(law, run.kind, strike);
+                const auto tail = discount * priced(law, run.payoff, strike);
                 math::store_partial(price + i, math::broadcast(tail.value), left);
                 math::store_partial(error + i, math::broadcast(tail.error), left);
             }
@@ -84,19 +84,19 @@ class ExactEngine final : public Engine {
             const Jet discount = in.discount();
             with_law(in, [&](const auto& law) {
                 for (const double strike : run.strikes)
-                    *price++ = discount * payoff(law, run.kind, Jet(strike)).value;
+                    *price++ = discount * expected(law, run.payoff, Jet(strike)).value;
             });
         });
     }
 
   private:
     template <class Law, class K>
-    static TailOf<K> priced(const Law& law, Kind kind, K strike) {
+    static TailOf<K> priced(const Law& law, Payoff payoff, K strike) {
         if constexpr (std::is_same_v<Law, MertonLaw<double>>) {
-            if (law.jumps == 0.0 && is_vanilla(kind))
-                return lognormal(law.forward, std::sqrt(law.variance), kind, strike);
+            if (law.jumps == 0.0 && payoff.is_vanilla())
+                return lognormal(law.forward, std::sqrt(law.variance), payoff, strike);
         }
-        return payoff(law, kind, strike);
+        return expected(law, payoff, strike);
     }
 
     /// The derivative in the strike of the smaller tail.
@@ -104,8 +104,8 @@ class ExactEngine final : public Engine {
         with_law(setup().template inputs<Jet>(run.expiry), [&](const auto& law) {
             for (std::size_t i = 0; i < run.size(); ++i) {
                 const Jet level(run.strikes[i], 1.0);
-                auto tail = payoff(law, Kind::digital_put, level);
-                if (tail.value > 0.5) tail = payoff(law, Kind::digital_call, level);
+                auto tail = expected(law, payoffs::digital_put, level);
+                if (tail.value > 0.5) tail = expected(law, payoffs::digital_call, level);
                 density[i] = std::abs(tail.value.first);
                 error[i] = tail.value > 0.0 ? density_loss * density[i] * (tail.error / tail.value.value)
                                             : tail.error;

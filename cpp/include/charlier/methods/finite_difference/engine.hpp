@@ -32,7 +32,7 @@ class FiniteDifferenceEngine final : public Engine {
 
     Estimate forward(double expiry) const override {
         if (setup().spec().traded()) return Engine::forward(expiry);
-        const auto solved = solve(expiry, Kind::call, 0);
+        const auto solved = solve({expiry, payoffs::call}, 0);
         return {solved->solution().mean, solved->mean_error()};
     }
 
@@ -46,7 +46,7 @@ class FiniteDifferenceEngine final : public Engine {
         const double spread = side_value(solution.law.split(solution.mean), Shape::vanilla, 0, solution.mean);
         // Where no price has a correct digit, neither would a difference.
         const bool known = std::any_of(error, error + run.size(), [&](double off) {
-            return off * traits().tolerance < allowed_error(run.kind);
+            return off * traits().tolerance < allowed_error(run.payoff);
         });
         // One factor is cheap enough to solve twice. A fit with nearly dependent parameters needs the digits.
         const bool central = setup().spec().factors == 1;
@@ -76,24 +76,14 @@ class FiniteDifferenceEngine final : public Engine {
         std::uint8_t span[max_run];
     };
 
-    static Shape shape_of(Kind kind) {
-        if (is_vanilla(kind)) return Shape::vanilla;
-        return is_digital(kind) ? Shape::digital : is_asset(kind) ? Shape::asset : Shape::density;
-    }
-
-    static double discount_for(Kind kind, const Setup& setup, double expiry) {
-        return kind == Kind::density ? 1.0 : setup.market().discount(expiry);
-    }
-
-    std::shared_ptr<const Refinement> solve(double expiry, Kind kind, std::size_t span) const {
-        const Shape shape = shape_of(kind);
-        return caches_[static_cast<std::size_t>(shape)][span].get(expiry, [&] {
+    std::shared_ptr<const Refinement> solve(const Claim& claim, std::size_t span) const {
+        return solved_.get({claim.either_side(), span}, [&] {
             // The forward comes from the same grids, and is not discounted.
-            const double discount = discount_for(kind, setup(), expiry);
+            const double discount = claim.payoff.discounting(setup().market().discount(claim.expiry));
             const double tolerance =
-                allowed_error(kind) / (setup().spec().traded() ? discount : std::max(discount, 1.0));
-            return Refinement(Declared(setup()), expiry,
-                              {shape, tolerance, setup().scale(), setup().lowest(), spans[span],
+                allowed_error(claim.payoff) / (setup().spec().traded() ? discount : std::max(discount, 1.0));
+            return Refinement(Declared(setup()), claim.expiry,
+                              {claim.payoff.shape, tolerance, setup().scale(), setup().lowest(), spans[span],
                                span == 0 ? 1.0 : far_effort});
         });
     }
@@ -101,30 +91,28 @@ class FiniteDifferenceEngine final : public Engine {
     /// Values from one law. The side of the strike away from the mean is read from it, and the other is by
     /// parity.
     struct Reader {
-        Kind kind;
+        Payoff payoff;
         double discount, forward;
         /// A strict local martingale loses mean to infinity, and the call is defined to include it.
         double lost_mean;
 
         double operator()(double strike, Split split) const {
-            const Shape shape = shape_of(kind);
             const bool above = strike > forward;
             split.mean[1] += lost_mean;
-            const double value = side_value(split, shape, above, strike);
-            if (shape == Shape::density || above != is_put(kind)) return discount * value;
-            if (shape == Shape::vanilla) return discount * (value + std::abs(forward - strike));
-            return discount * ((shape == Shape::asset ? forward : 1.0) - value);
+            const double value = side_value(split, payoff.shape, above, strike);
+            const bool direct = payoff.is_density() || above != payoff.below;
+            return discount * (direct ? value : payoff.from_other_side(value, forward, strike));
         }
     };
 
-    Reader reader(const Solution& solution, Kind kind, const Setup& setup, double expiry) const {
+    Reader reader(const Solution& solution, Payoff payoff, const Setup& setup, double expiry) const {
         const double forward = setup.spec().traded() ? setup.traded_forward(expiry) : solution.mean;
-        return {kind, discount_for(kind, setup, expiry), forward,
+        return {payoff, payoff.discounting(setup.market().discount(expiry)), forward,
                 on_martingale_grid_ ? 0.0 : forward - solution.mean};
     }
 
     void choose(const Run& run, double* price, double* error, Choices& choices) const {
-        const double allowed = allowed_error(run.kind);
+        const double allowed = allowed_error(run.payoff);
         for (std::size_t span = 0; span < spans.size(); ++span) {
             const auto wanted = [&](std::size_t i) {
                 if (span == 0) return true;
@@ -136,8 +124,8 @@ class FiniteDifferenceEngine final : public Engine {
             std::size_t i = 0;
             while (i < run.size() && !wanted(i)) ++i;
             if (i == run.size()) continue;
-            const Refinement& solved = *(choices.solved[span] = solve(run.expiry, run.kind, span));
-            const Reader read = reader(solved.solution(), run.kind, setup(), run.expiry);
+            const Refinement& solved = *(choices.solved[span] = solve(run, span));
+            const Reader read = reader(solved.solution(), run.payoff, setup(), run.expiry);
             for (; i < run.size(); ++i) {
                 if (!wanted(i)) continue;
                 const double strike = run.strikes[i];
@@ -160,7 +148,7 @@ class FiniteDifferenceEngine final : public Engine {
             const Layout& layout = solved.layout();
             const Solution solution(model, layout.frame_for(model, expiry),
                                     layout.grid_for(model, expiry, solved.grid()));
-            const Reader read = reader(solution, run.kind, moved, expiry);
+            const Reader read = reader(solution, run.payoff, moved, expiry);
             for (std::size_t i = 0; i < run.size(); ++i) {
                 if (choices.span[i] == span)
                     price[i] = read(run.strikes[i], solution.law.split(run.strikes[i]));
@@ -170,8 +158,8 @@ class FiniteDifferenceEngine final : public Engine {
 
     /// The grid keeps the forward exactly.
     bool on_martingale_grid_;
-    /// By shape and by span.
-    std::array<std::array<ExpiryCache<Refinement>, spans.size()>, 4> caches_;
+    Cache<std::pair<Claim, std::size_t>, Refinement> solved_{shape_count *
+                                                             usual_expiries};  // by claim and span
 };
 
 template <class Lazy = void>

@@ -5,13 +5,11 @@
 #include <cstddef>
 #include <vector>
 
+#include "charlier/contract/payoff.hpp"
 #include "charlier/methods/finite_difference/distribution.hpp"
 #include "charlier/methods/finite_difference/march.hpp"
 
 namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
-
-/// A payoff, up to the side of the strike on which it pays.
-enum class Shape { vanilla, digital, asset, density };
 
 /// The undiscounted value of the payoff that pays below the strike (side 0) or above it (side 1).
 inline double side_value(const Split& split, Shape shape, std::size_t side, double strike) {

@@ -44,7 +44,8 @@ class FourierEngine final : public Engine {
         invert(run, count, market ? std::min(traits().tolerance, greek_tolerance) : traits().tolerance,
                {values.data(), n, plane(count)});
         // Only prices carry an error, so where the integral has failed the Greeks must not look like numbers.
-        const double failed = std::max(1.0, series_tolerance / traits().tolerance) * allowed_error(run.kind);
+        const double failed =
+            std::max(1.0, series_tolerance / traits().tolerance) * allowed_error(run.payoff);
         for (std::size_t i = 0; i < n; ++i) {
             const bool known = plane(count)[i] <= failed + series_tolerance * std::abs(price[i]);
             for (std::size_t j = 0; !known && j < count; ++j) plane(j)[i] = math::not_a_number;
@@ -72,24 +73,23 @@ class FourierEngine final : public Engine {
     void invert(const Run& run, std::size_t sensitivities, double tolerance, const Planes& out) const {
         Inversion inversion(setup(), recipe_, run.expiry, sensitivities, tolerance);
         const double relative = tolerance <= tail_tolerance ? tolerance / small_price : math::infinity;
-        if (is_asset(run.kind) && !inversion.logarithmic()) {
+        if (run.payoff.is_asset() && !inversion.logarithmic()) {
             for (const bool upper : {false, true}) assets_of_level(inversion, run, upper, relative, out);
             return;
         }
         start(inversion, run, out);
-        inversion.refine(run, out, [allowed = allowed_error(run.kind)](double) { return allowed; }, relative);
+        inversion.refine(
+            run, out, [allowed = allowed_error(run.payoff)](double) { return allowed; }, relative);
     }
 
     /// Prices every strike on the central line.
     void start(Inversion& inversion, const Run& run, const Planes& out) const {
         if (inversion.sensitivities() <= setup().parameters().size() && inversion.by_trapezoid(run, out))
             return;
-        const auto solve = [&] { return inversion.central_contour(run.kind); };
+        const auto solve = [&] { return inversion.central_contour(run.payoff); };
         if (!inversion.costly() || inversion.sensitivities() > 0)
             return inversion.by_contour(solve(), run, out);
-        // The call and the put of each pair in `Kind` share a contour.
-        inversion.by_contour(*contours_[static_cast<std::size_t>(run.kind) / 2].get(run.expiry, solve), run,
-                             out);
+        inversion.by_contour(*contours_.get(run.either_side(), solve), run, out);
     }
 
     /// Prices the strikes on one side of the mean. Out of the money, an asset option on a level is the
@@ -101,27 +101,27 @@ class FourierEngine final : public Engine {
         std::copy_if(run.strikes.begin(), run.strikes.end(), std::back_inserter(strikes), on_side);
         const std::size_t n = strikes.size(), planes = inversion.sensitivities() + 1;
         if (n == 0) return;
-        const auto price = [&](Kind kind) {
+        const auto price = [&](Payoff payoff) {
             std::vector<double> values((planes + 1) * n);
-            const Run part{run.expiry, kind, strikes};
+            const Run part{{run.expiry, payoff}, strikes};
             const Planes into{values.data(), n, &values[planes * n]};
             const auto allowed = [&](double strike) {
-                return 0.4 * allowed_error(run.kind) / (is_digital(kind) ? std::abs(strike) : 1.0);
+                return 0.4 * allowed_error(run.payoff) / (payoff.is_digital() ? std::abs(strike) : 1.0);
             };
             start(inversion, part, into);
             inversion.refine(part, into, allowed, relative);
             return values;
         };
-        const std::vector<double> vanilla = price(upper ? Kind::call : Kind::put);
-        const std::vector<double> digital = price(upper ? Kind::digital_call : Kind::digital_put);
-        const double paid = upper == is_put(run.kind) ? inversion.discount() : 0.0;
+        const std::vector<double> vanilla = price(upper ? payoffs::call : payoffs::put);
+        const std::vector<double> digital = price(upper ? payoffs::digital_call : payoffs::digital_put);
+        const double paid = upper == run.payoff.below ? inversion.discount() : 0.0;
         for (std::size_t i = 0, m = 0; m < n; ++i) {
             if (!on_side(run.strikes[i])) continue;
             for (std::size_t j = 0; j < planes; ++j) {
                 const double outside =
                     strikes[m] * digital[j * n + m] + (upper ? 1.0 : -1.0) * vanilla[j * n + m];
                 out.values[j * out.stride + i] =
-                    upper == is_put(run.kind) ? paid * inversion.means()[j] - outside : outside;
+                    upper == run.payoff.below ? paid * inversion.means()[j] - outside : outside;
             }
             out.error[i] = std::abs(strikes[m]) * digital[planes * n + m] + vanilla[planes * n + m] +
                            paid * inversion.mean().error;
@@ -130,7 +130,7 @@ class FourierEngine final : public Engine {
     }
 
     const Recipe& recipe_;
-    ExpiryCache<Contour> contours_[4];
+    Cache<Claim, Contour> contours_{shape_count * usual_expiries};
 };
 
 template <class Lazy = void>

@@ -58,12 +58,12 @@ class Inversion {
 
     /// Prices calls or puts by the trapezoid rule. False, with nothing written, if the rule does not suit.
     bool by_trapezoid(const Run& run, const Planes& out) {
-        if (!logarithmic() || costly() || !is_vanilla(run.kind) || tolerance_ < finest_trapezoid)
+        if (!logarithmic() || costly() || !run.payoff.is_vanilla() || tolerance_ < finest_trapezoid)
             return false;
         Trapezoid rule;
         // Errors grow as the root of the strike, so this serves strikes up to four times the forward.
         if (!rule.fit(transform_, 0.5 * tolerance_)) return false;
-        const double forward = means_[0], paid = discount_ * forward, side = is_put(run.kind) ? -1.0 : 1.0;
+        const double forward = means_[0], paid = discount_ * forward, side = run.payoff.side();
         const std::vector<Block> weights =
             sensitivities_ > 0 ? rule.differentiate(transform_, sensitivities_) : std::vector<Block>{};
         for (std::size_t i = 0; i < run.size(); i += lane_width) {
@@ -82,15 +82,15 @@ class Inversion {
     }
 
     /// The contour on the line that all strikes share.
-    Contour central_contour(Kind kind) {
-        const double paid = is_digital(kind) ? std::min(setup_.scale(), 1.0) : 1.0;
-        return contour_on(central_line(), kind, contour_share * tolerance_ * paid);
+    Contour central_contour(Payoff payoff) {
+        const double paid = payoff.is_digital() ? std::min(setup_.scale(), 1.0) : 1.0;
+        return contour_on(central_line(), payoff, contour_share * tolerance_ * paid);
     }
 
     void by_contour(const Contour& contour, const Run& run, const Planes& out) const {
         const Line& line = contour.line();
-        const Residues residues = residues_of(run.kind, line.shift);
-        const double sign = is_put(run.kind) && !is_vanilla(run.kind) ? -discount_ : discount_;
+        const Residues residues = residues_of(run.payoff, line.shift);
+        const double sign = run.payoff.below && !run.payoff.is_vanilla() ? -discount_ : discount_;
         const double k_error = logarithmic() ? epsilon : 0.0;
         Lane integrals[max_planes];
         for (std::size_t i = 0; i < run.size(); i += lane_width) {
@@ -99,10 +99,10 @@ class Inversion {
                        k = abscissa(strike);
             const Lane off = contour.integrate(k, k_error, {integrals, sensitivities_ + 1});
             Lane scale = math::exp(line.level - line.shift * k);
-            if (logarithmic() && !is_digital(run.kind))
-                scale = run.kind == Kind::density ? scale / strike : scale * strike;
+            if (logarithmic() && !run.payoff.is_digital())
+                scale = run.payoff.is_density() ? scale / strike : scale * strike;
             const auto scaled = [&](Lane x) { return math::select(scale == 0.0, 0.0, scale * x); };
-            const double factor = run.kind == Kind::density ? 1.0 : sign;
+            const double factor = run.payoff.is_density() ? 1.0 : sign;
             const Lane fixed = residues.constant + residues.strike * strike;
             for (std::size_t j = 0; j <= sensitivities_; ++j) {
                 const Lane residue = residues.mean * means_[j] + (j == 0 ? fixed : Lane{});
@@ -125,7 +125,7 @@ class Inversion {
         for (std::size_t i = 0; i < run.size(); ++i) {
             const double error = out.error[i];
             if (error <= allowed(run.strikes[i]) && !(error > relative * std::abs(out.values[i]))) continue;
-            choices.push_back({best_line(run.kind, abscissa(run.strikes[i])), i});
+            choices.push_back({best_line(run.payoff, abscissa(run.strikes[i])), i});
         }
         std::sort(choices.begin(), choices.end(),
                   [](const Choice& a, const Choice& b) { return a.line.shift < b.line.shift; });
@@ -182,10 +182,10 @@ class Inversion {
         mean_error_ = 2.0 * transform_.accuracy * reach_;
     }
 
-    Contour contour_on(const Line& line, Kind kind, double tolerance) {
+    Contour contour_on(const Line& line, Payoff payoff, double tolerance) {
         const double horizon =
             costly() && !transform_.may_revive ? costly_horizon * line.width : math::infinity;
-        return {transform_, line, poles(kind), sensitivities_, std::max(tolerance, epsilon), horizon};
+        return {transform_, line, poles(payoff), sensitivities_, std::max(tolerance, epsilon), horizon};
     }
 
     Line central_line() {
@@ -204,19 +204,19 @@ class Inversion {
         return {.shift = shift, .level = shift * means_[0], .width = -2.0 * shift};
     }
 
-    Poles poles(Kind kind) const {
+    Poles poles(Payoff payoff) const {
         const double upper = logarithmic() ? 1.0 : 0.0;
-        if (kind == Kind::density) return {0, {}};
-        return is_vanilla(kind) ? Poles{2, {0.0, upper}} : Poles{1, {is_asset(kind) ? upper : 0.0}};
+        if (payoff.is_density()) return {0, {}};
+        return payoff.is_vanilla() ? Poles{2, {0.0, upper}} : Poles{1, {payoff.is_asset() ? upper : 0.0}};
     }
 
-    Residues residues_of(Kind kind, double shift) const {
-        const double put = is_put(kind) ? 1.0 : 0.0, side = 1.0 - 2.0 * put;
+    Residues residues_of(Payoff payoff, double shift) const {
+        const double put = payoff.below ? 1.0 : 0.0, side = 1.0 - 2.0 * put;
         const double lower = (shift < 0.0 ? 1.0 : 0.0) - put,
                      upper = (shift < (logarithmic() ? 1.0 : 0.0) ? 1.0 : 0.0) - put;
-        if (is_vanilla(kind)) return {.mean = upper, .strike = -lower};
-        if (is_digital(kind)) return {.constant = side * lower};
-        return {.mean = is_asset(kind) ? side * upper : 0.0};
+        if (payoff.is_vanilla()) return {.mean = upper, .strike = -lower};
+        if (payoff.is_digital()) return {.constant = side * lower};
+        return {.mean = payoff.is_asset() ? side * upper : 0.0};
     }
 
     template <math::Real T>
@@ -230,19 +230,18 @@ class Inversion {
     }
 
     /// The line on k's side of the mean with the least Chernoff bound.
-    Line best_line(Kind kind, double k) {
+    Line best_line(Payoff payoff, double k) {
         const bool right = k > (logarithmic() ? 0.0 : means_[0]);
         std::vector<Line>& lines = lines_[right];
-        const Poles payoff = poles(kind);
+        const Poles own = poles(payoff);
         if (lines.empty()) {
             lines.push_back(central_line());
             const double stride = logarithmic() ? 1.0 : 1.0 / reach_;
-            add_lines(transform_, logarithmic() ? 0.5 : 0.0, right ? stride : -stride, payoff, lines);
+            add_lines(transform_, logarithmic() ? 0.5 : 0.0, right ? stride : -stride, own, lines);
         }
         const auto chernoff = [&](const Line& line) {
             double bound = line.level - line.shift * k;
-            for (int j = 0; j < payoff.count; ++j)
-                bound -= 0.5 * std::log(std::abs(line.shift - payoff.at[j]));
+            for (int j = 0; j < own.count; ++j) bound -= 0.5 * std::log(std::abs(line.shift - own.at[j]));
             return bound;
         };
         return *std::min_element(lines.begin(), lines.end(),
@@ -257,8 +256,8 @@ class Inversion {
         for (std::size_t i = 0; i < n; ++i) strikes[i] = run.strikes[choices[i].index];
         const double tolerance =
             std::min(costly() ? 10.0 * transform_.accuracy : refined_tolerance, contour_share * tolerance_);
-        const Contour contour = contour_on(choices[0].line, run.kind, tolerance);
-        by_contour(contour, {run.expiry, run.kind, {strikes, n}}, {values, n, error});
+        const Contour contour = contour_on(choices[0].line, run.payoff, tolerance);
+        by_contour(contour, run.at({strikes, n}), {values, n, error});
         for (std::size_t i = 0; i < n; ++i) {
             const std::size_t at = choices[i].index;
             if (!std::isfinite(values[i] + error[i]) || error[i] >= out.error[at]) continue;

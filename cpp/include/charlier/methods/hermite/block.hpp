@@ -9,6 +9,7 @@
 #include <cstddef>
 #include <type_traits>
 
+#include "charlier/contract/payoff.hpp"
 #include "charlier/numerics/polynomial.hpp"
 
 namespace charlier::methods::hermite::inline CHARLIER_ISA {
@@ -18,18 +19,8 @@ inline constexpr std::size_t max_order = 16;
 inline constexpr std::size_t spare_terms = 2;
 inline constexpr std::size_t max_terms = max_order + 1 + spare_terms;
 
-/// What is paid where the payoff is not zero: a point mass, 1, the underlying, or its distance from the
-/// strike.
-enum Shape : std::size_t { point, cash, asset, vanilla, shape_count };
-
-struct Payoff {
-    Shape shape;
-    /// Whether it is paid above the strike.
-    bool above;
-
-    /// A payoff below the strike is this multiple of the one above, less the same payoff made everywhere.
-    double mirror() const { return above || shape == vanilla || shape == point ? 1.0 : -1.0; }
-};
+/// A payoff below the strike is this multiple of the one above, less the same payoff made everywhere.
+inline double mirror(Payoff payoff) { return payoff.is_vanilla() ? 1.0 : payoff.side(); }
 
 /// A sum of coefficients, the k-th taken `values[k]` times. For a price that is T^k and a discount series.
 template <class Real>

@@ -19,9 +19,9 @@ class DiffusionTerms {
         : panels_(panels), weights_(weights), payoff_(payoff) {
         using std::sqrt;
         const Real root = sqrt(weights.expiry);
-        side_ = payoff.above ? 1.0 : -1.0;
+        side_ = payoff.side();
         standardiser_ = -side_ / root;
-        factor_ = payoff.shape == point ? 1.0 / root : payoff.mirror() * root;
+        factor_ = payoff.is_density() ? 1.0 / root : mirror(payoff) * root;
         set_constants(0);
     }
 
@@ -70,12 +70,12 @@ class DiffusionTerms {
     CHARLIER_OUTLINE void set_constants(std::size_t i) {
         Real sums[shape_count] = {};
         for (std::size_t k = i; k < weights_.count; ++k) {
-            for (const Shape shape : {cash, asset})
+            for (const Shape shape : {Shape::digital, Shape::asset})
                 sums[shape] += weights_.values[k] * panels_.constant(shape, k - i);
         }
-        const bool linear = payoff_.shape == vanilla;
-        fixed_[i] = sums[linear ? asset : payoff_.shape] * (linear ? side_ : 1.0);
-        per_strike_[i] = linear ? sums[cash] * -side_ : Real(0.0);
+        const bool linear = payoff_.is_vanilla();
+        fixed_[i] = sums[linear ? Shape::asset : payoff_.shape] * (linear ? side_ : 1.0);
+        per_strike_[i] = linear ? sums[Shape::digital] * -side_ : Real(0.0);
     }
 
     Value constant(std::size_t i, const Value& strike) const {

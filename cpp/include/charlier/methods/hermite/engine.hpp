@@ -38,7 +38,6 @@ class HermiteEngine final : public Engine {
           volatility_(std::abs(expansion_.model().volatility().at(0))) {}
 
     void evaluate(const Run& run, double* price, double* error) const override {
-        const Payoff payoff = payoff_of(run.kind);
         const Weights summed = weights(run, 0, order_);
         const Weights omitted[] = {weights(run, order_ + 1, order_ + 1),
                                    weights(run, order_ + 2, order_ + 2)};
@@ -47,12 +46,12 @@ class HermiteEngine final : public Engine {
                                       std::min(near, expansion_.panels().centre().step / 4));
 
         const double fixed =
-            safety * probe(omitted, payoff, root, reach) + unseen(root) * unit(run.kind, root);
+            safety * probe(omitted, run.payoff, root, reach) + unseen(root) * unit(run.payoff, root);
         // Probability misplaced near infinity costs the strike.
-        const double per_strike = is_vanilla(run.kind) || is_asset(run.kind) ? explosion(root) : 0.0;
+        const double per_strike = run.payoff.pays_underlying() ? explosion(root) : 0.0;
         for_blocks(run.strikes, [&](Block& block, std::size_t first) {
             Lane errors[Block::capacity];
-            sum(summed, payoff, block);
+            sum(summed, run.payoff, block);
             write(run, first, price, block, [&](std::size_t i) {
                 const Lane value = total(block, i);
                 errors[i] =
@@ -66,7 +65,7 @@ class HermiteEngine final : public Engine {
                 furthest = math::max(furthest, math::abs(block.position[i]));
             for (const Weights& term : omitted) {
                 if (!math::any(furthest > reach)) break;
-                sum(term, payoff, block);
+                sum(term, run.payoff, block);
                 for (std::size_t i = 0; i < block.count; ++i) {
                     errors[i] += math::select(math::abs(block.position[i]) > reach,
                                               safety * math::abs(total(block, i)), 0.0);
@@ -84,8 +83,8 @@ class HermiteEngine final : public Engine {
             double sums[lane_width];
             Lane both{};
             for_blocks({&inputs_.spot(), 1}, [&](Block& block, std::size_t) {
-                for (const bool above : {false, true}) {
-                    sum(weights_of(first, last, expiry, 0.0), {asset, above}, block);
+                for (const bool below : {false, true}) {
+                    sum(weights_of(first, last, expiry, 0.0), {Shape::asset, below}, block);
                     both += total(block, 0);
                 }
             });
@@ -105,7 +104,7 @@ class HermiteEngine final : public Engine {
                 to += stride;
             };
             for (std::size_t k = 0; k <= order_; ++k) {
-                sum(weights(run, k, k), payoff_of(run.kind), block);
+                sum(weights(run, k, k), run.payoff, block);
                 if (split_) {
                     for (const Lane* part : {block.b, block.c, block.d}) row(part);
                 } else {
@@ -121,13 +120,13 @@ class HermiteEngine final : public Engine {
         greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
             const auto expansion = differentiated(in);
             const auto summed =
-                weights_of(0, order_, in.expiry, run.kind == Kind::density ? Jet(0.0) : in.rate());
+                weights_of(0, order_, in.expiry, run.payoff.is_density() ? Jet(0.0) : in.rate());
             hermite::Block<Jet> block;
             for (std::size_t first = 0; first < run.size(); first += block.count) {
                 block.count = std::min(block.capacity, run.size() - first);
                 std::copy_n(&run.strikes[first], block.count, block.strike);
                 (*expansion)->place(block);
-                (*expansion)->sum((*expansion)->panels(), summed, payoff_of(run.kind), block);
+                (*expansion)->sum((*expansion)->panels(), summed, run.payoff, block);
                 for (std::size_t i = 0; i < block.count; ++i) *price++ = block.b[i] + block.c[i] + block.d[i];
             }
         });
@@ -170,7 +169,7 @@ class HermiteEngine final : public Engine {
     }
 
     Weights weights(const Run& run, std::size_t first, std::size_t last) const {
-        return weights_of(first, last, run.expiry, run.kind == Kind::density ? 0.0 : inputs_.rate());
+        return weights_of(first, last, run.expiry, run.payoff.is_density() ? 0.0 : inputs_.rate());
     }
 
     /// The probability that no term accounts for: that of reaching an end of the domain.
@@ -189,10 +188,10 @@ class HermiteEngine final : public Engine {
     }
 
     /// What a unit of misplaced probability costs.
-    double unit(Kind kind, double root_expiry) const {
+    double unit(Payoff payoff, double root_expiry) const {
         const double deviation = volatility_ * expansion_.model().width() * root_expiry;
-        return kind == Kind::density ? 1 / deviation
-               : is_digital(kind)    ? 1.0
+        return payoff.is_density()   ? 1 / deviation
+               : payoff.is_digital() ? 1.0
                                      : std::max(setup().scale(), deviation);
     }
 
@@ -260,7 +259,7 @@ class HermiteEngine final : public Engine {
         if (!setup().market().is_flat()) return std::make_shared<const Differentiated>(build());
         const auto moving =
             std::find_if(in.data(), in.data() + in.size(), [](const Jet& x) { return x.first != 0; });
-        return directions_.get(static_cast<double>(moving - in.data()), build);
+        return directions_.get(moving - in.data(), build);
     }
 
     bool split_;
@@ -272,7 +271,7 @@ class HermiteEngine final : public Engine {
     double long_expiry_;
     series::Boundary boundary_;
     double volatility_;  // of the position, at the spot
-    ExpiryCache<Differentiated> directions_;
+    Cache<std::ptrdiff_t, Differentiated> directions_;
 };
 
 template <HermiteTerms Layout = HermiteTerms::whole>

@@ -7,7 +7,7 @@
 #include <memory>
 #include <string>
 
-#include "charlier/contract/kind.hpp"
+#include "charlier/methods/engine.hpp"
 #include "charlier/methods/hermite/diffusion.hpp"
 #include "charlier/methods/hermite/exponential_jumps.hpp"
 #include "charlier/methods/hermite/local_jumps.hpp"
@@ -15,14 +15,6 @@
 #include "charlier/methods/hermite/panel_solver.hpp"
 
 namespace charlier::methods::hermite::inline CHARLIER_ISA {
-
-inline Payoff payoff_of(Kind kind) {
-    return {is_vanilla(kind)   ? vanilla
-            : is_digital(kind) ? cash
-            : is_asset(kind)   ? asset
-                               : point,
-            !is_put(kind)};
-}
 
 /// The sum of the terms from `first` to `last`. The tables leave the discount out, so its series comes in
 /// here.
@@ -46,7 +38,7 @@ class Expansion {
     Expansion(const Recipe& recipe, const Inputs<Real>& inputs, std::size_t count)
         : model_(at_spot(recipe, inputs)), panels_(model_, count), jumps_(jump_terms(model_, count)) {
         if (!panels_.ready()) {
-            throw InputError(
+            throw Refusal(
                 "hermite: the drift and the volatility have no Taylor series that doubles can hold at spot " +
                 to_text(value_of(inputs.spot())) + "; use another method");
         }
@@ -74,8 +66,8 @@ class Expansion {
         model.expand(0.0, 1.0, 2);
         const double volatility = value_of(model.volatility().at(0) * model.width());
         if (!(std::abs(volatility) > 0 && std::isfinite(volatility))) {
-            throw InputError("hermite: the volatility at the spot must be finite and not zero, got " +
-                             to_text(volatility));
+            throw Refusal("hermite: the volatility at the spot must be finite and not zero, got " +
+                          to_text(volatility));
         }
         return model;
     }
@@ -86,17 +78,16 @@ class Expansion {
             return std::make_unique<ExponentialJumps<Real>>(model, count);
         const double mean = value_of(model.law(0)), deviation = value_of(model.law(1));
         if (!(deviation > 0)) {
-            throw InputError("hermite: the standard deviation of a jump must be above 0, got " +
-                             to_text(deviation) +
-                             ": the series needs jumps with a density; use another method");
+            throw Refusal("hermite: the standard deviation of a jump must be above 0, got " +
+                          to_text(deviation) + ": the series needs jumps with a density; use another method");
         }
         if (model.homogeneous()) return std::make_unique<NormalJumps<Real>>(model, count);
         const JumpGrid grid(mean, deviation, count);
         if (!(grid.nodes <= JumpGrid::max_nodes)) {
-            throw InputError("hermite: jumps with mean " + to_text(mean) + " and standard deviation " +
-                             to_text(deviation) + " need a grid of " + to_text(grid.nodes) +
-                             " nodes at this order, and the limit is " + to_text(JumpGrid::max_nodes) +
-                             "; use a lower order or another method");
+            throw Refusal("hermite: jumps with mean " + to_text(mean) + " and standard deviation " +
+                          to_text(deviation) + " need a grid of " + to_text(grid.nodes) +
+                          " nodes at this order, and the limit is " + to_text(JumpGrid::max_nodes) +
+                          "; use a lower order or another method");
         }
         return std::make_unique<LocalJumps<Real>>(model, count, grid);
     }

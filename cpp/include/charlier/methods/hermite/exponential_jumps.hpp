@@ -50,7 +50,8 @@ class ExponentialJumps final : public JumpTerms<Real> {
             const Series transforms[shape_count] = {one, over(cash_pole), over(asset_pole),
                                                     over(cash_pole) * over(asset_pole)};
             for (std::size_t shape = 0; shape < shape_count; ++shape) {
-                const bool own = shape == vanilla || shape == (place == cash_pole ? cash : asset);
+                const bool own =
+                    shape == Shape::vanilla || shape == (place == cash_pole ? Shape::digital : Shape::asset);
                 if (own || place >= up_pole)
                     poles_[shape].push_back(residues(place, p, transforms[shape], jump));
             }
@@ -148,7 +149,7 @@ class ExponentialJumps final : public JumpTerms<Real> {
                 }
             }
         }
-        const bool left = pole.place >= up_pole ? pole.place == down_pole : payoff.above;
+        const bool left = pole.place >= up_pole ? pole.place == down_pole : !payoff.below;
         const double side = left ? 1.0 : -1.0;
         const Real deviation = sigma_ * sqrt(weights.expiry);
         const Value zero = spread(Real(0.0));
@@ -174,11 +175,11 @@ class ExponentialJumps final : public JumpTerms<Real> {
                      math::select(value_of(x) > 0.0,
                                   math::exp(square + w * tilt_) * math::inverse_sqrt_two_pi, bell);
             const Value& strike = block.strike[n];
-            const Value unit = (payoff.shape == point  ? 1.0 / strike
-                                : payoff.shape == cash ? zero + 1.0
-                                                       : strike) *
-                               payoff.mirror();
-            Value& part = left == payoff.above ? block.b[n] : block.d[n];
+            const Value unit = (payoff.is_density()   ? 1.0 / strike
+                                : payoff.is_digital() ? zero + 1.0
+                                                      : strike) *
+                               mirror(payoff);
+            Value& part = left != payoff.below ? block.b[n] : block.d[n];
             part = math::fma(unit, outside, part);
             block.c[n] = math::fma(unit, inside, block.c[n]);
         }

@@ -97,7 +97,7 @@ class LocalJumps final : public JumpTerms<Real> {
         double doubt = 0;
         for (std::size_t k = 1; k < weights.count; ++k)
             doubt += std::abs(value_of(weights.values[k])) * doubts_[k];
-        doubt *= payoff.shape == point ? 1 / (spot_ * grid_.step) : payoff.shape == cash ? 1.0 : spot_;
+        doubt *= payoff.is_density() ? 1 / (spot_ * grid_.step) : payoff.is_digital() ? 1.0 : spot_;
         for (std::size_t i = 0; i < block.count; ++i) {
             block.doubt[i] = block.doubt[i] + doubt;
             if constexpr (std::is_same_v<Real, double>) {
@@ -122,7 +122,7 @@ class LocalJumps final : public JumpTerms<Real> {
     /// One node and one k: the density, and for cash and the asset the integral from the node and on each
     /// side of it.
     struct Cell {
-        Real series[vanilla][kept], below[vanilla], above[vanilla];
+        Real series[Shape::vanilla][kept], below[Shape::vanilla], above[Shape::vanilla];
     };
 
     double position(std::size_t node) const { return (grid_.first + static_cast<double>(node)) * grid_.step; }
@@ -169,10 +169,10 @@ class LocalJumps final : public JumpTerms<Real> {
 
     void tabulate(std::size_t k, std::size_t node, const Series& density, const Real& spot) {
         const Series level = exp(Series::line(Real(position(node)), Real(grid_.step), length_)).times(spot);
-        const Series parts[vanilla] = {density, integral(density.times(grid_.step), Real(0.0)),
-                                       integral((level * density).times(grid_.step), Real(0.0))};
+        const Series parts[Shape::vanilla] = {density, integral(density.times(grid_.step), Real(0.0)),
+                                              integral((level * density).times(grid_.step), Real(0.0))};
         Cell& cell = cells_[k * nodes_ + node];
-        for (std::size_t shape = 0; shape < vanilla; ++shape) {
+        for (std::size_t shape = 0; shape < Shape::vanilla; ++shape) {
             for (std::size_t j = 0; j < kept; ++j) cell.series[shape][j] = parts[shape].at(j);
             cell.below[shape] = -parts[shape].sum(-0.5, kept);
             cell.above[shape] = parts[shape].sum(0.5, kept);
@@ -187,7 +187,7 @@ class LocalJumps final : public JumpTerms<Real> {
     /// Turns each cell's two halves into sums from the far ends, so that a small tail keeps its digits.
     void accumulate(std::size_t k) {
         Cell* cells = &cells_[k * nodes_];
-        for (const Shape shape : {cash, asset}) {
+        for (const Shape shape : {Shape::digital, Shape::asset}) {
             std::vector<Real> whole(nodes_);
             for (std::size_t n = 0; n < nodes_; ++n) whole[n] = cells[n].below[shape] + cells[n].above[shape];
             Real left(0.0), right(0.0);
@@ -210,15 +210,15 @@ class LocalJumps final : public JumpTerms<Real> {
             for (std::size_t k = 1; k < weights.count; ++k) {
                 const Cell& cell = cells_[k * nodes_ + static_cast<std::size_t>(node)];
                 Real value = horner(cell.series[shape], kept, x);
-                if (shape != point)
-                    value = payoff.above ? cell.above[shape] - value : cell.below[shape] + value;
+                if (shape != Shape::density)
+                    value = payoff.below ? cell.below[shape] + value : cell.above[shape] - value;
                 total += weights.values[k] * value;
             }
             return total;
         };
-        if (payoff.shape == point) return node == nearest ? part(point) / strike : Real(0.0);
-        if (payoff.shape != vanilla) return part(payoff.shape);
-        return (part(asset) - strike * part(cash)) * (payoff.above ? 1.0 : -1.0);
+        if (payoff.is_density()) return node == nearest ? part(Shape::density) / strike : Real(0.0);
+        if (payoff.shape != Shape::vanilla) return part(payoff.shape);
+        return (part(Shape::asset) - strike * part(Shape::digital)) * payoff.side();
     }
 
     JumpGrid grid_;

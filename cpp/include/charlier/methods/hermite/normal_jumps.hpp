@@ -72,28 +72,30 @@ class NormalJumps final : public JumpTerms<Real> {
             tails[l] = tails[l + 1] + powers[l];
         }
         const Shape shape = payoff.shape;
-        const std::size_t skipped = shape == point ? 0 : shape == vanilla ? 2 : 1;
+        const std::size_t skipped = shape == Shape::density ? 0 : shape == Shape::vanilla ? 2 : 1;
         const std::size_t terms = size > skipped ? size - skipped : 0;
-        const Real* source = (shape == point || shape == cash ? powers : tails) + skipped;
+        const Real* source = (shape == Shape::density || shape == Shape::digital ? powers : tails) + skipped;
         Polynomial<Real> hermite(std::max<std::size_t>(terms, 1));
-        Real factor = payoff.mirror() * scale;
+        Real factor = mirror(payoff) * scale;
         for (std::size_t r = 0; r < terms; ++r, factor = factor * scale)
             hermite.add_hermite(r, source[r] * factor);
 
-        const double side = payoff.above ? 1.0 : -1.0;
+        const double side = payoff.side();
         const Real forward = spot_ * exp(mean + 0.5 * deviation * deviation);
         for (std::size_t i = 0; i < block.count; ++i) {
             const Value& strike = block.strike[i];
             const Value z = (block.position[i] - mean) * scale, density = math::normal_pdf(z);
             Value sum = math::select(value_of(density) > 0.0, hermite(z) * density, spread(Real(0.0)));
-            if (shape == point) sum = sum / strike;
-            if (shape == cash) sum = math::fma(math::normal_cdf(z * -side, density), powers[0], sum);
-            if (shape == vanilla)
+            if (shape == Shape::density) sum = sum / strike;
+            if (shape == Shape::digital)
+                sum = math::fma(math::normal_cdf(z * -side, density), powers[0], sum);
+            if (shape == Shape::vanilla)
                 sum = math::fma(math::normal_cdf(z * -side, density), -side * powers[0], sum);
-            if (shape == asset || shape == vanilla) {
+            if (shape == Shape::asset || shape == Shape::vanilla) {
                 const Value share =
                     math::normal_cdf((deviation - z) * side, density * strike * (1.0 / forward));
-                sum = math::fma(share, (shape == vanilla ? side : 1.0) * tails[0] * forward, sum * strike);
+                sum = math::fma(share, (shape == Shape::vanilla ? side : 1.0) * tails[0] * forward,
+                                sum * strike);
             }
             block.d[i] = block.d[i] + sum;
         }

@@ -209,8 +209,8 @@ class PanelSolver final : public Panels<Real> {
         for (std::size_t k = 0; k < count_; ++k) {
             Series* tables = &tables_[k * shape_count];
             const Series density = factor * amplitudes_[slot(0, k)];
-            for (const Shape shape : {cash, asset}) {
-                Series sum = shape == cash ? density : level * density;
+            for (const Shape shape : {Shape::digital, Shape::asset}) {
+                Series sum = shape == Shape::digital ? density : level * density;
                 if (k) {
                     const Series& previous = tables_[(k - 1) * shape_count + shape];
                     sum += by_distance(previous);
@@ -220,10 +220,11 @@ class PanelSolver final : public Panels<Real> {
                 if (!split) sum -= Series(b_[k][shape]);
                 tables[shape] = (from ? sum : lowered(sum)) * over_distance;
             }
-            tables[point] = density * over_volatility;
+            tables[Shape::density] = density * over_volatility;
             // A vanilla's C_0 has no part with the factor exp(m), which would magnify a rounding error in its
             // place.
-            tables[vanilla] = split && k == 0 ? Series() : tables[asset] - level * tables[cash];
+            tables[Shape::vanilla] =
+                split && k == 0 ? Series() : tables[Shape::asset] - level * tables[Shape::digital];
         }
     }
 

@@ -42,7 +42,7 @@ class MonteCarloEngine final : public Engine {
         const Bumps bumps{.relative = relative_bump, .central = true, .level = level_bump * base->spread()};
         greeks_by_bumps(
             setup(), run, price, bumps, out, [&](const Setup& moved, double expiry, double* into) {
-                Experiment(moved, expiry, *base).evaluate({expiry, run.kind, run.strikes}, into, error);
+                Experiment(moved, expiry, *base).evaluate({{expiry, run.payoff}, run.strikes}, into, error);
             });
     }
 
@@ -57,7 +57,7 @@ class MonteCarloEngine final : public Engine {
     }
 
     Design design_;
-    ExpiryCache<Experiment> experiments_{kept_expiries};
+    Cache<double, Experiment> experiments_{kept_expiries};
 };
 
 template <EngineFactory transform>

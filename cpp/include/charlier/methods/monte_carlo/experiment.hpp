@@ -58,11 +58,11 @@ class Experiment {
     Estimate mean() const { return estimate(mean_, 0.0, spread_, true); }
 
     void evaluate(const Run& run, double* price, double* error) const {
-        std::vector<Tally> tallies(run.size()), blurred(run.kind == Kind::density ? run.size() : 0);
+        std::vector<Tally> tallies(run.size()), blurred(run.payoff.is_density() ? run.size() : 0);
         const bool sampled = for_each_block([&](const Block& block, std::size_t count) {
             for (std::size_t i = 0; i < run.size(); ++i) {
                 if (blurred.empty()) {
-                    add_option(tallies[i], block, count, run.kind, run.strikes[i]);
+                    add_option(tallies[i], block, count, run.payoff, run.strikes[i]);
                 } else {
                     add_kernel(tallies[i], block, count, run.strikes[i], bandwidth());
                     add_kernel(blurred[i], block, count, run.strikes[i], 2 * bandwidth());
@@ -71,7 +71,7 @@ class Experiment {
         });
         for (std::size_t i = 0; i < run.size(); ++i) {
             Estimate result{math::not_a_number, math::infinity};
-            if (sampled && blurred.empty()) result = option(tallies[i], run.kind, run.strikes[i]);
+            if (sampled && blurred.empty()) result = option(tallies[i], run.payoff, run.strikes[i]);
             if (sampled && !blurred.empty()) {
                 result = estimate(tallies[i], std::abs(blurred[i].mean() - tallies[i].mean()) / 2,
                                   1 / bandwidth());
@@ -196,15 +196,15 @@ class Experiment {
 
     /// Whether the payoff above the strike is the one to average. A known forward gives the other by parity,
     /// so the side with less variance is taken.
-    bool above(Kind kind, double strike) const {
-        if (std::isnan(pivot_) || is_digital(kind)) return !is_put(kind);
+    bool above(Payoff payoff, double strike) const {
+        if (std::isnan(pivot_) || payoff.is_digital()) return !payoff.below;
         return strike > pivot_ && !calls_by_parity_;
     }
 
-    void add_option(Tally& tally, const Block& block, std::size_t count, Kind kind, double strike) const {
-        const bool upper = above(kind, strike);
-        const double fixed = is_asset(kind) ? 0.0 : is_digital(kind) ? 1.0 : upper ? -strike : strike;
-        const double units = is_digital(kind) ? 0.0 : is_asset(kind) || upper ? 1.0 : -1.0;
+    void add_option(Tally& tally, const Block& block, std::size_t count, Payoff payoff, double strike) const {
+        const bool upper = above(payoff, strike);
+        const Payoff averaged{payoff.shape, !upper};
+        const double fixed = averaged.cash(strike), units = averaged.units();
         tally.add(block, count, [=](Lane x) {
             const Lane amount = fixed + units * math::min(x, huge);
             return upper ? math::select(x > strike, amount, 0.0) : math::select(x > strike, 0.0, amount);
@@ -230,16 +230,13 @@ class Experiment {
         return {tally.mean(), std::isnan(error) ? math::infinity : error};
     }
 
-    Estimate option(const Tally& tally, Kind kind, double strike) const {
+    Estimate option(const Tally& tally, Payoff payoff, double strike) const {
         const double forward = setup_.spec().traded() ? setup_.traded_forward(expiry_) : math::not_a_number;
-        const bool upper = above(kind, strike);
-        double stake = is_digital(kind) ? 1.0 : spread_ + (is_asset(kind) ? std::abs(strike) : 0.0);
-        if (calls_by_parity_ && !is_digital(kind)) stake = std::max(stake, std::abs(strike));
-        Estimate result = estimate(tally, 0.0, stake, upper && !is_digital(kind));
-        if (upper == is_put(kind)) {
-            result.value = is_asset(kind) ? forward - result.value
-                                          : result.value + (upper ? strike - forward : forward - strike);
-        }
+        const bool upper = above(payoff, strike);
+        double stake = payoff.is_digital() ? 1.0 : spread_ + (payoff.is_asset() ? std::abs(strike) : 0.0);
+        if (calls_by_parity_ && !payoff.is_digital()) stake = std::max(stake, std::abs(strike));
+        Estimate result = estimate(tally, 0.0, stake, upper && !payoff.is_digital());
+        if (upper == payoff.below) result.value = payoff.from_other_side(result.value, forward, strike);
         const double discount = setup_.market().discount(expiry_);
         return {discount * result.value, discount * result.error};
     }

@@ -77,7 +77,7 @@ class InverseSampler final : public Sampler {
         for (std::size_t from = 0; from < logs.size(); from += max_run) {
             const std::size_t count = std::min(max_run, logs.size() - from);
             for (std::size_t i = 0; i < count; ++i) strikes[i] = forward_ * std::exp(logs[from + i]);
-            transform.evaluate({expiry, Kind::digital_put, {strikes, count}}, price, error);
+            transform.evaluate({{expiry, payoffs::digital_put}, {strikes, count}}, price, error);
             for (std::size_t i = 0; i < count; ++i) {
                 result.push_back({logs[from + i], price[i] / discount, 1.0, error[i] / discount});
                 if (std::isnan(price[i] + error[i])) flaw_ = math::infinity;

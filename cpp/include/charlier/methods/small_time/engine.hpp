@@ -33,8 +33,8 @@ class SmallTimeEngine final : public Engine {
 
     Anchors evaluate_anchored(const Run& run, double* price, double* error) const override {
         const double discount = discount_at(run.expiry);
-        const auto slice = slice_at(run.kind, run.expiry, discount);
-        const Error<double> size = error_at(run.kind, run.expiry, discount);
+        const auto slice = slice_at(run.payoff, run.expiry, discount);
+        const Error<double> size = error_at(run.payoff, run.expiry, discount);
         if (run.size() == 1) {
             *price = series::price_strike(slice, run.strikes[0]);
             *error = size(run.strikes[0]);
@@ -51,9 +51,9 @@ class SmallTimeEngine final : public Engine {
             const Lane strike = math::load_partial(&run.strikes[i], count, run.strikes[i]);
             const Lane expiry = math::load_partial(&run.expiries[i], count, run.expiries[i]);
             const Lane discount = discount_at(expiry);
-            const auto slice = slice_at(run.kind, expiry, discount);
+            const auto slice = slice_at(run.payoff, expiry, discount);
             math::store_partial(run.price + i, series::price_strike(slice, strike), count);
-            math::store_partial(run.error + i, error_at(run.kind, expiry, discount)(strike), count);
+            math::store_partial(run.error + i, error_at(run.payoff, expiry, discount)(strike), count);
             math::store_partial(run.forward + i, slice.forward(), count);
             math::store_partial(run.discount + i, discount, count);
         }
@@ -64,12 +64,12 @@ class SmallTimeEngine final : public Engine {
         const double root = std::sqrt(expiry);
         double mean = 0.0;
         for (int k = order_; k >= 0; --k) mean = mean * root + table_.mean[k];
-        return {table_.spot + table_.deviation * root * mean, error_at(Kind::call, expiry, 1.0).fixed};
+        return {table_.spot + table_.deviation * root * mean, error_at(payoffs::call, expiry, 1.0).fixed};
     }
 
     void terms(const Run& run, double* out, std::size_t stride) const override {
         for (int k = 0; k <= order_; ++k, out += stride) {
-            const SmallTimeSlice<double> term(table_, {k, k}, run.kind, run.expiry, discount_at(run.expiry),
+            const SmallTimeSlice<double> term(table_, {k, k}, run.payoff, run.expiry, discount_at(run.expiry),
                                               nullptr);
             series::price_strikes(term, run.strikes, out);
         }
@@ -79,7 +79,7 @@ class SmallTimeEngine final : public Engine {
         greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
             const SmallTimeTable<Jet> table(recipe_, in, order_);
             const Jet mean = in.forward(setup().spec().growth);
-            const SmallTimeSlice<Jet> slice(table, {0, order_}, run.kind, in.expiry, in.discount(),
+            const SmallTimeSlice<Jet> slice(table, {0, order_}, run.payoff, in.expiry, in.discount(),
                                             exact_forward_ ? &mean : nullptr);
             for (const double strike : run.strikes) *price++ = series::price_strike(slice, Jet(strike));
         });
@@ -107,12 +107,12 @@ class SmallTimeEngine final : public Engine {
     }
 
     template <class C>
-    SmallTimeSlice<C> slice_at(Kind kind, C expiry, C discount) const {
+    SmallTimeSlice<C> slice_at(Payoff payoff, C expiry, C discount) const {
         C mean = as<C>(table_.spot);
         if (exact_forward_ && setup().spec().growth == Growth::carry) {
             mean = mean * math::exp((inputs_.rate() - inputs_.dividend()) * expiry);
         }
-        return {table_, {0, order_}, kind, expiry, discount, exact_forward_ ? &mean : nullptr};
+        return {table_, {0, order_}, payoff, expiry, discount, exact_forward_ ? &mean : nullptr};
     }
 
     /// The largest size of each of the last two terms, as a call, a digital and a density, in standard units.
@@ -140,17 +140,17 @@ class SmallTimeEngine final : public Engine {
     }
 
     template <class C>
-    Error<C> error_at(Kind kind, C expiry, C discount) const {
+    Error<C> error_at(Payoff payoff, C expiry, C discount) const {
         const C root = math::sqrt(expiry), width = table_.deviation * root, unseen = boundary_.chance(root);
         C power = root;
         for (int k = 2; k < judged_; ++k) power *= root;
         const auto size = [&](int derivative) {
             return power * (sizes_[derivative][1] + sizes_[derivative][0] * root) + unseen + series::rounding;
         };
-        if (kind == Kind::density) return {size(2) / width, C{}};
-        if (is_digital(kind)) return {discount * size(1), C{}};
+        if (payoff.is_density()) return {size(2) / width, C{}};
+        if (payoff.is_digital()) return {discount * size(1), C{}};
         return {discount * (width * size(0) + series::rounding * setup().scale()),
-                is_asset(kind) ? discount * size(1) : C{}};
+                payoff.is_asset() ? discount * size(1) : C{}};
     }
 
     const Recipe& recipe_;

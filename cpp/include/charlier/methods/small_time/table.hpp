@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "charlier/contract/kind.hpp"
+#include "charlier/contract/payoff.hpp"
 #include "charlier/methods/series/gaussian.hpp"
 #include "charlier/model/setup.hpp"
 
@@ -51,9 +51,9 @@ class SmallTimeSlice {
   public:
     /// If `forward` is not null it replaces the series' own.
     template <class Real>
-    SmallTimeSlice(const SmallTimeTable<Real>& table, Orders orders, Kind kind, C expiry, C discount,
+    SmallTimeSlice(const SmallTimeTable<Real>& table, Orders orders, Payoff payoff, C expiry, C discount,
                    const C* forward)
-        : spot_(as<C>(table.spot)), whole_(is_put(kind) ? 0.0 : 1.0) {
+        : spot_(as<C>(table.spot)), whole_(payoff.below ? 0.0 : 1.0) {
         const C root = math::sqrt(expiry), width = as<C>(table.deviation) * root;
         const double leading = orders.first == 0 ? 1.0 : 0.0;
         inverse_width_ = 1.0 / width;
@@ -66,7 +66,7 @@ class SmallTimeSlice {
         sum_terms(table, orders, powers);
         if (forward != nullptr) mean = (*forward - spot_) * inverse_width_;
         forward_ = forward != nullptr ? *forward : math::fma(width, mean, spot_ * leading);
-        if (is_vanilla(kind)) {
+        if (payoff.is_vanilla()) {
             factor_ = discount * width;
             level_ = mean;
             slope_ = leading;
@@ -76,11 +76,11 @@ class SmallTimeSlice {
         Polynomial<C> tail = shape_.raised();
         tail[0] += mean;
         tail[1] -= as<C>(leading);
-        factor_ = is_put(kind) ? -discount : discount;
-        if (is_digital(kind)) {
+        factor_ = payoff.below ? -discount : discount;
+        if (payoff.is_digital()) {
             shape_ = tail;
             level_ = as<C>(leading);
-        } else if (is_asset(kind)) {
+        } else if (payoff.is_asset()) {
             // call + strike * digital, with the strike as spot + width * z.
             shape_.resize(tail.size() + 1);
             for (std::size_t i = 0; i < shape_.size(); ++i)
