@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp/include cpp/bindings python codegen -type f \
 	! -name '*.pyc' ! -name '*.so')
-CPP := $(shell find cpp tests examples bench -name '*.[ch]pp' ! -path '*/generated/*')
+CPP := $(shell find cpp tests examples bench -name '*.[ch]pp' ! -path '*/generated/*' ! -path 'tests/fixtures/*')
 
 .PHONY: demo test lint generate bench figures clean
 
