@@ -31,7 +31,7 @@ from .volatility import bachelier_price, black_price, implied_normal_vol, implie
 
 __version__ = "0.1.0"
 
-# Most of these need SymPy, SciPy, pandas or Matplotlib, so each is imported on first use: name -> module.
+# Most of these need SymPy, pandas or Matplotlib, so each is imported on first use: name -> module.
 _LAZY = {
     "Chain": "market",
     "SVI": "smile",
