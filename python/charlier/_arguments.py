@@ -18,6 +18,9 @@ KIND_NUMBERS = {name: number for number, name in enumerate(KINDS)}
 _KIND_ARRAYS = {name: np.array(number, dtype=np.uint8) for name, number in KIND_NUMBERS.items()}
 DENSITY = np.array(len(KINDS), dtype=np.uint8)
 
+# A value in a message is cut to this many characters, which keeps the message to a line or two.
+_SHOWN_LENGTH = 60
+
 _FLOAT = np.dtype(np.float64)
 
 
@@ -101,12 +104,12 @@ def like_inputs(result: NDArray[Any], *inputs: Any) -> Any:
 
 
 def shown(value: object) -> str:
-    """A value as a message shows it: on one line, and not at any length."""
+    """A value as a message shows it: on one line, and cut short if it is long."""
     try:
         text = " ".join(repr(value).split())
     except ValueError:  # an integer with thousands of digits
         return f"a huge {type(value).__name__}"
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return text if len(text) <= _SHOWN_LENGTH else f"{text[: _SHOWN_LENGTH - 3]}..."
 
 
 def _is_pandas(value: object) -> bool:

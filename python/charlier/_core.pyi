@@ -8,7 +8,7 @@ from . import _curve
 
 _Floats: TypeAlias = NDArray[np.float64]
 
-# How many options have a fault, and the strike, expiry and offending value of the first.
+# How many options have a problem, and the strike, expiry and offending value of the first.
 Finding: TypeAlias = tuple[int, float, float, float]
 # Invalid, inaccurate, out of bounds, no vol.
 Report: TypeAlias = tuple[Finding, Finding, Finding, Finding]

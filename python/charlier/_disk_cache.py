@@ -1,4 +1,4 @@
-"""Keeps derivations on disk. The cache is only ever a saving: any fault in it means deriving again."""
+"""Keeps derivations on disk. An entry that is missing, damaged or cannot be written is simply derived again."""
 
 import contextlib
 import hashlib

@@ -65,7 +65,7 @@ models = Registry()
 
 
 class _ModelType(type):
-    """Names the parameter at fault where Python would raise a TypeError about keywords."""
+    """Names the missing or unknown parameter where Python would raise a TypeError about keywords."""
 
     def __call__(cls, /, *positional: object, **values: object) -> Any:
         try:
@@ -78,8 +78,8 @@ class _ModelType(type):
             missing = [name for name in info.bounds if name not in values and name not in info.defaults]
             if not unknown and not missing:
                 raise
-        fault = f"has no parameter {unknown[0]!r}" if unknown else f"needs {', '.join(missing)}"
-        raise ParameterError(f"{cls.__name__} {fault}; its parameters are {', '.join(info.bounds)}")
+        problem = f"has no parameter {unknown[0]!r}" if unknown else f"needs {', '.join(missing)}"
+        raise ParameterError(f"{cls.__name__} {problem}; its parameters are {', '.join(info.bounds)}")
 
 
 class ParameterError(InputError, TypeError):

@@ -27,6 +27,7 @@ from ._methods import NAMES, Method, as_method
 from ._model import Model
 from ._reports import SERIES, refuse_invalid, warn, warn_about
 
+# More than any machine has cores: a larger number is a mistake, and would exhaust the system's threads.
 MAX_THREADS = 1024
 
 # charlier::Quantity

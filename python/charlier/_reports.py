@@ -33,10 +33,10 @@ def warn_about(report: "Report", method: Method, size: int, strike_name: str = "
     refuse_invalid(report, strike_name)
     _, inaccurate, out_of_bounds, no_vol = report
 
-    def clause(finding: "Finding", fault: str, detail: str) -> str:
+    def clause(finding: "Finding", problem: str, detail: str) -> str:
         count, strike, expiry, value = finding
         where = f"first at {strike_name} {strike:g}, expiry {expiry:g}{detail.format(value)}"
-        return f"{count} of {size} {fault} ({where})" if count else ""
+        return f"{count} of {size} {problem} ({where})" if count else ""
 
     series = method.name in SERIES
     missed = "have an estimated error above 1e-3 of spot" if series else "miss the tolerance"

@@ -19,8 +19,8 @@ __all__ = ["Parts", "digital_series", "eta", "eta_coefficients", "parts"]
 MAX_DEGREE = 80
 MAX_POWERS = 30
 
-# Theorem 1 sums at most MAX_DEGREE polynomials in z, and past this their product with the normal density is
-# zero.
+# Theorem 1 sums at most MAX_DEGREE polynomials in z. Past this |z| the normal density that multiplies them
+# underflows to zero.
 _MAX_STANDARDISED_STRIKE = 40.0
 
 

@@ -37,12 +37,15 @@ except ImportError as error:
 __all__ = ["densities", "error_by_order", "smiles"]
 
 _MARKET, _MODEL = "#3b6ea5", "#d1495b"
+# About a point every two pixels of a panel, so that curves look smooth.
 _POINTS = 161
 _PANEL_INCHES = (3.6, 2.7)
 _SINGLE_INCHES = (7.2, 4.5)
+# More cannot be read in one picture.
 _MAX_PANELS = 64
 # Densities are drawn this many standard deviations either way, and errors this many.
 _DENSITY_WIDTH, _ERROR_WIDTH = 4.0, 3.0
+# Of the prices that a series is compared with: four digits beyond the default, which a transform reaches cheaply.
 _REFERENCE_TOLERANCE = 1e-10
 
 

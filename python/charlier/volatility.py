@@ -122,10 +122,10 @@ def _convert(conversion: _Conversion, numbers: tuple[Any, ...], kind: Kinds, on_
     result = like_inputs(values, *numbers, kind)
     if invalid:
         option = _Option.at(first_invalid, values.shape, arrays)
-        raise InputError(_range_fault(conversion, option) + option.place)
+        raise InputError(_out_of_range_message(conversion, option) + option.place)
     if no_vol and on_error != "nan":
         option = _Option.at(first_no_vol, values.shape, arrays)
-        message = f"no implied vol{option.place}: the {option.kind} price {_bound_fault(conversion, option)}"
+        message = f"no implied vol{option.place}: the {option.kind} price {_broken_bound_message(conversion, option)}"
         if no_vol > 1:
             message += f" ({no_vol} of {values.size} prices have none)"
         if on_error == "raise":
@@ -153,7 +153,7 @@ class _Option(NamedTuple):
         return cls(place, KINDS[kind], *numbers)
 
 
-def _range_fault(conversion: _Conversion, option: _Option) -> str:
+def _out_of_range_message(conversion: _Conversion, option: _Option) -> str:
     """Which argument of an invalid option is out of range."""
     lognormal, pricing = conversion.lognormal, conversion.given == "vol"
     rules = [
@@ -169,7 +169,7 @@ def _range_fault(conversion: _Conversion, option: _Option) -> str:
     return f"kind must be call or put for an implied vol, got {option.kind!r}"
 
 
-def _bound_fault(conversion: _Conversion, option: _Option) -> str:
+def _broken_bound_message(conversion: _Conversion, option: _Option) -> str:
     """The price of an option with no vol, and the bound that it breaks."""
     call, price = option.kind == "call", option.given
     gain = option.forward - option.strike if call else option.strike - option.forward

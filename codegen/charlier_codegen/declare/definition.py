@@ -16,6 +16,16 @@ from .stored_form import normalise
 
 Names = Mapping[str, sp.Expr]
 
+# A parameter with no typical value starts this far inside its one bound, or at this value if its range allows: the
+# size of a vol or a rate, and away from zero, where models degenerate.
+_INSIDE_A_BOUND, _USUAL_VALUE = 0.3, 0.1
+# Identities are tested at this many points, in this many digits. The tolerance leaves 15 of them for cancellation.
+_TRIALS, _DIGITS, _IDENTITY_TOLERANCE = 3, 40, 1e-25
+# A cumulant function may have constants that were rounded to doubles, so it need only vanish to this.
+_CUMULANT_TOLERANCE = 1e-12
+# Added to each minor of the correlation matrix. That of a singular matrix may round to just below zero.
+_MINOR_ROUNDING = sp.Rational(1, 10**14)
+
 
 def declare(name: str, **parts: Any) -> Declaration:
     """The declaration of a model given as to `charlier.define_model`."""
@@ -63,7 +73,9 @@ def _parameter(name: str, entry: Mapping[str, float]) -> Parameter:
     if math.isfinite(lower) and math.isfinite(upper):
         middle = (lower + upper) / 2
     else:
-        middle = lower + 0.3 if math.isfinite(lower) else min(upper - 0.3, 0.1)
+        middle = (
+            lower + _INSIDE_A_BOUND if math.isfinite(lower) else min(upper - _INSIDE_A_BOUND, _USUAL_VALUE)
+        )
     for key in ("typical", "default"):
         if not lower <= entry.get(key, middle) <= upper:
             raise DeclarationError(f"the {key} value of {name}, {entry[key]}, is outside its range")
@@ -224,37 +236,41 @@ def _growth(declaration: Declaration, first_drift: sp.Expr) -> Literal["carry", 
 
 
 def sample_point(declaration: Declaration, trial: int) -> dict[sp.Symbol, sp.Expr]:
-    """Unrelated values near the typical ones for every symbol, at which an identity can be tested."""
-    shifts = (sp.Float(math.modf(math.pi * (n + 1) * (trial + 2))[0], 40) for n in itertools.count())
+    """Unrelated values near the typical ones for every symbol, at which an identity can be tested.
+
+    Fractional parts of multiples of pi stand in for random numbers. A parameter moves by under a hundredth of its
+    room, so it stays in range; every other symbol lies between 0.1 and 1.1, so roots and logarithms are real.
+    """
+    shifts = (sp.Float(math.modf(math.pi * (n + 1) * (trial + 2))[0], _DIGITS) for n in itertools.count())
     point = {}
     for parameter in declaration.parameters:
         room = min(parameter.upper - parameter.typical, abs(parameter.typical) + 0.1)
-        point[parameter.symbol] = sp.Float(parameter.typical, 40) + room * next(shifts) / 100
+        point[parameter.symbol] = sp.Float(parameter.typical, _DIGITS) + room * next(shifts) / 100
     for symbol in (*declaration.symbols, SPOT, RATE, DIVIDEND, TIME):
         point[symbol] = next(shifts) + sp.Rational(1, 10)
     return point
 
 
 def _vanishes(declaration: Declaration, left: sp.Expr, right: sp.Expr) -> bool:
-    """Whether left = right. Testing at 40 digits is quick, and decides cases that simplification does not."""
+    """Whether left = right. Testing in high precision is quick, and decides cases that simplification does not."""
     if left == right:
         return True
     if (left - right).has(sp.Abs, sp.Min, sp.Max):  # these may vanish on a region only
         return bool(sp.expand(left - right) == 0)
-    for trial in range(3):
+    for trial in range(_TRIALS):
         point = sample_point(declaration, trial)
-        gap, size = (abs(part.xreplace(point).evalf(40)) for part in (left - right, right))
-        if not (gap.is_finite and size.is_finite and gap <= 1e-25 * (1 + size)):
+        gap, size = (abs(part.xreplace(point).evalf(_DIGITS)) for part in (left - right, right))
+        if not (gap.is_finite and size.is_finite and gap <= _IDENTITY_TOLERANCE * (1 + size)):
             return False
     return True
 
 
 def _check_cumulant_function(declaration: Declaration, function: sp.Expr) -> None:
-    """log E[(S_T / F)^p] is zero at p = 0 and at p = 1. Anything else would misprice the forward in silence."""
+    """log E[(S_T / F)^p] is zero at p = 0 and at p = 1. Anything else would silently misprice the forward."""
     for power, reason in ((0, "the probabilities do not sum to one"), (1, "the drift correction is missing")):
         point = sample_point(declaration, 0)
-        value = function.xreplace({**point, POWER: sp.Float(power, 40)}).evalf(40)
-        if value.is_finite and abs(value) > 1e-12:
+        value = function.xreplace({**point, POWER: sp.Float(power, _DIGITS)}).evalf(_DIGITS)
+        if value.is_finite and abs(value) > _CUMULANT_TOLERANCE:
             raise DeclarationError(f"cumulant_function must be 0 at p = {power}; as written, {reason}")
     if not function.has(POWER) or not function.has(TIME):
         raise DeclarationError("cumulant_function must depend on both p and t")
@@ -274,10 +290,7 @@ def _implied_conditions(declaration: Declaration) -> list[Condition]:
     for size in range(2, declaration.factors + 1):
         for chosen in itertools.combinations(range(declaration.factors), size):
             names = ", ".join(declaration.states[index].name for index in chosen)
-            # The allowance keeps singular matrices, whose determinant may round to just below zero.
-            minor = matrix.extract(list(chosen), list(chosen)).det(method="berkowitz") + sp.Rational(
-                1, 10**14
-            )
+            minor = matrix.extract(list(chosen), list(chosen)).det(method="berkowitz") + _MINOR_ROUNDING
             found.append(Condition(minor, False, f"correlations of {names} that are possible together"))
     if declaration.jumps is not None:
         found += _jump_conditions(declaration, declaration.jumps)

@@ -10,10 +10,15 @@ from sympy.printing.str import StrPrinter
 
 from ..symbols import DeclarationError, exprel, exprel2
 
+# These bound the time and the stack that a text can take, and are far beyond any model's coefficients.
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
 # SymPy works powers of numbers out exactly, and multiplies out whole powers.
 MAX_EXPONENT = 64
+# Numbers must fit a double, whose exponents run to 2^1024 and 2^-1074. SymPy itself would go on without limit.
+MAX_ARGUMENT, MAX_BITS = 1e300, 1100
+# SymPy turns exp(n log x) into x^n, and works that out exactly.
+MAX_INTEGER_IN_EXP = 1e6
 
 FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int]] = {
     "sqrt": (sp.sqrt, 1),
@@ -158,10 +163,13 @@ def _call(name: str, arguments: list[sp.Expr]) -> sp.Expr:
     function, count = FUNCTIONS[name]
     if len(arguments) != count:
         raise DeclarationError(f"{name} takes {count} argument(s), got {len(arguments)}")
-    if any(argument.is_number and not (argument.is_real and abs(argument) < 1e300) for argument in arguments):
+    if any(
+        argument.is_number and not (argument.is_real and abs(argument) < MAX_ARGUMENT)
+        for argument in arguments
+    ):
         raise DeclarationError(f"an argument of {name} is not a finite real number")
     if name == "exp" and any(
-        abs(number) > 1e6 for number in arguments[0].atoms(sp.Rational) if number.q == 1
+        abs(number) > MAX_INTEGER_IN_EXP for number in arguments[0].atoms(sp.Rational) if number.q == 1
     ):
         raise DeclarationError("an argument of exp is too large")
     try:
@@ -171,8 +179,8 @@ def _call(name: str, arguments: list[sp.Expr]) -> sp.Expr:
 
 
 def _bounded(value: sp.Expr) -> sp.Expr:
-    """Stops towers of powers from growing, one modest exponent at a time."""
-    if any(max(abs(number.p), number.q).bit_length() > 1100 for number in value.atoms(sp.Rational)):
+    """Refuses a value that nested powers have made huge, although each exponent was within the limit."""
+    if any(max(abs(number.p), number.q).bit_length() > MAX_BITS for number in value.atoms(sp.Rational)):
         raise DeclarationError("a number is too large or too small")
     if any(power.exp.is_Rational and abs(power.exp) > MAX_EXPONENT for power in value.atoms(sp.Pow)):
         raise DeclarationError(f"an exponent must be at most {MAX_EXPONENT} in size")

@@ -30,7 +30,7 @@ _TAKEN = re.compile(
 
 
 def identifier(name: str) -> str:
-    """`name` as a C++ identifier. Only letters, digits and underscores survive, so no text of a user's is live."""
+    """`name` as a C++ identifier. Only letters, digits and underscores survive, so a name cannot inject code."""
     plain = "".join(c if c.isascii() and (c.isalnum() or c == "_") else f"u{ord(c):04x}" for c in name)
     if plain.startswith("_"):
         return f"x{plain}"

@@ -16,6 +16,7 @@ Function = Callable[[Number], Number]
 
 # Each pass of a rational fit divides by the last pass's denominator; the error has settled well before this.
 REWEIGHTING_PASSES = 5
+# Enough points that the error between them is no larger than the error on them, to a good approximation.
 POINTS_PER_COEFFICIENT = 4
 
 

@@ -13,6 +13,10 @@ from .common import gaussian_series
 from .common.gaussian_series import Operator
 from .common.symbolic import DERIVATIVE, by_power, centres_today, corrections, taylor_terms
 
+# By number of factors: at least the default order where that is affordable. The tables grow steeply with both, and
+# all of them must fit the budget for generated source. Higher orders are derived on demand.
+COMPILED_ORDERS = {1: 10, 2: 6, 3: 4, 4: 4}
+
 
 def refusal(declaration: Declaration) -> str | None:
     reason = gaussian_series.refusal(declaration)
@@ -28,7 +32,7 @@ def refusal(declaration: Declaration) -> str | None:
 
 
 def compiled_order(declaration: Declaration) -> int:
-    return {1: 10, 2: 6}.get(declaration.factors, 4)
+    return COMPILED_ORDERS[declaration.factors]
 
 
 def order_limit(declaration: Declaration) -> int:

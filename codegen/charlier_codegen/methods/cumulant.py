@@ -15,6 +15,7 @@ from ..program.taylor import Taylor
 from ..symbols import POWER, TIME
 from .common.affine import Riccati, riccati
 
+# The highest order that `Cumulant` accepts, and so the length of the printed inversion.
 MAX_ORDER = 5
 # Powers 0 to 14 of p: the series takes up to 12 cumulants, and its error estimate the next two.
 COEFFICIENTS = 15

@@ -9,6 +9,7 @@ from ..program.builder import from_expressions
 from ..program.instructions import Recipe
 from ..symbols import DIVIDEND, RATE, TIME
 
+# The engine has grids in one and two dimensions.
 MAX_FACTORS = 2
 
 

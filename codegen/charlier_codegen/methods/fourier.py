@@ -10,9 +10,11 @@ expiry, but calendar time in the two flows.
 | Formula  | Extra inputs                     | Outputs                                                   |
 |----------|----------------------------------|-----------------------------------------------------------|
 | exponent | the flow's state, if any         | K less its factors; a, b, c, b^2 - 4ac, x and m of each   |
-| gradient | the tangent's state, or `_seeds` | dK by each of the declaration's inputs, by t; d2K/dspot2  |
+| gradient | the tangent's state, or factors' | dK by each of the declaration's inputs, by t; d2K/dspot2  |
 | flow     | A, then each B                   | their rates of change                                     |
 | tangent  | those, then their derivatives    | their rates of change                                     |
+
+`_factor_inputs` lists the extra inputs that each factor gives the gradient.
 """
 
 from collections.abc import Iterable, Sequence
@@ -55,7 +57,10 @@ def refusal(declaration: Declaration) -> str | None:
 
 
 def derive(declaration: Declaration, order: int) -> Recipe:
-    """The table "traits" holds: whether K is that of log(S / F), and whether |exp K| may revive."""
+    """The table "traits" holds: whether K is that of log(S / F), and whether |exp K| may rise again.
+
+    With jumps of nearly one size it does so, after it has decayed along a contour.
+    """
     system = riccati(declaration)
     if system is None:
         formulas = _closed(declaration, declaration.cumulant_function, [])
@@ -66,8 +71,11 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     programs, tables = {}, {}
     for name, formula in formulas.items():
         programs[name], tables[name] = _staged(declaration, formula)
-    logarithmic, may_revive = system is None or system.logarithmic, system is None or bool(declaration.jumps)
-    return Recipe(0, programs, {**tables, "traits": [int(logarithmic), int(may_revive)]})
+    logarithmic, may_rise_again = (
+        system is None or system.logarithmic,
+        system is None or bool(declaration.jumps),
+    )
+    return Recipe(0, programs, {**tables, "traits": [int(logarithmic), int(may_rise_again)]})
 
 
 def _separate(system: Riccati) -> tuple[sp.Expr, list[Factor]] | None:
@@ -95,24 +103,28 @@ def _separate(system: Riccati) -> tuple[sp.Expr, list[Factor]] | None:
     return free, factors
 
 
-def _seeds(index: int) -> tuple[sp.Symbol, ...]:
+def _factor_inputs(index: int) -> tuple[sp.Symbol, ...]:
     """Of one factor: B, its integral, and the derivatives of K in a, b and c."""
     return tuple(sp.Symbol(f"{name}.{index}") for name in ("B", "integral", "by_a", "by_b", "by_c"))
 
 
 def _closed(declaration: Declaration, free: sp.Expr, factors: Sequence[Factor]) -> dict[str, Formula]:
     exponent = [free]
-    seeds: list[sp.Symbol] = []
-    # To first order K moves as this does, with the seeds held still.
-    linearised, ageing = free, free.diff(TIME)
+    factor_inputs: list[sp.Symbol] = []
+    # `linearised` has the same first derivatives as K, with the factor inputs held fixed.
+    linearised, by_expiry = free, free.diff(TIME)
     for index, (a, b, c, start, drift) in enumerate(factors):
         exponent += [*map(_horner, (a, b, c, b**2 - 4 * a * c)), start, drift]
-        loading, integral, by_a, by_b, by_c = _seeds(index)
-        seeds += _seeds(index)
+        loading, integral, by_a, by_b, by_c = _factor_inputs(index)
+        factor_inputs += _factor_inputs(index)
         linearised += start * loading + drift * integral + by_a * a + by_b * b + by_c * c
-        ageing += start * (a + (b + c * loading) * loading) + drift * loading
-    gradient = [*(linearised.diff(symbol) for symbol in declaration.inputs), ageing, linearised.diff(SPOT, 2)]
-    return {"exponent": Formula((), exponent), "gradient": Formula(seeds, gradient)}
+        by_expiry += start * (a + (b + c * loading) * loading) + drift * loading
+    gradient = [
+        *(linearised.diff(symbol) for symbol in declaration.inputs),
+        by_expiry,
+        linearised.diff(SPOT, 2),
+    ]
+    return {"exponent": Formula((), exponent), "gradient": Formula(factor_inputs, gradient)}
 
 
 def _horner(expression: sp.Expr) -> sp.Expr:
@@ -154,7 +166,7 @@ def _dot(left: Iterable[sp.Expr], right: Iterable[sp.Expr]) -> sp.Expr:
 
 
 class _ComplexBuilder(Builder):
-    """Has the two functions that keep a small K accurate."""
+    """Also translates expm1 and log1p, which keep a small K accurate."""
 
     def call(self, function: type, *values: Value) -> Value:
         if function in (expm1, log1p):
@@ -162,10 +174,10 @@ class _ComplexBuilder(Builder):
         return super().call(function, *values)
 
 
-def _sharpened(expression: sp.Expr) -> sp.Expr:
+def _without_cancellation(expression: sp.Expr) -> sp.Expr:
     """Turns log(1 + x) into log1p(x) and exp(x) - 1 into expm1(x)."""
 
-    def sharpen(part: sp.Expr) -> sp.Expr:
+    def rewrite(part: sp.Expr) -> sp.Expr:
         if isinstance(part, sp.log) and sp.S.One in sp.Add.make_args(part.args[0]):
             return log1p(part.args[0] - 1)
         if part.is_Add and sp.S.NegativeOne in part.args:
@@ -174,7 +186,7 @@ def _sharpened(expression: sp.Expr) -> sp.Expr:
                     return part - term + 1 + expm1(term.args[0])
         return part
 
-    return expression.replace(lambda part: part.is_Add or isinstance(part, sp.log), sharpen)
+    return expression.replace(lambda part: part.is_Add or isinstance(part, sp.log), rewrite)
 
 
 def _staged(declaration: Declaration, formula: Formula) -> tuple[Program, list[int]]:
@@ -184,7 +196,9 @@ def _staged(declaration: Declaration, formula: Formula) -> tuple[Program, list[i
     """
     fixed = (*declaration.inputs, TIME)
     builder = _ComplexBuilder((*fixed, POWER, *formula.extra_inputs))
-    program = builder.finish([builder.lower(_sharpened(sp.S(output))) for output in formula.outputs])
+    program = builder.finish(
+        [builder.lower(_without_cancellation(sp.S(output))) for output in formula.outputs]
+    )
     stages = [0] * len(fixed) + [1] + [2] * len(formula.extra_inputs) + [0] * len(program.constants)
     first = len(stages)
     for _, *operands in program.code:

@@ -15,6 +15,10 @@ from .common.gaussian_series import Operator
 from .common.recursion import Term
 from .common.symbolic import EXPIRY, by_power, centres_today, corrections, taylor_terms
 
+# By number of factors: at least the default order where that is affordable. The tables grow steeply with both, and
+# all of them must fit the budget for generated source. Higher orders are derived on demand.
+COMPILED_ORDERS = {1: 10, 2: 8, 3: 6, 4: 6}
+
 # The standardised strike.
 Z = sp.Symbol("z")
 
@@ -22,7 +26,7 @@ refusal = gaussian_series.refusal
 
 
 def compiled_order(declaration: Declaration) -> int:
-    return {1: 10, 2: 8}.get(declaration.factors, 6)
+    return COMPILED_ORDERS[declaration.factors]
 
 
 def order_limit(declaration: Declaration) -> int:

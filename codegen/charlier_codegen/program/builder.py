@@ -11,6 +11,9 @@ import sympy as sp
 from ..symbols import DeclarationError, exprel, exprel2
 from .instructions import Op, Program
 
+# Repeated squaring loses about a unit of rounding for each unit of the exponent. Past this, `pow` is used.
+_MAX_MULTIPLIED_POWER = 128
+
 
 class Value:
     """A node of a program under construction. Arithmetic on values and numbers adds nodes."""
@@ -46,7 +49,7 @@ class Value:
     def __pow__(self, exponent: Operand) -> Value:
         """Whole and half powers become products and roots, which are exact at zero and cheap."""
         power = self.builder.value(exponent).constant
-        if power is None or not (2 * power).is_integer() or abs(power) > 128:
+        if power is None or not (2 * power).is_integer() or abs(power) > _MAX_MULTIPLIED_POWER:
             return self.builder.apply(Op.pow, self, exponent)
         if power < 0:
             return 1 / self**-power

@@ -15,12 +15,13 @@ from charlier.calibration import arguments
 from charlier.calibration.fit import Fit, diagnose
 from charlier.calibration.search import NEGLIGIBLE, Outcome, Progress, Search, stages
 from charlier.calibration.space import Space
-from charlier.calibration.starts import outline, suggested_values
+from charlier.calibration.starts import suggested_values, summarise
 from charlier.market import Chain, read_chain
 from charlier.market.arrays import QuoteArrays
 from charlier.market.pricing import model_unit
 
-# Pricing errors are reported if they move the vols by more than this, and are not negligible beside the rmse.
+# Pricing errors are reported if they move the vols by more than this, one basis point, and are not
+# negligible beside the rmse.
 _VOL_TOLERANCE = 1e-4
 
 
@@ -41,25 +42,27 @@ def calibrate(
         chain: a `Chain`, or anything that `read_chain` reads without further arguments.
         start: values to start from, for some parameters or all. The rest are chosen to suit the chain.
         fixed: values to hold. A parameter with a default, such as `window`, is held unless it is in `start`.
-        method: a named series is used only where its own error estimate vouches for it.
+        method: a named series is used only where its own error estimate is small.
         weights: of the squared errors: "equal", "spread" (1 / spread in vol, squared), or one number a quote.
         progress: called after each step with the number of evaluations and the rmse so far.
     """
-    kind = model_class(model, by_name=True)
+    model_type = model_class(model, by_name=True)
     chain = chain if isinstance(chain, Chain) else read_chain(chain)
     chosen = as_method(method)
-    check_applies(kind, chosen)
+    check_applies(model_type, chosen)
     if chosen.name == "monte_carlo":
         raise InputError("monte_carlo is too noisy to fit with; use method='auto'")
-    given = arguments.parameter_values(kind, model if isinstance(model, Model) else None, "model")
-    given |= arguments.parameter_values(kind, start, "start")
+    given = arguments.parameter_values(model_type, model if isinstance(model, Model) else None, "model")
+    given |= arguments.parameter_values(model_type, start, "start")
     released = start if isinstance(start, Mapping) else ()
     held = {
-        name: given.get(name, value) for name, value in kind._info.defaults.items() if name not in released
+        name: given.get(name, value)
+        for name, value in model_type._info.defaults.items()
+        if name not in released
     }
-    held |= arguments.parameter_values(kind, fixed, "fixed")
+    held |= arguments.parameter_values(model_type, fixed, "fixed")
     given |= held
-    free = [name for name in kind.bounds if name not in held]
+    free = [name for name in model_type.bounds if name not in held]
 
     quotes = QuoteArrays.of(chain.quotes, chain.slices)
     quotes = quotes.take(quotes.informative())
@@ -67,19 +70,21 @@ def calibrate(
     quotes, weighting = quotes.take(weighting > 0), weighting[weighting > 0]
     if quotes.size < max(len(free), 1):
         raise InputError(
-            f"{kind.__name__} has {len(free)} free parameters, and there are {quotes.size} quotes "
+            f"{model_type.__name__} has {len(free)} free parameters, and there are {quotes.size} quotes "
             "out of the money with a bid and a weight; hold some parameters with fixed="
         )
-    suggested = suggested_values(kind, outline(quotes, chain.spot, model_unit(kind, chain.spot)), given)
-    space = Space(kind(**(suggested | given)), free, suggested)
+    suggested = suggested_values(
+        model_type, summarise(quotes, chain.spot, model_unit(model_type, chain.spot)), given
+    )
+    space = Space(model_type(**(suggested | given)), free, suggested)
     search = Search(space, quotes, weighting / weighting.mean(), chain.spot, progress)
-    plan = stages(kind, quotes, None if chosen == Auto() else chosen)
+    plan = stages(model_type, quotes, None if chosen == Auto() else chosen)
     outcome = search.run(plan, is_start_given=given.keys() >= set(free))
     objective, solution, rmse, _ = outcome
 
     errors = solution.trial.errors
-    if doubts := _doubts(outcome):
-        warn(f"the fit of {kind.__name__}: {'; '.join(doubts)}")
+    if reasons := _reasons_to_warn(outcome):
+        warn(f"the fit of {model_type.__name__}: {'; '.join(reasons)}")
     return Fit(
         model=solution.trial.model,
         rmse=rmse,
@@ -98,16 +103,16 @@ def calibrate(
     )
 
 
-def _doubts(outcome: Outcome) -> list[str]:
-    """Reasons not to trust a solution: the search stopped short, or its prices are not good enough."""
+def _reasons_to_warn(outcome: Outcome) -> list[str]:
+    """The search stopped short, or its prices are not good enough."""
     objective, solution, rmse, effect = outcome
-    doubts = []
+    reasons = []
     is_series = objective.method.name in SERIES
     if solution.is_blocked:
-        doubts.append(f"it stopped short of the minimum, because beyond it {objective.refusal}")
+        reasons.append(f"it stopped short of the minimum, because beyond it {objective.refusal}")
     elif not solution.converged:
-        doubts.append("it did not converge; try another start=, or hold a parameter with fixed=")
+        reasons.append("it did not converge; try another start=, or hold a parameter with fixed=")
     if not effect <= max(_VOL_TOLERANCE, NEGLIGIBLE * rmse):
         advice = "; use method='auto'" if is_series else ""
-        doubts.append(f"errors of {objective.method!r} may move its vols by {effect:.2g} (rms){advice}")
-    return doubts
+        reasons.append(f"errors of {objective.method!r} may move its vols by {effect:.2g} (rms){advice}")
+    return reasons

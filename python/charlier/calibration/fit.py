@@ -16,9 +16,9 @@ from charlier.market import Chain
 # A parameter this near a bound, as a share of its size at the start, is on it.
 _AT_BOUND = 1e-4
 # A parameter is not identified if a large change in it, with the others refitted, moves the vols by less than
-# this,
+# this, a tenth of a basis point, which no quote resolves.
 _LEAST_EFFECT = 1e-5
-# or if its standard error is more than this share of a large change.
+# Nor is it if its standard error is more than this share of a large change, which is then within two standard errors.
 _MOST_UNCERTAINTY = 0.5
 
 
@@ -97,7 +97,7 @@ def diagnose(space: Space, point: Floats, jacobian: Floats, cost: float, count: 
     distance = space.distance_to_bound(point)
     # A parameter may be tiny and still matter, as CEV's sigma is when beta is large.
     is_bound = (distance <= _AT_BOUND) & (
-        space.is_at_wall(point) | (lengths**2 <= _AT_BOUND * max(cost, _AT_BOUND))
+        space.is_at_bound(point) | (lengths**2 <= _AT_BOUND * max(cost, _AT_BOUND))
     )
     # One on a bound still counts: noise may have put it there, and holding it would flatter the others.
     inside = np.flatnonzero((lengths > 0) & np.isfinite(lengths))
@@ -110,10 +110,10 @@ def diagnose(space: Space, point: Floats, jacobian: Floats, cost: float, count: 
     noise = math.sqrt(cost / (count - inside.size)) if count > inside.size else math.nan
     with np.errstate(invalid="ignore"):
         uncertainty = np.where(np.isinf(spread), np.inf, noise * spread)
-    is_vague = (spread * math.sqrt(count) * _LEAST_EFFECT > 1) | (uncertainty > _MOST_UNCERTAINTY)
+    is_unidentified = (spread * math.sqrt(count) * _LEAST_EFFECT > 1) | (uncertainty > _MOST_UNCERTAINTY)
     errors = np.where(is_bound, np.nan, uncertainty * np.abs(space.slopes(point)))
     return Diagnosis(
         dict(zip(space.free, errors.tolist(), strict=True)),
         tuple(names[is_bound]),
-        tuple(names[is_vague & ~is_bound]),
+        tuple(names[is_unidentified & ~is_bound]),
     )

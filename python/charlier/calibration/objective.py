@@ -16,9 +16,11 @@ from charlier.calibration.space import Space
 from charlier.market.arrays import QuoteArrays
 from charlier.market.pricing import Prices, QuotePricer, black_prices, black_vols, outside_bounds
 
-# A price with an estimated error above this share of the forward is no ground for a step. It is the limit at
+# A price with an estimated error above this share of the forward is too inaccurate to fit with. It is the limit at
 # which a series is reported as out of its range.
 _MAX_ERROR = 1e-3
+# A method with a loose tolerance may miss it by this factor instead, so that a rough first stage can proceed.
+_TOLERANCE_ALLOWANCE = 10
 # A model price is held this far under its upper bound, where the vol is infinite.
 _CEILING = 0.999
 # Methods that converge for any parameters and give the price with its derivatives at little extra cost.
@@ -31,7 +33,8 @@ class Stage(NamedTuple):
     method: Method
     resolution: float
     for_slopes: Method | None = None  # a cheaper method for the derivatives, which need fewer digits
-    gain: float = 1e-7  # the search ends when a step promises less than this share of the sum of squares
+    # The search ends when a step's predicted gain is less than this share of the sum of squares.
+    gain: float = 1e-7
     is_rough: bool = False  # a fit never ends with this stage
 
 
@@ -135,7 +138,9 @@ class Objective:
         price, error, _ = prices = self._pricer.evaluate(model, self.method)
         quotes = self._priced
         slack = np.where(np.isfinite(error), error, 0.0)
-        is_bad = ~(error <= max(_MAX_ERROR, 10 * getattr(self.method, "tol", 0.0)) * quotes.forward)
+        is_bad = ~(
+            error <= max(_MAX_ERROR, _TOLERANCE_ALLOWANCE * getattr(self.method, "tol", 0.0)) * quotes.forward
+        )
         is_bad |= outside_bounds(model, quotes, price + slack) & outside_bounds(model, quotes, price)
         if is_bad.any():
             raise InputError(

@@ -22,6 +22,7 @@ from charlier.market.pricing import black_prices
 Progress = Callable[[int, float], None]
 
 _COST = operator.attrgetter("cost")
+# A fit that converges takes tens of steps; this only ends one that does not.
 _MAX_STEPS = 300
 # Vols from a closed form or a transform are good to about this.
 _VOL_NOISE = 1e-9
@@ -29,12 +30,15 @@ _VOL_NOISE = 1e-9
 _PRICE_DIGITS, _FINEST_TRANSFORM = 1e-5, 1e-12
 # The first search runs on a sample of at most this many slices and strikes a slice.
 _SAMPLE_SLICES, _SAMPLE_STRIKES = 16, 20
+# It only has to find the right basin, so it has fewer steps and stops at a larger gain.
 _SAMPLE_STEPS, _SAMPLE_GAIN = 60, 1e-5
-# Jumps and second factors give a surface several minima. Starts are this far apart, in the coordinates of
-# Space.
-_STARTS, _SCATTER = 8, 0.8
+# Jumps and second factors give a surface several minima. This many starts are tried, the random ones with
+# this standard deviation in the coordinates of Space, where 1 is a large change.
+_STARTS, _START_DEVIATION = 8, 0.8
+# A random start goes at most this share of the way to a bound, on which a model is often degenerate.
+_START_INSIDE = 0.8
 # A sample may rank minima wrongly, so this many go on to the whole chain. Costs this close are one minimum.
-_FINALISTS, _SAME_MINIMUM = 3, 0.01
+_MINIMA_KEPT, _SAME_MINIMUM = 3, 0.01
 # On a grid a step takes seconds, and a gain under this share is about what one standard error is worth.
 _GRID_GAIN = 5e-3
 # Models whose least squares have shown one minimum on every chain tried.
@@ -43,8 +47,18 @@ _ONE_MINIMUM = ("BlackScholes", "CEV", "Heston")
 _EXACT_RMSE = 1e-7
 # Pricing errors under this share of the rmse change it by 2%, and are not worth a finer grid.
 NEGLIGIBLE = 0.2
-# Random starts that are tried if the first cannot be priced.
-_RESCUES = 40
+# At most this many random starts are drawn, counting those that cannot be priced.
+_RANDOM_STARTS = 40
+# How small a price a method can tell from zero, as a share of the forward. A closed form keeps its relative accuracy
+# almost to underflow. A method that the caller names is trusted to its tolerance, but never below rounding; Auto, to
+# a hundredth of it, since it also holds the vols of cheap options to a tolerance. A named method with no tolerance
+# is a series or a closed form, limited by the rounding of its sums.
+_EXACT_RESOLUTION, _FINEST_RESOLUTION, _AUTO_MARGIN, _SUM_RESOLUTION = 1e-250, 1e-13, 100, 1e-12
+# The tolerance of each stage on a grid, and its resolution. A grid's error falls with the price, so it resolves
+# prices far below its tolerance.
+_GRID_STAGES = ((1e-3, 1e-7), (1e-4, 1e-8), (1e-5, 1e-9), (1e-8, 1e-11))
+# A method's errors change smoothly with the parameters, so a step resolves vols this many times finer than `tol`.
+_STEP_RESOLUTION = 10
 
 
 class Outcome(NamedTuple):
@@ -57,25 +71,32 @@ class Outcome(NamedTuple):
 def stages(model: type[Model], quotes: QuoteArrays, method: Method | None) -> list[Stage]:
     """The methods to fit with, the cheapest first. `None` leaves the choice to us."""
     if method is not None:
-        tolerance = getattr(method, "tol", 1e-12 if method.name in (*SERIES, "exact") else 1e-6)
-        return [Stage(method, max(tolerance / 100 if method.name == "auto" else tolerance, 1e-13))]
+        tolerance = getattr(method, "tol", _SUM_RESOLUTION)
+        return [
+            Stage(
+                method,
+                max(tolerance / _AUTO_MARGIN if method.name == "auto" else tolerance, _FINEST_RESOLUTION),
+            )
+        ]
     if "exact" in model.methods:
-        return [Stage(Exact(), 1e-250)]
+        return [Stage(Exact(), _EXACT_RESOLUTION)]
     if "fourier" in model.methods:
         cheapest = float((black_prices(quotes.as_out_of_the_money()) / quotes.forward).min())
         tolerance = min(max(_PRICE_DIGITS * cheapest, _FINEST_TRANSFORM), Fourier().tol)
         return [Stage(Fourier(tol=tolerance), tolerance)]
-    # A grid's errors fall with the price, where a series' do not; so it is the better guide to far vols.
+    # A grid's errors fall with the price and a series' do not, so a grid gives better vols far from the money.
     engine = FiniteDifference if "finite_difference" in model.methods else Auto
-    rough, fair, good, fine = (engine(tol=tolerance) for tolerance in (1e-3, 1e-4, 1e-5, 1e-8))
+    rough, fair, good, fine = (
+        Stage(engine(tol=tol), resolution, gain=_GRID_GAIN) for tol, resolution in _GRID_STAGES
+    )
     plan = [
-        Stage(rough, 1e-7, gain=_GRID_GAIN, is_rough=True),
-        Stage(fair, 1e-8, for_slopes=rough, gain=_GRID_GAIN),
-        Stage(good, 1e-9, for_slopes=fair, gain=_GRID_GAIN),
+        rough._replace(is_rough=True),
+        fair._replace(for_slopes=rough.method),
+        good._replace(for_slopes=fair.method),
     ]
     # With two factors one more digit can cost a hundred times what these do. The last stage takes its own slopes:
     # along a narrow valley those of a coarser grid point the wrong way.
-    return plan if model.factors > 1 else [*plan, Stage(fine, 1e-11, gain=_GRID_GAIN)]
+    return plan if model.factors > 1 else [*plan, fine]
 
 
 def _evenly(count: int, most: int) -> Indices:
@@ -138,16 +159,18 @@ class Search:
         if not self._space.free:
             return Solution(point, first, float(first.residuals @ first.residuals), converged=True)
         tolerance = getattr(objective.method, "tol", 0.0)
-        limits = Limits(steps, max(gain, tolerance), count * max(_VOL_NOISE, tolerance / 10) ** 2)
+        limits = Limits(
+            steps, max(gain, tolerance), count * max(_VOL_NOISE, tolerance / _STEP_RESOLUTION) ** 2
+        )
         return minimise(evaluate, point, first, self._space.lower, self._space.upper, limits)
 
     def _starts(self) -> Iterator[Floats]:
         yield np.zeros(len(self._space.free))
         yield from map(self._space.point, other_regimes(self._space.free))
         random = np.random.default_rng(0)
-        for _ in range(_RESCUES):
-            point = _SCATTER * random.standard_normal(len(self._space.free))
-            yield np.clip(point, 0.8 * self._space.lower, 0.8 * self._space.upper)
+        for _ in range(_RANDOM_STARTS):
+            point = _START_DEVIATION * random.standard_normal(len(self._space.free))
+            yield np.clip(point, _START_INSIDE * self._space.lower, _START_INSIDE * self._space.upper)
 
     def _explore(
         self, objective: Objective, wanted: int, may_move: bool, steps: int, gain: float
@@ -186,7 +209,7 @@ class Search:
             )
             sample = Objective(self._model, quotes, weights, self._spot, plan[0])
             found = self._explore(sample, wanted, may_move, _SAMPLE_STEPS, max(_SAMPLE_GAIN, plan[0].gain))
-            points = _distinct(found)[: _FINALISTS if is_large else 1]
+            points = _distinct(found)[: _MINIMA_KEPT if is_large else 1]
             plan = [stage for stage in plan if not stage.is_rough]
         last_error = math.inf
         for stage in plan:

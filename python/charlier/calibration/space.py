@@ -18,9 +18,9 @@ _SHIFT = 0.01
 _OPEN_MARGIN = 1e-9
 # No coordinate goes further. CEV's sigma needs the room: it changes by a factor of the spot for each unit of
 # beta.
-_REACH = 200.0
+_MAX_COORDINATE = 200.0
 # A coordinate this near the end of its range is at it.
-_WALL = 1e-2
+_BOUND_DISTANCE = 1e-2
 # A grid's work grows without limit with the vol of a lognormal factor, and markets with steep short smiles
 # pull that vol upwards for ever smaller gains. So the search stops here, unless it is started beyond.
 _CEILINGS = {
@@ -46,8 +46,8 @@ class Space:
         self._least: Floats = axes[3]
         self._most: Floats = axes[4]
         ends = self._coordinates(self._least), self._coordinates(self._most)
-        self.lower: Floats = np.maximum(np.minimum(*ends), -_REACH)
-        self.upper: Floats = np.minimum(np.maximum(*ends), _REACH)
+        self.lower: Floats = np.maximum(np.minimum(*ends), -_MAX_COORDINATE)
+        self.upper: Floats = np.minimum(np.maximum(*ends), _MAX_COORDINATE)
 
     def _allows(self, name: str, value: float) -> bool:
         try:
@@ -104,5 +104,5 @@ class Space:
         values = self.values(point)
         return np.minimum(values - self._least, self._most - values) / np.abs(self._unit)
 
-    def is_at_wall(self, point: Floats) -> NDArray[np.bool_]:
-        return np.asarray(np.minimum(point - self.lower, self.upper - point) <= _WALL)
+    def is_at_bound(self, point: Floats) -> NDArray[np.bool_]:
+        return np.asarray(np.minimum(point - self.lower, self.upper - point) <= _BOUND_DISTANCE)

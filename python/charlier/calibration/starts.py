@@ -1,4 +1,8 @@
-"""Where a fit starts: each model's typical values, moved to the level and the vols of the chain."""
+"""Where a fit starts: each model's typical values, moved to the level and the vols of the chain.
+
+The factors in the rules are rough guesses at usual market values. A start only has to lie in the basin of the minimum,
+so none of them needs to be accurate.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +16,7 @@ from charlier.market.arrays import QuoteArrays
 Values = dict[str, float]
 
 
-class Outline(NamedTuple):
+class ChainSummary(NamedTuple):
     """A chain in a few numbers, in the model's units."""
 
     spot: float
@@ -29,12 +33,12 @@ class Outline(NamedTuple):
         return (self.short_vol + self.long_vol) / 2
 
 
-def outline(quotes: QuoteArrays, spot: float, unit: float) -> Outline:
+def summarise(quotes: QuoteArrays, spot: float, unit: float) -> ChainSummary:
     moneyness = np.log(quotes.strike / quotes.forward)
     first, last = (np.flatnonzero(quotes.expiry == end) for end in (quotes.expiry.min(), quotes.expiry.max()))
     short, long = (rows[np.argmin(np.abs(moneyness[rows]))] for rows in (first, last))
     slope = (moneyness[last] - moneyness[last].mean()) @ quotes.vol[last]
-    return Outline(
+    return ChainSummary(
         spot=spot / unit,
         last_forward=float(quotes.forward[long]) / unit,
         least_strike=float(quotes.strike.min()) / unit,
@@ -46,16 +50,16 @@ def outline(quotes: QuoteArrays, spot: float, unit: float) -> Outline:
     )
 
 
-# A rule gives values from the outline and from the parameters known so far: the typical ones and the
+# A rule gives values from the summary and from the parameters known so far: the typical ones and the
 # caller's.
-Rule = Callable[[Outline, Values], Values]
+Rule = Callable[[ChainSummary, Values], Values]
 
 
-def _constant_vol(chain: Outline, _: Values) -> Values:
+def _constant_vol(chain: ChainSummary, _: Values) -> Values:
     return {"sigma": chain.vol}
 
 
-def _with_jumps(chain: Outline, known: Values) -> Values:
+def _with_jumps(chain: ChainSummary, known: Values) -> Values:
     """The diffusion takes over half the variance, and jumps in the direction of the skew the rest."""
     sizes = (
         {"jump_mean": 0.5 * chain.skew * chain.vol, "jump_std": 0.7 * chain.vol}
@@ -65,38 +69,38 @@ def _with_jumps(chain: Outline, known: Values) -> Values:
     return {"sigma": 0.75 * chain.vol, **sizes}
 
 
-def _variance_gamma(chain: Outline, _: Values) -> Values:
+def _variance_gamma(chain: ChainSummary, _: Values) -> Values:
     return {"sigma": chain.vol, "theta": 0.7 * chain.skew * chain.vol, "nu": min(0.3, 0.1 / chain.vol)}
 
 
-def _stochastic_variance(chain: Outline, _: Values) -> Values:
+def _stochastic_variance(chain: ChainSummary, _: Values) -> Values:
     return {"v0": chain.short_vol**2, "theta": chain.long_vol**2, "rho": 0.6 * chain.skew}
 
 
-def _heston(chain: Outline, known: Values) -> Values:
+def _heston(chain: ChainSummary, known: Values) -> Values:
     return {**_stochastic_variance(chain, known), "kappa": 2.0, "xi": 3 * chain.vol}
 
 
-def _cev(chain: Outline, known: Values) -> Values:
+def _cev(chain: ChainSummary, known: Values) -> Values:
     return {"sigma": chain.vol * chain.spot ** (1 - known["beta"])}
 
 
-def _sabr(chain: Outline, known: Values) -> Values:
+def _sabr(chain: ChainSummary, known: Values) -> Values:
     return {"alpha": chain.short_vol * chain.spot ** (1 - known["beta"]), "rho": 0.3 * chain.skew}
 
 
-def _quadratic_volatility(chain: Outline, _: Values) -> Values:
+def _quadratic_volatility(chain: ChainSummary, _: Values) -> Values:
     lower, upper = 0.3 * min(chain.least_strike, chain.spot), 1.5 * max(chain.greatest_strike, chain.spot)
     sigma = chain.vol * chain.spot * (upper - lower) / ((upper - chain.spot) * (chain.spot - lower))
     return {"sigma": sigma, "lower": lower, "upper": upper}
 
 
-def _quadratic_variance(chain: Outline, _: Values) -> Values:
+def _quadratic_variance(chain: ChainSummary, _: Values) -> Values:
     center = chain.spot * (1 - 0.6 * chain.skew)
     return {"sigma": chain.vol / math.hypot(1, chain.spot - center), "center": center}
 
 
-def _square_root(chain: Outline, known: Values) -> Values:
+def _square_root(chain: ChainSummary, known: Values) -> Values:
     level = chain.last_forward
     values = {
         "theta": level,
@@ -109,20 +113,20 @@ def _square_root(chain: Outline, known: Values) -> Values:
     )
 
 
-def _nonlinear(chain: Outline, known: Values) -> Values:
+def _nonlinear(chain: ChainSummary, known: Values) -> Values:
     level = chain.last_forward
     drift = {"a": level**2, "b": level / 2, "c": -0.5, "d": -1 / level}  # zero at the level
     return {**drift, "sigma": chain.short_vol * chain.spot ** (1 - known["gamma"])}
 
 
-def _vix(chain: Outline, known: Values) -> Values:
+def _vix(chain: ChainSummary, known: Values) -> Values:
     """The VIX is near the root of the variance, and so has about half its vol."""
     variance = min(chain.last_forward, 1.5 * chain.spot) ** 2
     levels: Values = {name: variance for name in ("theta", "level0", "level_theta") if name in known}
     return {**levels, "xi": 2.4 * chain.short_vol}
 
 
-def _users(chain: Outline, known: Values) -> Values:
+def _users(chain: ChainSummary, known: Values) -> Values:
     """Names that by custom mean a variance today and the level that it reverts to."""
     if "v0" not in known:
         return {}
@@ -150,7 +154,7 @@ _RULES: Mapping[str, Rule] = {
 }
 
 
-def suggested_values(model: type[Model], chain: Outline, given: Mapping[str, float]) -> Values:
+def suggested_values(model: type[Model], chain: ChainSummary, given: Mapping[str, float]) -> Values:
     """A value for every parameter that suits the chain, and suits the values that the caller has given."""
     rule = _RULES.get(model.__name__, _users) if model._definition is None else _users
     suggested = rule(chain, {**model.typical, **given})

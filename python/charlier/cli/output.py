@@ -38,7 +38,7 @@ _KEYWORDS = (
     "quote_time|spot|rate|dividend|underlying|kind|date_order|decimal|strike_scale|premium_scale|sheet"
 )
 
-# Remarks wait until a command has succeeded, so that a failure is its one line and nothing else.
+# Remarks wait until a command has succeeded, so that a failure prints only its one line of error.
 remarks: list[str] = []
 
 

@@ -15,6 +15,7 @@ from charlier.cli.model_options import MethodOptions, ModelName, find_model, spl
 from charlier.cli.options import ChainOptions, PlotFile, number
 from charlier.cli.output import Output, check_picture, write_picture
 
+# A larger grid is most likely a mistyped step, and its table would fill the memory.
 MAX_OPTIONS = 1_000_000
 _WITHOUT_FILE = ("spot", "rate", "dividend", "kind")
 

@@ -74,13 +74,18 @@ class QuoteArrays(NamedTuple):
         return np.split(order, np.flatnonzero(np.diff(self.slice[order])) + 1)
 
 
-def informative(index: Indices, strike: Floats, forward: Floats, is_call: Mask, is_firm: Mask) -> Mask:
-    """The firm quotes out of the money; and, on a side of a smile that has none, lone quotes in the money."""
+def informative(
+    index: Indices, strike: Floats, forward: Floats, is_call: Mask, has_bid_and_vol: Mask
+) -> Mask:
+    """The quotes that a fit uses: those out of the money that have a bid and a vol.
+
+    On a side of a smile that has none, a quote in the money is used if it is the only one at its strike.
+    """
     is_above = strike >= forward
-    chosen: Mask = is_firm & (is_call == is_above)
+    chosen: Mask = has_bid_and_vol & (is_call == is_above)
     wing = 2 * index + is_above
-    stands_in = is_firm & (np.bincount(wing, weights=chosen)[wing] == 0)
-    if stands_in.any():
+    is_substitute = has_bid_and_vol & (np.bincount(wing, weights=chosen)[wing] == 0)
+    if is_substitute.any():
         _, pair, count = np.unique(index + 1j * strike, return_inverse=True, return_counts=True)
-        chosen |= stands_in & (count[pair] == 1)
+        chosen |= is_substitute & (count[pair] == 1)
     return chosen

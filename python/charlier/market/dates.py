@@ -43,6 +43,9 @@ _OFFSET = re.compile(r"(?:gmt|utc)(?:\s*([-+])(\d{1,2}):?(\d\d)?)?")
 _ZONE_HOURS = {"cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "bst": 1}
 _ZONE_HOURS |= {"cet": 1, "mez": 1, "cest": 2, "mesz": 2, "jst": 9}
 _DAY_AND_MONTH = re.compile(r"\s*(\d{1,2})([-/.])\s?(\d{1,2})\2\s?(\d{4}|\d\d)(?!\d)")
+# Two-digit years from this one on are in the 1900s.
+_CENTURY_PIVOT = 70
+# A date outside these years is some other number.
 _YEARS = range(1950, 2200)
 # Numbers that are dates: spreadsheet serials from 1954 to 2119, and Unix times from 1973 to 2128.
 _SERIALS = (20_000, 80_000)
@@ -119,7 +122,7 @@ def _from_words(cell: str, order: str | None) -> dt.datetime | None:
     else:
         return None
     if year < 100:
-        year += 2000 if year < 70 else 1900
+        year += 2000 if year < _CENTURY_PIVOT else 1900
     return dt.datetime.combine(dt.date(year, month, day), time, zone)
 
 

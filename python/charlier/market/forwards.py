@@ -10,10 +10,14 @@ from charlier.market.parity import Floats, Line, pooled_discounts
 
 # A line through fewer pairs than this may rest on stale quotes alone.
 _MIN_TRUSTED_PAIRS = 4
-# Such a line is set aside if its forward is further than this from its neighbours', which a dividend is not.
+# Such a line is set aside if its forward differs from its neighbours' by more than this share, which is more than
+# a usual dividend explains.
 _MAX_FORWARD_GAP = 0.02
 # In a file's own column, a rate beyond this is likely a percentage.
 _MAX_LISTED_RATE = 0.3 * MAX_RATE
+# The carry to the first expiry is measured up to the first that is this many times as long, and at least this many
+# years away: forwards a few days apart differ mostly by noise. With no expiry beyond the least ratio, it is the rate.
+_CARRY_RATIO, _CARRY_YEARS, _LEAST_CARRY_RATIO = 2, 0.1, 1.2
 
 
 def _listed(slices: pd.DataFrame, name: str, given: float | None) -> Floats:
@@ -106,9 +110,8 @@ def implied_spot(slices: pd.DataFrame, is_carried: bool) -> float:
     expiry, forward = slices["expiry"].to_numpy(), slices["forward"].to_numpy()
     if not is_carried:
         return float(forward[0])
-    # Forwards a few days apart differ mostly by noise, so the carry is measured over a longer stretch.
-    later = min(int(np.searchsorted(expiry, max(2 * expiry[0], 0.1))), len(expiry) - 1)
-    if expiry[later] < 1.2 * expiry[0]:
+    later = min(int(np.searchsorted(expiry, max(_CARRY_RATIO * expiry[0], _CARRY_YEARS))), len(expiry) - 1)
+    if expiry[later] < _LEAST_CARRY_RATIO * expiry[0]:
         return float(forward[0] * slices["discount"].iloc[0])
     carry = np.log(forward[later] / forward[0]) / (expiry[later] - expiry[0])
     return float(forward[0] * np.exp(-carry * expiry[0]))

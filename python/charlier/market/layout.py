@@ -15,7 +15,7 @@ from charlier.market.hints import Hints
 from charlier.market.ledger import Ledger
 from charlier.market.numbers import NumberReader, distinct, is_missing
 from charlier.market.source import Table
-from charlier.market.symbols import Contracts, holds_symbols, read_symbols
+from charlier.market.symbols import STRIKE_MULTIPLE, Contracts, holds_symbols, read_symbols
 
 _SIGNS = dict.fromkeys(("c", "call", "calls", "ce", "true"), 1.0)
 _SIGNS |= dict.fromkeys(("p", "put", "puts", "pe", "false"), -1.0)
@@ -169,9 +169,9 @@ class Layout:
             return listed
         ratios = listed / self.contracts.strike.clip(min=np.finfo(float).tiny)
         ratios = ratios[np.isfinite(ratios)]
-        if ratios.size and not np.isclose(np.median(ratios), 1000):
+        if ratios.size and not np.isclose(np.median(ratios), STRIKE_MULTIPLE):
             return np.where(np.isnan(listed), self.contracts.strike, listed)
-        return np.where(np.isnan(self.contracts.strike), listed / 1000, self.contracts.strike)
+        return np.where(np.isnan(self.contracts.strike), listed / STRIKE_MULTIPLE, self.contracts.strike)
 
     def stack(self, rows: pd.DataFrame) -> pd.DataFrame:
         """One row an option: `rows`, which has the facts that both sides share, with the quotes beside it."""

@@ -78,15 +78,15 @@ def parse_number(cell: Any, mark: str) -> float:
 
 def _evidence(cells: NDArray[Any]) -> tuple[int, str | None]:
     """Cells that show a decimal point less those that show a comma, and one that could be either."""
-    balance, doubtful = 0, None
+    balance, ambiguous = 0, None
     for cell in cells[:: len(cells) // _SAMPLE + 1]:
         if isinstance(cell, str):
             text = _bare(cell)
             if _EITHER_WAY.fullmatch(text):
-                doubtful = cell
+                ambiguous = cell
             else:
                 balance += bool(_SPELLING["."].fullmatch(text)) - bool(_SPELLING[","].fullmatch(text))
-    return balance, doubtful
+    return balance, ambiguous
 
 
 class NumberReader:
@@ -99,13 +99,13 @@ class NumberReader:
     def mark(self, cells: NDArray[Any]) -> str:
         if self._decimal:
             return self._decimal
-        balance, doubtful = _evidence(cells)
-        if not balance and doubtful:
+        balance, ambiguous = _evidence(cells)
+        if not balance and ambiguous:
             others = self._table.find(*_NUMERIC_ROLES)
             balance = sum(_evidence(self._table.cells[column.position])[0] for column in others)
             if not balance and self._table.separator != ",":
                 raise InputError(
-                    f"the mark in {doubtful!r} may be a decimal mark or a thousands separator; "
+                    f"the mark in {ambiguous!r} may be a decimal mark or a thousands separator; "
                     'pass decimal="." or decimal=","'
                 )
         return "," if balance < 0 else "."

@@ -19,6 +19,8 @@ from charlier.market.timing import Clock
 
 # Spots in one file that differ by more than this factor belong to different underlyings.
 _MAX_SPOT_RANGE = 1.5
+# The range is taken between these quantiles, so that a few mistyped spots do not count.
+_SPOT_QUANTILES = [0.02, 0.98]
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def _spot(quotes: pd.DataFrame) -> float | None:
     spots = quotes["spot"].dropna()
     if spots.empty:
         return None
-    least, most = spots.quantile([0.02, 0.98])
+    least, most = spots.quantile(_SPOT_QUANTILES)
     if most > _MAX_SPOT_RANGE * least:
         raise InputError(
             f"the spot runs from {least:g} to {most:g}, as if there were two underlyings; "

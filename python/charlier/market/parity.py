@@ -12,7 +12,11 @@ Floats = NDArray[np.float64]
 _START_STRIKES = 40
 # Tukey's biweight gives no weight beyond this many deviations, and is 95% efficient for normal errors.
 _BIWEIGHT = 4.685
+# A normal law's standard deviation over its median absolute deviation.
 _MEDIAN_TO_DEVIATION = 1.4826
+# The noise is read off this quantile of the residuals: under the median, in case half of the pairs are stale.
+_NOISE_QUANTILE = 0.4
+# The starting line is already robust, so a few rounds of reweighting are enough.
 _REWEIGHTINGS = 8
 # With fewer strikes the residuals say little about the noise, and the spreads stand in for them.
 _MIN_STRIKES_FOR_NOISE = 4
@@ -57,8 +61,8 @@ def find_pairs(quotes: pd.DataFrame) -> dict[int, Pairs]:
     calls = np.flatnonzero((index[1:] == index[:-1]) & (strike[1:] == strike[:-1]))
     pairs = {}
     for group in np.split(calls, np.flatnonzero(np.diff(index[calls])) + 1) if calls.size else ():
-        firm = group[has_bid[group] & has_bid[group + 1]]
-        at = firm if firm.size >= min(group.size, _MIN_STRIKES_FOR_NOISE) else group
+        with_bids = group[has_bid[group] & has_bid[group + 1]]
+        at = with_bids if with_bids.size >= min(group.size, _MIN_STRIKES_FOR_NOISE) else group
         widths = np.maximum(np.hypot(spread[at], spread[at + 1]), _MIN_SPREAD * strike[at])
         call, put = mid[at], mid[at + 1]
         pairs[int(index[at[0]])] = Pairs(strike[at], call - put, widths, np.minimum(call, put))
@@ -88,14 +92,16 @@ def fit_line(pairs: Pairs) -> Line:
         return Line(float(pairs.strike[0]), float(pairs.difference[0]), np.nan, np.inf, 1)
     residuals = _starting_residuals(pairs)
     # Pairs that miss by less than their own spread are never outliers, however well the others agree.
-    cutoff = max(_BIWEIGHT * _MEDIAN_TO_DEVIATION * float(np.quantile(np.abs(residuals), 0.4)), 1.0)
+    cutoff = max(
+        _BIWEIGHT * _MEDIAN_TO_DEVIATION * float(np.quantile(np.abs(residuals), _NOISE_QUANTILE)), 1.0
+    )
     for _ in range(_REWEIGHTINGS):
-        trust = np.maximum(1 - (residuals / cutoff) ** 2, 0) ** 2
-        weights = trust / pairs.spread**2
+        biweight = np.maximum(1 - (residuals / cutoff) ** 2, 0) ** 2
+        weights = biweight / pairs.spread**2
         strike, difference = _centre(pairs, weights)
         offsets = pairs.strike - strike
         leverage = weights @ offsets**2
-        count = np.count_nonzero(trust)
+        count = np.count_nonzero(biweight)
         if count < 2:
             return Line(strike, difference, np.nan, np.inf, 1)
         discount = -(weights @ (offsets * (pairs.difference - difference))) / leverage
@@ -105,7 +111,7 @@ def fit_line(pairs: Pairs) -> Line:
     weights *= np.sqrt(pairs.time_value)
     strike, difference = _centre(pairs, weights)
     is_enough = count >= _MIN_STRIKES_FOR_NOISE
-    noise = np.sqrt(trust @ residuals**2 / (count - 2)) if is_enough else _NOISE_IN_SPREADS
+    noise = np.sqrt(biweight @ residuals**2 / (count - 2)) if is_enough else _NOISE_IN_SPREADS
     return Line(strike, difference, discount, float(noise / np.sqrt(leverage)), int(count))
 
 

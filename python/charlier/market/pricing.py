@@ -68,9 +68,9 @@ class QuotePricer:
             yield group, Pricer(model, **group.market, method=method)
 
     def _fill_prices(self, planes: Floats, group: _Group, pricer: Pricer) -> None:
-        price, error = pricer._run(_PRICE, group.strike, group.expiry, group.kind, detailed=True, quiet=True)[
-            :2
-        ]
+        price, error, _ = pricer._run(
+            _PRICE, group.strike, group.expiry, group.kind, detailed=True, quiet=True
+        )
         planes[0, group.positions] = price * group.scale
         planes[1, group.positions] = error * group.scale
         planes[2, group.positions] = pricer._engine.allowed_error(0) * group.scale
@@ -148,7 +148,7 @@ def outside_bounds(model: Model, quotes: QuoteArrays, price: Floats) -> Mask:
 
 
 def price_table(model: Model, method: Method | str, quotes: QuoteArrays, spot: float) -> dict[str, Floats]:
-    """Price, vol and error of each quote, with one warning for all that are doubtful."""
+    """Price, vol and error of each quote, with one warning for all that are inaccurate or out of bounds."""
     if not isinstance(model, Model):
         raise InputError(f"model must be a model with its parameters, got {shown(model)}")
     chosen = as_method(method)
@@ -164,14 +164,14 @@ def price_table(model: Model, method: Method | str, quotes: QuoteArrays, spot: f
     is_known = (vol_error <= _MAX_VOL_ERROR) | (chosen.name in SERIES)
     vol = np.where((vol > 0) & is_known, vol, np.nan)
 
-    faults = {
+    problems = {
         "have an estimated error above the method's limit": ~(error <= allowed),
         "are outside the no-arbitrage bounds": outside_bounds(model, quotes, price),
     }
     clauses = [
-        f"{np.count_nonzero(where):,} of {quotes.size:,} prices {fault} "
+        f"{np.count_nonzero(where):,} of {quotes.size:,} prices {problem} "
         f"(first at strike {quotes.strike[where][0]:g}, expiry {quotes.expiry[where][0]:.4g})"
-        for fault, where in faults.items()
+        for problem, where in problems.items()
         if where.any()
     ]
     if clauses:

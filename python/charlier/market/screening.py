@@ -12,6 +12,7 @@ CONTRACT = ["root", "expiry", "strike", "sign"]
 
 # If more of the contracts than this have two different quotes, the file holds two chains.
 _MAX_CONFLICTING_SHARE = 0.25
+# So few may be slips, whatever their share of a small file.
 _MIN_CONFLICTS = 5
 # An arbitrage counts beyond this share of the forward, which allows for the forward's own error.
 _MARGIN = 3e-4
@@ -19,9 +20,13 @@ _MARGIN = 3e-4
 _MARGIN_WITHOUT_SPREAD = 2e-3
 # Each quote is compared with this many neighbours on either side.
 _NEIGHBOURS = 12
+# The widths of the butterflies, in quotes. Wide ones catch a run of stale quotes that agree with each other.
 _BUTTERFLY_WINGS = (1, 2, 3, 5, 8)
 # After this many rounds of removing the worst offenders, all that still conflict go.
 _MAX_ROUNDS = 30
+# Tie-breaks between quotes with as many conflicts. Together they are worth less than one conflict, and being in the
+# money outweighs any age.
+_IN_THE_MONEY_WEIGHT, _AGE_WEIGHT = 0.5, 0.25
 
 
 def drop_unusable(quotes: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
@@ -76,14 +81,14 @@ def drop_stale(quotes: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     # Of two quotes that conflict only with each other, the one in the money goes, else the one traded first.
     in_the_money = quotes["sign"].to_numpy() * (1 - strike) > 0
     age = quotes["last_trade"].rank(ascending=False, pct=True).fillna(0).to_numpy()
-    suspicion = 0.5 * in_the_money + 0.25 * age
+    tie_break = _IN_THE_MONEY_WEIGHT * in_the_money + _AGE_WEIGHT * age
     is_stale = np.zeros(len(quotes), dtype=bool)
     active = np.arange(len(quotes))
     for remaining_rounds in reversed(range(_MAX_ROUNDS)):
         conflicts = _count_conflicts(index[active], strike[active], low[active], high[active])
         if not conflicts.any():
             break
-        score = pd.Series(conflicts + suspicion[active])
+        score = pd.Series(conflicts + tie_break[active])
         is_worst = score == score.rolling(2 * _NEIGHBOURS + 1, center=True, min_periods=1).max()
         is_stale[active[(conflicts > 0) & (is_worst.to_numpy() | (remaining_rounds == 0))]] = True
         active = active[np.isin(index[active], index[active][conflicts > 0]) & ~is_stale[active]]
@@ -109,15 +114,15 @@ def _count_conflicts(
     conflicts = np.zeros(len(index), dtype=np.int64)
     for step in range(1, _NEIGHBOURS + 1):
         left, right = slice(None, -step), slice(step, None)
-        is_free = (low[right] > high[left]) | (low[left] - high[right] > strike[right] - strike[left])
-        is_free &= index[left] == index[right]
-        conflicts[left] += is_free
-        conflicts[right] += is_free
+        is_arbitrage = (low[right] > high[left]) | (low[left] - high[right] > strike[right] - strike[left])
+        is_arbitrage &= index[left] == index[right]
+        conflicts[left] += is_arbitrage
+        conflicts[right] += is_arbitrage
     for step in _BUTTERFLY_WINGS:
         left, body, right = slice(None, -2 * step), slice(step, -step), slice(2 * step, None)
         below, above = strike[body] - strike[left], strike[right] - strike[body]
-        is_free = low[body] * (below + above) > high[left] * above + high[right] * below
-        is_free &= index[left] == index[right]
+        is_arbitrage = low[body] * (below + above) > high[left] * above + high[right] * below
+        is_arbitrage &= index[left] == index[right]
         for leg in (left, body, right):
-            conflicts[leg] += is_free
+            conflicts[leg] += is_arbitrage
     return conflicts

@@ -28,6 +28,8 @@ MAX_BYTES = 512 * 2**20
 # Titles and export details above the header never run longer than this.
 _HEADER_SEARCH_LINES = 100
 _HEADER_SEARCH_WIDTH = 20_000
+# Bytes that are looked at to recognise UTF-16 with no byte order mark, in which most of every other byte is zero.
+_ENCODING_SAMPLE = 4096
 # Rows held as Python lists at one time.
 _BLOCK_ROWS = 5_000
 _SEPARATORS = (",", ";", "\t", "|", " ")
@@ -127,7 +129,7 @@ def _encoding(data: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    start = data[:4096]
+    start = data[:_ENCODING_SAMPLE]
     if b"\0" in start:
         for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
             if start[offset::2].count(0) > len(start) / 3:

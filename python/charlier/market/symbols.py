@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from charlier.market.dates import parse_moment
 from charlier.market.numbers import distinct
 
+# OptionMetrics and the OCC write strikes in thousandths.
+STRIKE_MULTIPLE = 1000.0
 # SPXW260313C06590000, also padded with spaces or, from OptionMetrics, without leading zeros.
 _OCC = re.compile(r"(?:O:|[.^-])?([A-Z][A-Z0-9.]{0,5}?) *(\d\d)(\d\d)(\d\d)([CP])(\d{4,8})")
 # 11 Jan 1075.00 (SPXW1128A1075-E): year, day, and the month as a letter, A-L for calls and M-X for puts.
@@ -47,7 +49,12 @@ def _parse(cell: object) -> _Contract:
     if match := _OCC.fullmatch(text):
         root, year, month, day, kind, strike = match.groups()
         century = "19" if year >= "90" else "20"
-        return root, _moment(f"{century}{year}-{month}-{day}"), 1 if kind == "C" else -1, int(strike) / 1000
+        return (
+            root,
+            _moment(f"{century}{year}-{month}-{day}"),
+            1 if kind == "C" else -1,
+            int(strike) / STRIKE_MULTIPLE,
+        )
     if match := _CBOE.fullmatch(text):
         root, year, day, letter, strike = match.groups()
         is_put, index = divmod(ord(letter) - ord("A"), 12)

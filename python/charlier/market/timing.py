@@ -18,7 +18,10 @@ from charlier.market.preamble import Preamble
 DAYS_A_YEAR = 365
 # Under a heading that gives no unit, a term beyond this is in days: no listed option runs so many years.
 _MAX_UNLABELLED_YEARS = 15
+# No option runs this long: such an expiry is unreadable.
 _MAX_YEARS = 100
+# Cells that are looked at to tell a column of dates from one of numbers.
+_SAMPLE = 50
 _DAY = np.timedelta64(1, "D")
 _SECOND = np.timedelta64(1, "s")
 
@@ -82,7 +85,7 @@ class Clock:
         """The best column of times to expiry, in years."""
         for column in self._layout.find("days", "years", "expiry", "expiration"):
             cells = self._layout.cells(column)
-            if not np.isnat(read_moments(cells[:: len(cells) // 50 + 1], "dmy")).all():
+            if not np.isnat(read_moments(cells[:: len(cells) // _SAMPLE + 1], "dmy")).all():
                 continue
             values = self._layout.numbers.read(cells).values
             if np.isfinite(values).any():

@@ -7,16 +7,21 @@ from charlier._errors import InputError
 from charlier.market.hints import Hints
 from charlier.market.ledger import Ledger
 from charlier.market.parity import Line
+from charlier.market.symbols import STRIKE_MULTIPLE
 
-# OptionMetrics and the OCC write strikes in thousandths.
-_STRIKE_MULTIPLE = 1000.0
-# Discount factors that a rate in this range, give or take the slack, cannot explain are errors of unit.
+# A discount factor should match a rate in this range, to within the slack. If not, the units are wrong.
 _RATES = (-0.05, 0.6)
 _DISCOUNT_SLACK = 0.03
 # Typical strikes further from the spot or forward than this factor are in other units.
 _MAX_STRIKE_TO_SPOT = 30.0
 # Quotes deeper in the money than this share of the forward show whether premiums reach intrinsic value.
 _DEEP_IN_THE_MONEY = 0.03
+# They should be worth at least all of it. Under this share, staleness is no explanation.
+_LEAST_SHARE_OF_INTRINSIC = 0.5
+# Parity's intercept is 1 for premiums in units of the underlying. This leaves room for discounting and noise.
+_UNIT_INTERCEPT_SLACK = 0.1
+# Swapped calls and puts give a discount factor near -1, and a wrong currency a positive one. This lies between.
+_SWAPPED_DISCOUNT = -0.5
 
 _PREMIUM_ADVICE = (
     'Pass premium_scale="underlying" if they are in units of the underlying, as coin options are, or the '
@@ -36,8 +41,8 @@ def strike_divisor(
     may_scale = hints.strike_scale is None
     divisor = 1.0
     ratio = float(quotes["strike"].median()) / level if level else 1.0
-    if may_scale and 1 / _MAX_STRIKE_TO_SPOT < ratio / _STRIKE_MULTIPLE < _MAX_STRIKE_TO_SPOT < ratio:
-        divisor = _STRIKE_MULTIPLE
+    if may_scale and 1 / _MAX_STRIKE_TO_SPOT < ratio / STRIKE_MULTIPLE < _MAX_STRIKE_TO_SPOT < ratio:
+        divisor = STRIKE_MULTIPLE
     elif (
         level and not quotes["strike"].between(level / _MAX_STRIKE_TO_SPOT, level * _MAX_STRIKE_TO_SPOT).any()
     ):
@@ -57,10 +62,10 @@ def strike_divisor(
         return divisor
     # Premiums in units of the underlying make call - put = 1 - strike / forward, whatever the forward.
     intercept = np.median([line.difference + line.discount * line.strike for line, _ in sloped])
-    if may_scale and level is None and agrees(_STRIKE_MULTIPLE) and abs(intercept - 1) > 0.1:
-        return _STRIKE_MULTIPLE
+    if may_scale and level is None and agrees(STRIKE_MULTIPLE) and abs(intercept - 1) > _UNIT_INTERCEPT_SLACK:
+        return STRIKE_MULTIPLE
     slope = np.median([line.discount for line, _ in sloped]) * divisor
-    if slope < -0.5:
+    if slope < _SWAPPED_DISCOUNT:
         raise InputError("the calls rise with the strike and the puts fall; are they swapped? See columns=")
     raise InputError(
         f"the premiums are not in the strike's currency: "
@@ -72,7 +77,7 @@ def check_intrinsic(quotes: pd.DataFrame) -> None:
     """A test of the premiums' currency that needs no pairs: deep quotes are worth their intrinsic value."""
     intrinsic = quotes["sign"] * (quotes["forward"] - quotes["strike"]) * quotes["discount"]
     deep = intrinsic > _DEEP_IN_THE_MONEY * quotes["forward"]
-    if deep.any() and (quotes["mid"][deep] / intrinsic[deep]).median() < 0.5:
+    if deep.any() and (quotes["mid"][deep] / intrinsic[deep]).median() < _LEAST_SHARE_OF_INTRINSIC:
         raise InputError(
             "the premiums are far below intrinsic value, so the spot is wrong (pass spot=) "
             f"or they are not in the strike's currency. {_PREMIUM_ADVICE}"

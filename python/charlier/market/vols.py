@@ -41,8 +41,8 @@ def at_the_money_vols(quotes: pd.DataFrame, count: int) -> Floats:
     """Each slice's vol at its forward, interpolated in log-strike; NaN if its quotes are all on one side."""
     vols = np.full(count, np.nan)
     index, strike, forward = (quotes[name].to_numpy() for name in ("slice", "strike", "forward"))
-    is_firm = (quotes["implied_vol"].notna() & (quotes["bid"] != 0)).to_numpy()
-    is_informative = informative(index, strike, forward, quotes["kind"].to_numpy() == "call", is_firm)
+    has_bid_and_vol = (quotes["implied_vol"].notna() & (quotes["bid"] != 0)).to_numpy()
+    is_informative = informative(index, strike, forward, quotes["kind"].to_numpy() == "call", has_bid_and_vol)
     for candidates in (quotes[is_informative], quotes[quotes["implied_vol"].notna()]):
         index, vol = candidates["slice"].to_numpy(), candidates["implied_vol"].to_numpy()
         moneyness = np.log(candidates["strike"] / candidates["forward"]).to_numpy()

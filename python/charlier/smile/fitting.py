@@ -30,6 +30,7 @@ _TOTAL_VOL_LIMITS = (1e-8, 20.0)
 # With barely more quotes than parameters a polynomial can swing widely between them. A penalty on its third
 # derivative stops that, and counts for about as much as 1e-4 of one quote's vol.
 _ROUGHNESS_WEIGHT = 2e-5
+# Where the penalty is sampled across the quoted range: more points than the polynomial's 19 coefficients.
 _ROUGHNESS_POINTS = np.linspace(-1, 1, 25)
 
 

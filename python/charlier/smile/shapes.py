@@ -19,6 +19,8 @@ from .._reports import warn
 
 # A hundred points for each turn that a polynomial of degree 18 can take.
 _DENSITY_CHECKS = 2001
+# An end of the fitted range that is recomputed from its strike may move by this share of the range, by rounding.
+_RANGE_ROUNDING = 1e-12
 
 
 class _Shape(ABC):
@@ -58,8 +60,7 @@ class _Shape(ABC):
         with np.errstate(all="ignore"):
             vol, slope, curvature = self._total_vol(k)
         low, high = self.valid_range
-        # An end of the range that was recomputed from its strike may differ by rounding.
-        slack = 1e-12 * (high - low)
+        slack = _RANGE_ROUNDING * (high - low)
         outside = (k < low - slack) | (k > high + slack)
         unusable = ~(vol > 0) & ~np.isnan(k)
         problems = []

@@ -1,4 +1,8 @@
-"""What a series about today's state cannot see, as formulas for its error estimate."""
+"""Formulas for the two errors that a series' own terms do not show.
+
+A series sees the coefficients only near today's state. So it misses paths that reach a boundary, and any change in
+the coefficients further away or later on.
+"""
 
 import itertools
 import math
@@ -14,8 +18,8 @@ from ...symbols import TIME
 # The distance to an end is integrated from the volatility at three points, each this many times further from
 # the end than the next; towards infinity, this many times nearer.
 _RATIO_TO_AN_END, _RATIO_TO_INFINITY = 16, 4
-# A coefficient of at most this degree shows all of its shape in a series' first terms.
-_PLAIN_DEGREE = 6
+# A polynomial coefficient of at most this degree is represented in full by a series' first terms.
+_MAX_VISIBLE_DEGREE = 6
 
 
 def formulas(declaration: Declaration, degree: int, time_grade: int) -> dict[str, Program]:
@@ -30,23 +34,24 @@ def boundary(declaration: Declaration) -> Program:
     Outputs, for the lower end and the upper: 1 / distance, the distance being the integral of dx / volatility
     (not positive where the end cannot be reached); and the drift towards it in those units. Then the volatility
     of the state's log-volatility that the other factors cause, which brings a boundary nearer. Last, if the upper
-    end is a traded price's infinity, the price over its volatility: paths that get there carry off a share of
-    the whole forward, where at any other end only a standard deviation is at stake.
+    end is a traded price's infinity, the price over its volatility. That scales the error: paths that reach
+    infinity take away a share of the whole forward, but at any other end the error is of the order of a standard
+    deviation.
     """
     builder = Builder(declaration.inputs)
     state, volatility = declaration.states[0], declaration.volatility[0]
     at = _today(declaration, builder)
     size = builder.lower(sp.Abs(volatility), at)
-    escapes = declaration.traded and state.upper.is_infinite and state.lower.is_finite
+    may_reach_infinity = declaration.traded and state.upper.is_infinite and state.lower.is_finite
     outputs: list[Value | float] = []
-    for side, watched in ((1, state.lower.is_finite), (-1, state.upper.is_finite or escapes)):
+    for side, is_reachable in ((1, state.lower.is_finite), (-1, state.upper.is_finite or may_reach_infinity)):
         approach = builder.lower(declaration.drift[0], at) * -side / size
-        outputs += [_nearness(declaration, builder, side), approach] if watched else [0.0, 0.0]
+        outputs += [_inverse_distance(declaration, builder, side), approach] if is_reachable else [0.0, 0.0]
     others = zip(declaration.symbols[1:], declaration.volatility[1:], strict=True)
     outputs.append(
         builder.lower(sp.Add(*(sp.Abs(volatility.diff(x) * noise) for x, noise in others)), at) / size
     )
-    outputs.append((at[state.symbol] - builder.lower(state.lower)) / size if escapes else 0.0)
+    outputs.append((at[state.symbol] - builder.lower(state.lower)) / size if may_reach_infinity else 0.0)
     return builder.finish(outputs, compiled=True)
 
 
@@ -54,7 +59,7 @@ def _today(declaration: Declaration, builder: Builder) -> dict[sp.Symbol, Value]
     return {symbol: builder.lower(value) for symbol, value in {**declaration.today, TIME: sp.S.Zero}.items()}
 
 
-def _nearness(declaration: Declaration, builder: Builder, side: int) -> Value:
+def _inverse_distance(declaration: Declaration, builder: Builder, side: int) -> Value:
     """1 / distance to the lower end (side 1) or the upper (-1), with the volatility a power between points."""
     state, volatility, at = declaration.states[0], declaration.volatility[0], _today(declaration, builder)
     end = state.lower if side > 0 else state.upper
@@ -76,7 +81,7 @@ def _nearness(declaration: Declaration, builder: Builder, side: int) -> Value:
 
 
 def remainder(declaration: Declaration, degree: int, time_grade: int) -> Program | None:
-    """How far the coefficients are from their Taylor polynomials at a probe; None if all of them are plain.
+    """How far the coefficients are from their Taylor polynomials at a probe; None if all are powers or of low degree.
 
     A volatility that steps up next year, or has a hump some way from the spot, looks flat from today. The further
     inputs are the probe's time and each factor's move in standard deviations. Each output is one coefficient's
@@ -97,7 +102,7 @@ def remainder(declaration: Declaration, degree: int, time_grade: int) -> Program
         ray[state.symbol] = (
             state.lower + room * sp.exp(shift / room) if state.lower.is_finite else state.initial + shift
         )
-    # A second factor may have no noise, and reaches the price through its share of change.
+    # A second factor may have no noise, so its changes are measured against its level as well as its deviation.
     units = [
         widths[0],
         *(width + sp.Abs(state.initial) for width, state in zip(widths[1:], states[1:], strict=True)),
@@ -119,7 +124,7 @@ def remainder(declaration: Declaration, degree: int, time_grade: int) -> Program
     taylor = Taylor(builder, {step: builder.value(0)}, degree)
     gaps = []
     for part, weight in parts:
-        if _degree(part, declaration.symbols) > _PLAIN_DEGREE:
+        if _degree(part, declaration.symbols) > _MAX_VISIBLE_DEGREE:
             along = part.xreplace(ray)
             gap = builder.lower(along, {step: builder.value(1)}) - sum(taylor.expand(along).values())
             gaps.append(gap * builder.lower(weight))

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
+# A bar for anything shorter would only flicker.
 QUIET_SECONDS = 0.5
 
 

@@ -21,18 +21,22 @@ __all__ = ["Term", "compiled_order", "derive", "order_limit", "refusal", "symbol
 
 # The error estimate reads two terms past the order; mirrors charlier::hermite::spare_terms.
 _SPARE_TERMS = 2
+# Past these orders, rounding in the engine's tables outgrows what another term gains.
+_DIFFUSION_ORDER_LIMIT, _GENERAL_ORDER_LIMIT = 16, 10
+# Where the recipe grows with the order, only that of `Hermite()` is derived ahead of time.
+_DEFAULT_ORDER = 3
 
 
 def order_limit(declaration: Declaration) -> int:
-    """Past these, rounding in the engine's tables outgrows what another term gains."""
-    return 16 if declaration.factors == 1 and declaration.jumps is None else 10
+    is_diffusion = declaration.factors == 1 and declaration.jumps is None
+    return _DIFFUSION_ORDER_LIMIT if is_diffusion else _GENERAL_ORDER_LIMIT
 
 
 def compiled_order(declaration: Declaration) -> int:
     """A recipe depends on the order only through the Taylor series of its coefficients in a second factor."""
     form = standard_form(declaration)
     finite = all(part.is_polynomial(form.second) for part in (form.drift, *form.others))
-    return order_limit(declaration) if finite else 3
+    return order_limit(declaration) if finite else _DEFAULT_ORDER
 
 
 def derive(declaration: Declaration, order: int) -> Recipe:

@@ -77,18 +77,18 @@ class Form:
     def standardised(self, anchor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The drift and the volatility of the position, by Itô's formula, still written in the level."""
         volatility = self.relative(self.volatility, anchor)
-        bend = self.width(anchor).diff(self.level)
-        return self.relative(self.drift, anchor) - bend * volatility**2 / 2, volatility
+        width_slope = self.width(anchor).diff(self.level)
+        return self.relative(self.drift, anchor) - width_slope * volatility**2 / 2, volatility
 
     @property
-    def pull(self) -> sp.Expr:
+    def unit_drift(self) -> sp.Expr:
         """The drift of the level once it is transformed to unit volatility: mu_Y of section 2.1."""
         return self.drift / self.volatility - self.volatility.diff(self.level) / 2
 
     @property
     def potential(self) -> sp.Expr:
         """lambda_Y of eq. 6."""
-        potential = -(self.pull**2 + self.volatility * self.pull.diff(self.level)) / 2
+        potential = -(self.unit_drift**2 + self.volatility * self.unit_drift.diff(self.level)) / 2
         return (
             sp.factor(potential)
             if all(self.bounded) and potential.is_rational_function(self.level)

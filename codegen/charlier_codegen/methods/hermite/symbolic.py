@@ -235,21 +235,23 @@ def _c_term(calculus: _Calculus, b: list[sp.Expr], y: sp.Expr) -> sp.Expr:
         start = 2**k * factorial(k) * at_strike(volatility * b[k].diff(level) if j % 2 else b[k])
         if j % 2:
             start += (
-                (at_strike(form.pull) * last - change)
+                (at_strike(form.unit_drift) * last - change)
                 .xreplace(zero)
                 .replace(_is_empty_integral, lambda _: sp.S.Zero)
             )
-        bend = calculus.slope(calculus.slope(last)) / 2
-        change = calculus.gathered(-bend - potential * last - calculus.second_factor(last, tilt))
+        curvature = calculus.slope(calculus.slope(last)) / 2
+        change = calculus.gathered(-curvature - potential * last - calculus.second_factor(last, tilt))
         h.append(calculus.gathered(start) + calculus.integral(change / calculus.volatility))
 
-    waves, mills = [], []
+    h_terms, b_terms = [], []
     for i in range(order + 1):
         j = order - i
         weight = sp.Rational(factorial(order + i), factorial(j) * factorial(i) * 2**i)
-        waves.append((-1) ** (order + 1) * weight * h[j] / y ** (order + i + 1))
-        mills.append((-1) ** i * sp.factorial2(2 * i - 1) * b[j] / y ** (2 * i + 1))
-    return sp.sqrt(volatility / at_strike(volatility)) * sp.exp(-exponent) * sp.Add(*waves) + sp.Add(*mills)
+        h_terms.append((-1) ** (order + 1) * weight * h[j] / y ** (order + i + 1))
+        b_terms.append((-1) ** i * sp.factorial2(2 * i - 1) * b[j] / y ** (2 * i + 1))
+    return sp.sqrt(volatility / at_strike(volatility)) * sp.exp(-exponent) * sp.Add(*h_terms) + sp.Add(
+        *b_terms
+    )
 
 
 def _is_empty_integral(expression: sp.Basic) -> bool:
@@ -355,14 +357,14 @@ def _one_sided_terms(
 
     b = c = d = sp.S.Zero
     for jumps in range(1, order + 1):
-        rest, chance = order - jumps, intensity**jumps / factorial(jumps)
+        rest, poisson_weight = order - jumps, intensity**jumps / factorial(jumps)
         left, right = residues(jumps, sp.exp(p * x) * psi**rest / factorial(rest))
-        b, d = b + chance * left, d - chance * right
+        b, d = b + poisson_weight * left, d - poisson_weight * right
         spread = sp.Add(
             *(
                 (-kappa) ** (rest - i) * (sigma**2 / 2) ** i * ramp(i) / (factorial(rest - i) * factorial(i))
                 for i in range(rest + 1)
             )
         )
-        c += chance * sigma * sp.exp(-tilt * x) * sum(residues(jumps, spread))
+        c += poisson_weight * sigma * sp.exp(-tilt * x) * sum(residues(jumps, spread))
     return b, c, d
