@@ -24,7 +24,8 @@ set(charlier_warnings -Wall -Wextra -Wpedantic -Wshadow -Wno-psabi $<$<BOOL:${CH
 # same layout inside the Python package, where get_include() and get_cmake_dir() look for it.
 set(charlier_package_dir share/cmake/charlier)
 set(charlier_version_file ${PROJECT_BINARY_DIR}/charlierConfigVersion.cmake)
-write_basic_package_version_file(${charlier_version_file} COMPATIBILITY SameMinorVersion ARCH_INDEPENDENT)
+# A program written against one release works with every later one.
+write_basic_package_version_file(${charlier_version_file} COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
 
 if(CHARLIER_INSTALL)
   install(DIRECTORY cpp/include/ DESTINATION include)

@@ -39,7 +39,7 @@ class Method:
             _BY_NAME[cls.name] = cls
 
     def _keep(self, **checked: Any) -> None:
-        """Stores the checked fields, in the order of the constructor's arguments. The native module reads them by name."""
+        """Stores the checked fields, in the constructor's order. The native module reads them by name."""
         self.__dict__.update(checked, _settings=checked)
 
     def _order(self, order: int, highest: int = MAX_ORDER) -> int:

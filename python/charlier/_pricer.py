@@ -30,7 +30,7 @@ from ._reports import SERIES, refuse_invalid, warn, warn_about
 # More than any machine has cores: a larger number is a mistake, and would exhaust the system's threads.
 MAX_THREADS = 1024
 
-# charlier::Quantity
+# charlier::batch::Quantity
 _PRICE, _IMPLIED_VOL, _TERMS, _GREEKS, _GRADIENT = range(5)
 _METHOD_NAMES = np.array(NAMES, dtype=object)
 _CALL = as_kinds("call")

@@ -98,8 +98,20 @@ def test_the_released_program_compiles_and_passes(tmp_path):
 
 
 def test_every_released_header_is_installed():
+    """Those that its manual named or its `charlier.hpp` listed, and those that declared a name on its C++ page."""
     headers = (FIXTURES / "headers.txt").read_text().split()
     assert [header for header in headers if not (Path(ch.get_include()) / header).is_file()] == []
+
+
+@pytest.mark.parametrize(
+    ("request_", "found"), [("0.0.1", True), ("0.1", True), (ch.__version__, True), ("999", False)]
+)
+def test_cmake_accepts_a_request_for_any_earlier_version(request_, found, tmp_path):
+    (tmp_path / "CMakeLists.txt").write_text(
+        f"cmake_minimum_required(VERSION 3.21)\nproject(user NONE)\nfind_package(charlier {request_} REQUIRED)\n"
+    )
+    command = ["cmake", "-S", tmp_path, "-B", tmp_path / "build", f"-Dcharlier_DIR={ch.get_cmake_dir()}"]
+    assert (subprocess.run(command, capture_output=True).returncode == 0) == found
 
 
 def test_the_interface_only_grows():

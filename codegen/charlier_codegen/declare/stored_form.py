@@ -10,7 +10,7 @@ from ..symbols import DeclarationError
 from .parser import as_text
 
 MAX_FACTORS = 4
-MAX_PARAMETERS = 32  # charlier::max_parameters
+MAX_PARAMETERS = 32  # charlier::model::max_parameters
 
 _EQUATION = ("state", "drift", "volatility")
 _WITH_EQUATION = ("correlation", "underlying", "jumps", "domain")

@@ -1,4 +1,4 @@
-"""The coefficients behind charlier/math.hpp, black.hpp and implied_vol.hpp.
+"""The coefficients behind the special functions, and behind Black's price and its inverse.
 
 An elementary function is its leading Taylor terms, which are exact, plus a fitted remainder. Each weight
 turns the remainder's error into the relative error of the function.

@@ -1,7 +1,7 @@
 """Jacquier and Lorig's series (2015): a model's cumulants, and the solution of their eq. 14.
 
 A recipe holds one of three formulas for the Taylor coefficients of the cumulant function (eq. 11), in
-runs of COEFFICIENTS values. cpp/include/charlier/smile/cumulants.hpp evaluates them.
+runs of COEFFICIENTS values. The header methods/cumulant/cumulants.hpp evaluates them.
 """
 
 from collections.abc import Iterable

@@ -16,7 +16,7 @@ from ..symbols import MARKET, TIME
 
 
 class Family(IntEnum):
-    """Mirrors charlier::exact::Family."""
+    """Mirrors charlier::methods::exact::Family."""
 
     merton = 0  # sigma, intensity, jump mean, jump deviation; Black-Scholes has no intensity
     cev = 1  # sigma, beta

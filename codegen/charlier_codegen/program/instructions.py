@@ -6,7 +6,7 @@ from enum import IntEnum
 
 
 class Op(IntEnum):
-    """Mirrors charlier::Op. `select(a, b, c)` is b where a > 0, and c elsewhere."""
+    """Mirrors charlier::numerics::Op. `select(a, b, c)` is b where a > 0, and c elsewhere."""
 
     add = 0
     subtract = 1

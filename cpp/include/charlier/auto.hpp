@@ -14,8 +14,7 @@
 
 namespace charlier::inline CHARLIER_ISA {
 
-/// Prices within `tol` times the spot, and implied vols within 100 times `tol`, by the cheapest method that
-/// can.
+/// The cheapest method that puts prices within `tol` times the spot, and vols within 100 times `tol`.
 struct Auto {
     static constexpr MethodId id = MethodId::automatic;
     double tol = 1e-6;

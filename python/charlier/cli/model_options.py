@@ -87,4 +87,4 @@ class MethodOptions:
 
 
 def _settings_of(name: str) -> list[str]:
-    return list(as_method(name)._fields())
+    return list(as_method(name)._settings)

@@ -6,7 +6,7 @@ from ...program.instructions import Recipe
 
 
 def common_recipe(declaration: Declaration) -> Recipe:
-    """The formulas that belong to no one method; spec.hpp describes them."""
+    """The formulas that belong to no one method; model/spec.hpp describes them."""
     inputs, symbols = declaration.inputs, declaration.symbols
     today = {state.symbol: state.initial for state in declaration.states[1:]}
     spot_range = level_range(declaration, declaration.underlying.xreplace(today), symbols[:1])

@@ -88,7 +88,7 @@ def _edges(
 
 
 def tables(terms: Sequence[Term], cells: Sequence[Cell]) -> dict[str, list[int]]:
-    """The schedule as series/recursion.hpp reads it."""
+    """The schedule as methods/series/recursion.hpp reads it."""
     return {
         "powers": [term.power for term in terms],
         "cells": [

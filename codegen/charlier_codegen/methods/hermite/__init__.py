@@ -19,7 +19,7 @@ from .symbolic import Term, symbolic_limit, term
 
 __all__ = ["Term", "compiled_order", "derive", "order_limit", "refusal", "symbolic_limit", "term"]
 
-# The error estimate reads two terms past the order; mirrors charlier::hermite::spare_terms.
+# The error estimate reads two terms past the order; mirrors charlier::methods::hermite::spare_terms.
 _SPARE_TERMS = 2
 # Past these orders, rounding in the engine's tables outgrows what another term gains.
 _DIFFUSION_ORDER_LIMIT, _GENERAL_ORDER_LIMIT = 16, 10
@@ -40,7 +40,7 @@ def compiled_order(declaration: Declaration) -> int:
 
 
 def derive(declaration: Declaration, order: int) -> Recipe:
-    """cpp/include/charlier/hermite/coefficients.hpp describes the formulas and tables."""
+    """The header methods/hermite/coefficients.hpp describes the formulas and tables."""
     form = standard_form(declaration)
     drift, volatility = form.standardised(SPOT)
     builder = Builder((*declaration.inputs, POSITION))

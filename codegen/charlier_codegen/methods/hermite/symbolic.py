@@ -315,7 +315,7 @@ def _d_integral(calculus: _Calculus, size: NormalSize, payoff: sp.Expr, order: i
 def _one_sided_terms(
     calculus: _Calculus, size: DoubleExponentialSize, kind: str, order: int
 ) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-    """What jumps add to B, C and D in appendix A.4: the residues of hermite/exponential_jumps.hpp."""
+    """What jumps add to B, C and D in appendix A.4: the residues of methods/hermite/exponential_jumps.hpp."""
     p, x = sp.Dummy("p"), POSITION
     sigma, intensity = calculus.volatility, calculus.intensity
     tilt = calculus.drift / sigma**2

@@ -11,7 +11,7 @@
 #include "charlier/batch/options.hpp"
 #include "charlier/batch/runs.hpp"
 #include "charlier/contract/bounds.hpp"
-#include "charlier/methods/engine.hpp"
+#include "charlier/methods/greeks.hpp"
 #include "charlier/methods/vols.hpp"
 
 namespace charlier::batch::inline CHARLIER_ISA {
@@ -188,7 +188,7 @@ class BatchVisitor {
 
     void planes(const Run& run, Places places) {
         std::vector<double> values(plane_count(engine_, quantity_) * run.size());
-        const std::size_t doubted = report_.inaccurate.count;
+        const std::size_t already_inaccurate = report_.inaccurate.count;
         if (quantity_ != Quantity::gradient) {
             double price[max_run], error[max_run];
             evaluate_checked(run, price, error, nullptr);
@@ -199,7 +199,7 @@ class BatchVisitor {
             engine_.greeks(run, greek_outputs(values.data(), run.size()));
         }
         // A price may be good where a derivative of it could not be found.
-        for (std::size_t i = 0; report_.inaccurate.count == doubted && i < values.size(); ++i) {
+        for (std::size_t i = 0; report_.inaccurate.count == already_inaccurate && i < values.size(); ++i) {
             if (!std::isfinite(values[i]))
                 report_.inaccurate.add(run.strikes[i % run.size()], run.expiry, math::infinity);
         }

@@ -1,4 +1,4 @@
-// The arguments and the outcome of charlier/volatility.hpp. They hold no vector code, so every instruction
+// The arguments and the outcome of volatility.hpp. They hold no vector code, so every instruction
 // set shares them.
 #pragma once
 

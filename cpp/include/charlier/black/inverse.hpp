@@ -1,4 +1,4 @@
-// The inverses of charlier/black.hpp: total vol from the price of the out-of-the-money option.
+// The inverses of price.hpp: total vol from the price of the out-of-the-money option.
 //
 // A closed-form guess is within 3%. Householder's fourth-order step on the logarithm of the price, taken once
 // with a coarse Mills ratio and once with the fine one, brings that to rounding. Every lane does the same

@@ -68,9 +68,9 @@ inline T binary_price(const Option<T>& option, T s) {
         d = math::copysign(standardise(math::abs(f - k), s), f - k);
         correction = side * s * math::normal_pdf(d);
     }
-    const T chance =
+    const T probability =
         math::select(s > 0.0, math::normal_cdf(side * d), math::select(side * (f - k) > 0.0, 1.0, 0.0));
-    return math::select(asset, math::fma(f, chance, correction), chance);
+    return math::select(asset, math::fma(f, probability, correction), probability);
 }
 
 template <Law law, math::Real T>

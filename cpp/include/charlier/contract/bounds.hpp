@@ -22,8 +22,7 @@ CHARLIER_INLINE Bounds<V> european_bounds(const Setup& setup, Payoff payoff, V s
     const V zero{}, endless = zero + math::infinity;
     if (payoff.is_vanilla()) {
         const V intrinsic = math::max(payoff == payoffs::call ? forward - strike : strike - forward, zero);
-        // The out-of-the-money option is worth no more than the room between the strike and the end of the
-        // range.
+        // Out of the money, an option cannot pay more than the distance to the end of the range.
         const V room = math::min(math::min(strike, forward) - setup.lowest(),
                                  setup.highest() - math::max(strike, forward));
         return {discount * intrinsic, discount * (intrinsic + math::max(room, zero))};

@@ -1,11 +1,8 @@
-// What every pricing method provides. batch/driver.hpp turns arbitrary arrays of options into calls on this
-// interface.
+// What every pricing method provides. batch/ turns any arrays of options into calls on it.
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 #include <cstddef>
-#include <limits>
 #include <memory>
 #include <span>
 #include <utility>
@@ -106,8 +103,7 @@ class Engine {
     /// Term k of a series starts at `out + k * stride`.
     virtual void terms(const Run&, double* /*out*/, std::size_t /*stride*/) const {}
 
-    /// Black vols and their errors, for a method that has a better way than inverting its prices; false if
-    /// not.
+    /// Black vols and their errors. False unless the method has a better way than inverting its prices.
     virtual bool implied_vols(const Run&, double* /*vol*/, double* /*error*/) const { return false; }
 
     /// As `evaluate`, with the same results to the bit, and the method that gave each price.
@@ -116,8 +112,7 @@ class Engine {
         std::fill_n(method, run.size(), traits_.method);
     }
 
-    /// As `evaluate`, for a caller that checks bounds. An engine that has both numbers at hand saves it the
-    /// work.
+    /// As `evaluate`, with the forward and the discount factor, which an engine may have at hand.
     virtual Anchors evaluate_anchored(const Run& run, double* price, double* error) const {
         evaluate(run, price, error);
         return {forward(run.expiry).value, setup_.market().discount(run.expiry)};
@@ -144,36 +139,10 @@ class Engine {
 
 using EngineFactory = std::unique_ptr<Engine> (*)(const Setup&, const Settings&);
 
-/// Fills `out` from `prices(const Inputs<Jet>&, Jet* one_an_option)`, called once for each direction wanted.
-template <class Prices>
-void greeks_by_jets(const Setup& setup, const Run& run, const GreekOutputs& out, Prices&& prices) {
-    Jet result[max_run];
-    const Inputs<Jet> base = setup.inputs<Jet>(run.expiry);
-    const auto along = [&](const Inputs<Jet>& moved, double* first, double* second) {
-        if (first == nullptr && second == nullptr) return;
-        prices(moved, +result);
-        for (std::size_t i = 0; i < run.size(); ++i) {
-            if (out.price != nullptr) out.price[i] = result[i].value;
-            if (first != nullptr) first[i] = result[i].first;
-            if (second != nullptr) second[i] = result[i].second;
-        }
-    };
-    const auto moving = [&](std::size_t input) {
-        Inputs<Jet> moved = base;
-        moved.values[input].first = 1.0;
-        return moved;
-    };
-    const std::size_t count = base.parameter_count;
-    along(moving(count), out.delta, out.gamma);
-    along(moving(count + 1), out.rho, nullptr);
-    Inputs<Jet> sooner = base;
-    sooner.expiry.first = -1.0;
-    sooner.rate().first = -setup.market().rate.slope(run.expiry);
-    sooner.dividend().first = -setup.market().dividend.slope(run.expiry);
-    along(sooner, out.theta, nullptr);
-    for (std::size_t i = 0; out.parameters != nullptr && i < count; ++i) {
-        along(moving(i), out.parameters + i * out.stride, nullptr);
-    }
+/// The factory of an engine that needs nothing but its constructor.
+template <class Derived>
+std::unique_ptr<Engine> construct(const Setup& setup, const Settings& settings) {
+    return std::make_unique<Derived>(setup, settings);
 }
 
 }  // namespace charlier::methods

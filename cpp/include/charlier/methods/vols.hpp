@@ -48,8 +48,7 @@ void vols_from(Evaluate&& evaluate, const Engine& engine, const Run& run, double
         // An error in the forward acts through the out-of-the-money delta.
         const Lane off = math::load_partial(error + i, count, 0.0) * growth +
                          forward.error * math::normal_pdf(d1) * math::mills_ratio_of_abs(d1);
-        // The vol is concave in a small price, so its slope understates an error as large as the price
-        // itself.
+        // The vol is concave in a small price, so its slope understates an error near the price's size.
         const Mask known = total > 0.0 && off < price;
         math::store_partial(
             error + i, math::select(known, off / (vega * root * (1.0 - off / price)), math::infinity), count);

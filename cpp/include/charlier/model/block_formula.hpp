@@ -69,8 +69,7 @@ class BlockFormula {
         for (const std::uint32_t output : formula.outputs) outputs_.push_back(slot(output));
     }
 
-    /// `inputs[i]` points at `count` values of the i-th input that is not fixed, and `outputs[j]` at room for
-    /// as many.
+    /// `inputs[i]` holds `count` values of the i-th input that is not fixed. `outputs[j]` gets as many.
     void operator()(std::size_t count, const double* const* inputs, double* const* outputs) {
         for (std::size_t start = 0; start < count; start += block) {
             const std::size_t size = std::min(block, count - start);

@@ -1,13 +1,11 @@
 // A model as data: its parameters, and for each method the formulas and tables that the code generator
-// derived. Built-in and exported models hold these as constants; a model defined in Python builds them at run
-// time.
+// derived. They are constants in a model's header, and are built at run time for a model defined in Python.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <limits>
 #include <span>
 #include <string>
 #include <string_view>
@@ -84,8 +82,7 @@ struct Recipe {
     }
 };
 
-/// The forward is spot * exp((rate - dividend) T) for `carry`, spot for `zero`, and the model's own for
-/// `other`.
+/// The forward is spot * exp((rate - dividend) T) for `carry` and the spot for `zero`. `other` is not traded.
 enum class Growth : std::uint8_t { other, zero, carry };
 
 /// The inputs of a formula start with the parameters, spot, rate and dividend. `common` holds these:

@@ -12,11 +12,20 @@
 
 namespace charlier::numerics::inline CHARLIER_ISA {
 
+/// Marquardt's starting value, relative to the diagonal of J'J.
+inline constexpr double first_damping = 1e-3;
+
 template <std::size_t Size>
 struct Search {
     Vector<Size> point{};
     double cost = HUGE_VAL;  // the sum of squared residuals
-    double damping = 1e-3;
+    double damping = first_damping;
+};
+
+/// A search takes up to `steps` steps, and stops when one gains less than the share `tolerance` of the cost.
+struct Effort {
+    int steps;
+    double tolerance;
 };
 
 // Minimises a sum of squares. `problem.residuals(point, emit)` calls emit(row, residual) for the rows that
@@ -26,25 +35,26 @@ class LeastSquares {
   public:
     LeastSquares(const Problem& problem, std::span<Dual<Size>> rows) : problem_(problem), rows_(rows) {}
 
-    // Takes up to `steps` steps in the first `size` parameters, and stops when one gains less than the share
-    // `tolerance` of the cost.
-    void descend(Search<Size>& search, int steps, double tolerance, std::size_t size = Size) const {
-        for (int step = 0; step < steps; ++step) {
+    // Moves the first `size` parameters.
+    void descend(Search<Size>& search, Effort effort, std::size_t size = Size) const {
+        for (int step = 0; step < effort.steps; ++step) {
             const Linearised here = linearise(search.point);
             search.cost = std::isnan(here.cost) ? HUGE_VAL : here.cost;
             while (!improve(search, here, size)) {
                 if (search.damping > most_damping) return;
-                search.damping *= 5;
+                search.damping *= damping_ratio;
             }
-            search.damping = std::max(search.damping / 5, least_damping);
-            if (here.cost - search.cost <= tolerance * search.cost) return;
+            search.damping = std::max(search.damping / damping_ratio, least_damping);
+            if (here.cost - search.cost <= effort.tolerance * search.cost) return;
         }
     }
 
   private:
     // Relative to the diagonal of J'J: below the first it is rounding, above the second no step is left.
-    static constexpr double least_damping = 1e-15;
-    static constexpr double most_damping = 1e6;
+    static constexpr double least_damping = 1e-15, most_damping = 1e6;
+    // Half of Marquardt's 10, since the fits lie in narrow valleys. A chord step must cut the cost to this
+    // share.
+    static constexpr double damping_ratio = 5, chord_gain = 0.9;
 
     struct Linearised {
         double cost = 0;
@@ -76,8 +86,9 @@ class LeastSquares {
     // followed by chord steps that reuse the Jacobian and bring it back to the floor.
     bool improve(Search<Size>& search, const Linearised& here, std::size_t size) const {
         constexpr int chord_steps = 3;
+        constexpr double idle_curvature = 1e-30;  // for a parameter that nothing depends on
         Matrix<Size> damped = here.curvature;
-        for (std::size_t i = 0; i < size; ++i) damped[i][i] += search.damping * damped[i][i] + 1e-30;
+        for (std::size_t i = 0; i < size; ++i) damped[i][i] += search.damping * damped[i][i] + idle_curvature;
         const Cholesky<Size> normal_equations(damped, size);
         const Vector<Size> origin = search.point;
         Vector<Size> trial = origin, pull = here.gradient;
@@ -98,7 +109,7 @@ class LeastSquares {
                 search.cost = cost;
                 improved = true;
             }
-            if (!(cost < 0.9 * previous)) break;
+            if (!(cost < chord_gain * previous)) break;
             previous = cost;
         }
         return improved;

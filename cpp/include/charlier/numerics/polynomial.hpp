@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <type_traits>
 
 #include "charlier/generated/hermite_polynomials.hpp"
 #include "charlier/numerics/jet_math.hpp"

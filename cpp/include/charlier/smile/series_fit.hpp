@@ -12,7 +12,6 @@
 #include <span>
 
 #include "charlier/methods/cumulant/series.hpp"
-#include "charlier/numerics/config.hpp"
 #include "charlier/numerics/error.hpp"
 #include "charlier/numerics/jet.hpp"
 #include "charlier/numerics/least_squares.hpp"
@@ -46,10 +45,11 @@ class SeriesFit {
             // At a low base vol the high cumulants are ill-determined until the low ones are about right.
             if (multiple < 0.8) {
                 search.point[0] = 0.5;
-                solver.descend(search, 4, 1e-2, std::min<std::size_t>(3, cumulants - 1));
+                solver.descend(search, {.steps = 4, .tolerance = rough},
+                               std::min<std::size_t>(3, cumulants - 1));
             }
-            solver.descend(search, 6, 1e-2, cumulants - 1);
-            solver.descend(search, 25, 1e-4, cumulants);
+            solver.descend(search, {.steps = 6, .tolerance = rough}, cumulants - 1);
+            solver.descend(search, {.steps = 25, .tolerance = ranking}, cumulants);
             if (score(search) < score(best_)) best_ = search;
         }
         // Quotes hundreds of deviations from the money defeat every such start, but not this one.
@@ -57,9 +57,9 @@ class SeriesFit {
         const double mean = triangle[columns - 1] / triangle[0];
         flat.point[0] = mean * mean / 2;
         flat.point[cumulants - 1] = std::log(mean);
-        solver.descend(flat, 1, 0, cumulants - 1);
+        solver.descend(flat, {.steps = 1, .tolerance = 0}, cumulants - 1);
         if (flat.cost < best_.cost) best_ = flat;
-        solver.descend(best_, 60, 1e-6, cumulants);
+        solver.descend(best_, {.steps = 60, .tolerance = finished}, cumulants);
     }
 
     bool succeeded() const { return std::isfinite(best_.cost); }
@@ -94,6 +94,8 @@ class SeriesFit {
     }
 
   private:
+    // Gains in the cost at which to stop: to find a valley, to rank the valleys, and to finish the best.
+    static constexpr double rough = 1e-2, ranking = 1e-4, finished = 1e-6;
     // Far from convergence the series can match a smile with a_k that no distribution has, even a negative
     // variance. A light penalty on a variance below this share of the one at the money settles near-ties in
     // favour of a_k that mean something.

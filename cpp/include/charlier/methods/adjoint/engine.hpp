@@ -6,8 +6,8 @@
 
 #include "charlier/methods/adjoint/split.hpp"
 #include "charlier/methods/adjoint/table.hpp"
-#include "charlier/methods/engine.hpp"
 #include "charlier/methods/flat_rates.hpp"
+#include "charlier/methods/greeks.hpp"
 #include "charlier/methods/series/boundary.hpp"
 
 namespace charlier::methods::adjoint::inline CHARLIER_ISA {
@@ -29,8 +29,8 @@ class AdjointEngine final : public Engine {
         const double width = table_.vol * std::sqrt(run.expiry);
         const AdjointSlice slice(table_.total(run.expiry), 1.0, run.payoff, mean, width, discount);
         series::price_strikes(slice, run.strikes, price);
-        const double size = last_terms(run.payoff, run.expiry, width) + series::rounding;
-        const double unseen = boundary_.chance(std::sqrt(run.expiry));
+        const double size = last_terms(run.payoff, run.expiry, width) + price_rounding;
+        const double unseen = boundary_.error(std::sqrt(run.expiry));
         if (run.payoff.is_density()) {
             map_lanes(run.strikes, error, [&](Lane level) {
                 return (size + unseen) / (width * math::max(level, mean * std::exp(-grid_reach * width)));
@@ -105,11 +105,8 @@ std::unique_ptr<Engine> make(const Setup& setup, const Settings& settings) {
                          " for " + std::string(setup.spec().name));
     }
     return with_flat_rates(
-        [](const Setup& flat, const Settings& same) -> std::unique_ptr<Engine> {
-            if (same.steps > 1) return std::make_unique<SplitAdjointEngine<Lazy>>(flat, same);
-            return std::make_unique<AdjointEngine<Lazy>>(flat, same);
-        },
-        setup, settings);
+        settings.steps > 1 ? construct<SplitAdjointEngine<Lazy>> : construct<AdjointEngine<Lazy>>, setup,
+        settings);
 }
 
 }  // namespace charlier::methods::adjoint::inline CHARLIER_ISA

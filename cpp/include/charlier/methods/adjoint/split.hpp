@@ -8,7 +8,7 @@
 
 #include "charlier/methods/adjoint/state_chain.hpp"
 #include "charlier/methods/cache.hpp"
-#include "charlier/methods/engine.hpp"
+#include "charlier/methods/greeks.hpp"
 
 namespace charlier::methods::adjoint::inline CHARLIER_ISA {
 

@@ -94,7 +94,7 @@ class StateChain {
         Mixture<Real> mixture;
         Real time = length(0) * static_cast<double>(steps_ - 1);
         for (int depth = 0; !mass.empty(); ++depth) {
-            Masses hasty = set_aside(mass, depth);
+            Masses halved = set_aside(mass, depth);
             for (std::size_t i = 0; i < nodes_.size(); ++i) {
                 if (negligible(mass[i])) continue;
                 mixture.parts.push_back(expansion(i, depth, time));
@@ -102,7 +102,7 @@ class StateChain {
                 mixture.absorbed -= mass[i];
                 mixture.escaped -= mass[i] * mixture.parts.back().forward;
             }
-            mass = hasty.empty() ? Masses{} : advance(std::move(hasty), depth + 1, time);
+            mass = halved.empty() ? Masses{} : advance(std::move(halved), depth + 1, time);
             time += length(depth + 1);
         }
         mixture.escaped += inputs_.spot() * math::exp(growth_ * inputs_.expiry);
@@ -122,10 +122,12 @@ class StateChain {
     static constexpr double hard_strain = 1.0;
     // The grid ends this many standard deviations of the whole expiry away, or where even the shortest step
     // is this strained; a kernel ends at as many of its own.
-    static constexpr double reach = 9.0, central_reach = 4.5, hopeless_strain = 30.0;
+    static constexpr double reach = 9.0, central_reach = 4.5, max_strain = 30.0;
     // States to one standard deviation of a step, and to the move that strains a step easily.
     static constexpr double per_width = 2.0, per_feature = 3.0;
     static constexpr std::size_t max_states_a_side = 2000;
+    // A quiet time may refine the grid eightfold and no more. The mass is that beyond `reach` deviations.
+    static constexpr double max_variance_ratio = 64.0, negligible_mass = 1e-18;
 
     struct Local {
         Real variance, bend;  ///< of the log price, and 1 / the distance in log price over which that changes
@@ -143,7 +145,7 @@ class StateChain {
         Masses weights;
     };
 
-    static bool negligible(const Real& mass) { return std::abs(value_of(mass)) < 1e-18; }
+    static bool negligible(const Real& mass) { return std::abs(value_of(mass)) < negligible_mass; }
 
     Real length(int depth) const { return inputs_.expiry * std::ldexp(1.0 / steps_, -depth); }
 
@@ -172,7 +174,7 @@ class StateChain {
             least = std::min(least, value_of(local.variance));
             if (local.variance > most.variance) most = local;
         }
-        return {std::max(least, value_of(most.variance) / 64.0), most};
+        return {std::max(least, value_of(most.variance) / max_variance_ratio), most};
     }
 
     double spacing(double position) const {
@@ -199,7 +201,7 @@ class StateChain {
                                       deviations < central_reach});
                 }
                 if (count >= 2 && (deviations > reach + std::min(0.5 * width, reach) ||
-                                   strain(local, finest_) > hopeless_strain))
+                                   strain(local, finest_) > max_strain))
                     break;
                 drift -= gap;
                 if (drift <= 0.0) deviations += gap / width;
@@ -221,7 +223,7 @@ class StateChain {
 
     /// Takes out of `mass` what must go in two half steps; empty if there is none.
     Masses set_aside(Masses& mass, int depth) const {
-        Masses hasty;
+        Masses halved;
         for (std::size_t i = 0; i < nodes_.size(); ++i) {
             if (negligible(mass[i])) continue;
             if (depth == finest_) {
@@ -233,11 +235,11 @@ class StateChain {
             }
             const Real x = strain(nodes_[i].local, depth) * (1.0 / easy_strain_) - 1.0;
             if (!(x > 0.0)) continue;
-            hasty.resize(nodes_.size(), Real(0.0));
-            hasty[i] = x < 1.0 ? mass[i] * smooth_step(x) : mass[i];
-            mass[i] -= hasty[i];
+            halved.resize(nodes_.size(), Real(0.0));
+            halved[i] = x < 1.0 ? mass[i] * smooth_step(x) : mass[i];
+            mass[i] -= halved[i];
         }
-        return hasty;
+        return halved;
     }
 
     /// From 0 to 1, with every derivative zero at both ends.
@@ -247,10 +249,10 @@ class StateChain {
     }
 
     Masses advance(Masses mass, int depth, const Real& time) {
-        Masses hasty = set_aside(mass, depth);
-        Masses result = hasty.empty() ? Masses(nodes_.size(), Real(0.0))
-                                      : advance(advance(std::move(hasty), depth + 1, time), depth + 1,
-                                                time + length(depth + 1));
+        Masses halved = set_aside(mass, depth);
+        Masses result = halved.empty() ? Masses(nodes_.size(), Real(0.0))
+                                       : advance(advance(std::move(halved), depth + 1, time), depth + 1,
+                                                 time + length(depth + 1));
         for (std::size_t i = 0; i < nodes_.size(); ++i) {
             if (negligible(mass[i])) continue;
             std::optional<Row>& row = rows_[static_cast<std::size_t>(depth) * nodes_.size() + i];
@@ -269,8 +271,7 @@ class StateChain {
                 tables_[i]->total(step)};
     }
 
-    /// Where state i's mass goes in one step. Unless some of it leaves the grid, the row keeps mass and mean
-    /// exactly.
+    /// Where state i's mass goes in one step. Mass and mean are kept exactly, unless some leaves the grid.
     Row transitions(std::size_t i, const typename Mixture<Real>::Part& step) const {
         const double width = value_of(step.width);
         const double centre = std::log(value_of(step.forward) / value_of(inputs_.spot()));
@@ -308,8 +309,7 @@ class StateChain {
         return row;
     }
 
-    /// A step narrower than the grid, which only stray mass takes: three neighbours with its mean and
-    /// variance.
+    /// A step narrower than the grid goes to three neighbours, with its mean and variance.
     Row three_points(std::size_t middle, const typename Mixture<Real>::Part& step) const {
         Row row{std::clamp<std::size_t>(middle, 1, nodes_.size() - 2) - 1, {}};
         const auto excess = [&](std::size_t j) {

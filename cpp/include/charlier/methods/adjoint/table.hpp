@@ -2,7 +2,6 @@
 // a price a strike.
 #pragma once
 
-#include <algorithm>
 #include <cstddef>
 #include <cstring>
 #include <type_traits>
@@ -28,8 +27,7 @@ Inputs<Real> starting_at(Inputs<Real> inputs, const std::type_identity_t<Real>& 
     return inputs;
 }
 
-/// The operators J^k of eq. 3.34 at today's state, as polynomials in T and in derivatives scaled by the base
-/// width.
+/// The operators J^k of eq. 3.34 at today's state, as polynomials in T and in standardised derivatives.
 template <class Real>
 class AdjointTable {
   public:

@@ -7,7 +7,6 @@
 #include <cstdint>
 #include <memory>
 #include <mutex>
-#include <numeric>
 #include <vector>
 
 #include "charlier/contract/bounds.hpp"
@@ -145,8 +144,7 @@ class Ladder final : public Engine {
     // The vol of a far strike needs its price to nearly all the digits that a transform has.
     static constexpr double finest_transform = 1e-13;
     static constexpr std::uint64_t fallback_paths = 1 << 18;
-    // Every other rung's error is meant as a bound, which this many standard errors are 9,999 times in
-    // 10,000.
+    // Other rungs' errors are meant as bounds. This many standard errors fail once in 10,000.
     static constexpr double fallback_confidence = 4.0;
 
     // Grids resolve nothing much below this share of a price or of the spot.
@@ -182,8 +180,8 @@ class Ladder final : public Engine {
 
     using Measure = void (*)(const Engine&, const Run&, double* value, double* error, double* price_error);
 
-    /// Null if the method refuses this model. Most pricers never need their upper rungs, so each is built on
-    /// first use.
+    /// Null if the method refuses the model. Most upper rungs are never needed, so each is built on first
+    /// use.
     const Engine* engine(std::size_t index) const {
         const Rung& rung = rungs_[rungs_[index].owner];
         std::call_once(rung.built, [&] {
@@ -208,8 +206,7 @@ class Ladder final : public Engine {
         return r;
     }
 
-    /// Passes the options that miss `allowed` up to the next rung. One that no rung satisfies keeps its best
-    /// result.
+    /// Passes the options that miss `allowed` up to the next rung. Each keeps its best result.
     void climb(const Run& run, double allowed, const Outputs& out, std::uint8_t* rung, Measure measure,
                Measure measure_tails = nullptr) const {
         const std::size_t first = first_rung(run);

@@ -10,7 +10,7 @@
 #include <cstddef>
 
 #include "charlier/methods/engine.hpp"
-#include "charlier/methods/series/gaussian.hpp"
+#include "charlier/methods/series/recursion.hpp"
 #include "charlier/methods/vols.hpp"
 
 namespace charlier::methods::automatic::inline CHARLIER_ISA {
@@ -21,8 +21,7 @@ inline constexpr double tail_safety = 3.0;
 // a smaller part of the price than they are of all paths, which the series' own estimate counts.
 inline constexpr double tail_room = 0.3;
 
-/// The logarithm of the sum of the terms over the first, by the recurrence for the logarithm of a power
-/// series.
+/// log(sum of the terms / the first), summed as a series in its own right.
 inline Estimate log_of_series(const double* terms, std::size_t stride, int order) {
     double ratios[series::max_order + 1], logs[series::max_order + 1], sum = 0.0, cancelled = 0.0;
     for (int k = 1; k <= order; ++k) {
@@ -32,7 +31,7 @@ inline Estimate log_of_series(const double* terms, std::size_t stride, int order
         cancelled += std::abs(ratios[k]);
     }
     return {sum,
-            tail_safety * (std::abs(logs[order]) + std::abs(logs[order - 1])) + series::rounding * cancelled};
+            tail_safety * (std::abs(logs[order]) + std::abs(logs[order - 1])) + price_rounding * cancelled};
 }
 
 /// Out-of-the-money prices from a series of order two or more, with errors in proportion to them.

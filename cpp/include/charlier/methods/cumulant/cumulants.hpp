@@ -1,5 +1,5 @@
 // The Taylor coefficients of a model's cumulant function log E[(S / F)^p] at one expiry: the k-th cumulant of
-// the log price over k!. charlier_codegen.cumulant derives the formulas. T is `double` or `Jet`.
+// the log price over k!. charlier_codegen.methods.cumulant derives the formulas. T is `double` or `Jet`.
 #pragma once
 
 #include <algorithm>
@@ -10,7 +10,6 @@
 
 #include "charlier/generated/black_inversion.hpp"
 #include "charlier/model/setup.hpp"
-#include "charlier/numerics/config.hpp"
 #include "charlier/numerics/ode.hpp"
 #include "charlier/numerics/polynomial.hpp"
 

@@ -12,7 +12,7 @@
 #include "charlier/methods/cumulant/cumulants.hpp"
 #include "charlier/methods/cumulant/option.hpp"
 #include "charlier/methods/cumulant/slice.hpp"
-#include "charlier/methods/engine.hpp"
+#include "charlier/methods/greeks.hpp"
 
 namespace charlier::methods::cumulant::inline CHARLIER_ISA {
 
@@ -39,7 +39,7 @@ class CumulantEngine final : public Engine {
             for (std::size_t i = 0; i < block.lanes; ++i) {
                 const Option<Lane> option = block.option(i, run.payoff, mean);
                 block.store(price, i, discount * option.value(outside[i]));
-                block.store(error, i, discount * error_of(option, outside[i], slice.doubt));
+                block.store(error, i, discount * error_of(option, outside[i], slice.estimate));
             }
         });
     }
@@ -52,7 +52,8 @@ class CumulantEngine final : public Engine {
                 const Lane k = block.log_moneyness[i], total = block.vol[i].value, z = k / total,
                            square = z * z;
                 const Lane per_vega = math::sqrt_two_pi * math::exp(0.5 * square + 0.125 * total * total);
-                const Lane linear = slice.doubt.floor(0) * per_vega + slice.doubt.local(k) + rounding * total;
+                const Lane linear =
+                    slice.estimate.floor(0) * per_vega + slice.estimate.local(k) + rounding * total;
                 // Once the error in price is as large as the price, it says nothing about the vol.
                 const Mask known = linear * (1.0 + square) < 0.5 * total;
                 block.store(vol, i, total * per_root);
@@ -139,18 +140,18 @@ class CumulantEngine final : public Engine {
     struct Slice {
         Polynomial<double> cumulants;
         Expansion<double> series;
-        Doubt doubt;
+        ErrorEstimate estimate;
         std::shared_ptr<const Smoothing> smoothing;
         std::optional<Shape<double>> smoothed;
 
         Slice(const CumulantEngine& engine, double expiry, int derivatives)
             : cumulants(engine.cumulants_at(expiry)),
               series(cumulants, expiry, engine.settings_),
-              doubt(series, cumulants, derivatives) {
+              estimate(series, cumulants, derivatives) {
             if (!engine.settings_.smooth) return;
             smoothing = engine.smoothings_.get(expiry, [&] { return Smoothing(series); });
             smoothed = Shape<double>{0.0, {}, true, smoothing->svi()};
-            doubt.add_smoothing(series.shape, *smoothed, smoothing->reach());
+            estimate.add_smoothing(series.shape, *smoothed, smoothing->reach());
         }
 
         const Shape<double>& shape() const { return smoothed ? *smoothed : series.shape; }
@@ -162,14 +163,15 @@ class CumulantEngine final : public Engine {
     }
 
     // The logarithm of a rounded strike / forward is off by this much at most.
-    static constexpr double rounding = 4 * methods::series::rounding;
+    static constexpr double rounding = 4 * price_rounding;
 
-    CHARLIER_INLINE static Lane error_of(const Option<Lane>& option, Lane outside, const Doubt& doubt) {
+    CHARLIER_INLINE static Lane error_of(const Option<Lane>& option, Lane outside,
+                                         const ErrorEstimate& estimate) {
         const Payoff payoff = option.payoff;
         const Lane size = math::abs(outside), per_vol = 1.0 / option.vol.value,
                    z = option.log_moneyness * per_vol;
         // A price changes by about 1 + z^2 times the share that its vol does.
-        const Lane share = math::min(doubt.local(option.log_moneyness) * per_vol * (1.0 + z * z), 1.0);
+        const Lane share = math::min(estimate.local(option.log_moneyness) * per_vol * (1.0 + z * z), 1.0);
         Lane unit = math::sqrt(option.forward * option.strike),
              most = math::min(option.forward, option.strike);
         if (payoff.is_density()) {
@@ -180,7 +182,7 @@ class CumulantEngine final : public Engine {
             most = (payoff.is_digital() ? most / option.strike : most) + size;
         }
         const Lane error =
-            math::min(unit * doubt.floor(payoff.strike_derivatives()) + share * size, most) +
+            math::min(unit * estimate.floor(payoff.strike_derivatives()) + share * size, most) +
             rounding * (math::abs(option.value(outside)) + (payoff.is_density() ? Lane{} : most));
         return math::select(error >= 0.0, error, math::infinity);
     }

@@ -8,7 +8,6 @@
 #include <cstddef>
 
 #include "charlier/generated/black_inversion.hpp"
-#include "charlier/numerics/config.hpp"
 #include "charlier/numerics/polynomial.hpp"
 
 namespace charlier::methods::cumulant::inline CHARLIER_ISA {

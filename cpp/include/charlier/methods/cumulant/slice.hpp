@@ -5,14 +5,12 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
-#include <type_traits>
 
 #include "charlier/methods/cumulant/series.hpp"
 #include "charlier/methods/cumulant/svi_fit.hpp"
 #include "charlier/methods/series/gaussian.hpp"
 #include "charlier/methods/settings.hpp"
 #include "charlier/model/setup.hpp"
-#include "charlier/numerics/config.hpp"
 #include "charlier/numerics/jet_math.hpp"
 
 namespace charlier::methods::cumulant::inline CHARLIER_ISA {
@@ -30,8 +28,9 @@ template <class T>
 T chosen_deviation(const Polynomial<T>& c, std::size_t order, std::size_t cumulants) {
     using std::abs, std::pow, std::sqrt;
     const std::size_t highest = lookahead(cumulants);
-    const double square =
-        0.72 * static_cast<double>(std::max<std::size_t>(order, 3) * std::min<std::size_t>(cumulants, 6));
+    constexpr double width_per_term = 0.72;
+    const double square = width_per_term * static_cast<double>(std::max<std::size_t>(order, 3) *
+                                                               std::min<std::size_t>(cumulants, 6));
     const T variance = 2.0 * c[2], ratio = square / variance;
     T tails = abs(c[highest]);
     for (std::size_t k = 0; k < highest; k += 2) tails = tails * ratio;
@@ -157,10 +156,10 @@ class Smoothing {
 /// Either can pass through zero at a strike where the error does not, so their largest effect on a price over
 /// a fixed grid sets a floor for the whole expiry. Their size at the strike itself is added to it, and takes
 /// over in the wings, where a polynomial runs away.
-class Doubt {
+class ErrorEstimate {
   public:
     /// `derivatives` is 0 for calls and puts, 1 for digitals and 2 for the density.
-    Doubt(const Expansion<double>& series, const Polynomial<double>& c, int derivatives)
+    ErrorEstimate(const Expansion<double>& series, const Polynomial<double>& c, int derivatives)
         : per_deviation_(series.shape.per_deviation) {
         const double deviation = series.deviation;
         last_.add(last_term_weight * deviation, series.terms[std::max<std::size_t>(series.order, 1)]);
@@ -176,7 +175,7 @@ class Doubt {
         Polynomial<double> last = last_, omitted = omitted_;
         floor_[0] = spread * spread * (largest(last) + largest(omitted));
         // An error near the size of the vol itself is no longer a correction.
-        if (!(width_ > 0 && floor_[0] < hopeless * at_the_money)) floor_[0] = math::infinity;
+        if (!(width_ > 0 && floor_[0] < max_relative_error * at_the_money)) floor_[0] = math::infinity;
         for (int j = 1; j <= derivatives; ++j) {
             last = last.raised();
             omitted = omitted.raised();
@@ -206,7 +205,7 @@ class Doubt {
     /// The floor for the price over sqrt(forward * strike), or for its derivatives in log-moneyness.
     double floor(int derivatives) const { return floor_[derivatives]; }
 
-    /// The doubt in the total vol at one log-moneyness. A smoothed smile does not run away.
+    /// The error in the total vol at one log-moneyness. A smoothed smile does not run away.
     CHARLIER_INLINE Lane local(Lane log_moneyness) const {
         const Lane z = math::max(math::min(log_moneyness, reach_), -reach_) * per_deviation_;
         const Lane size = math::abs(last_(z)) + math::abs(omitted_(z));
@@ -218,7 +217,7 @@ class Doubt {
   private:
     // With these the estimate covers the true error for 99% of random options: see bench/cumulant.py.
     static constexpr double last_term_weight = 1.25, omitted_weight = 2.0;
-    static constexpr double hopeless = 0.25;
+    static constexpr double max_relative_error = 0.25;
     // The gap between SVI and a smile swings by about this many radians in a standard deviation.
     static constexpr double misfit_waves = 4.0;
     static constexpr std::size_t grid_points = 32;

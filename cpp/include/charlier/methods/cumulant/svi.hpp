@@ -7,7 +7,6 @@
 #include <cstddef>
 #include <initializer_list>
 
-#include "charlier/numerics/config.hpp"
 #include "charlier/numerics/jet_math.hpp"
 #include "charlier/numerics/polynomial.hpp"
 

@@ -13,7 +13,6 @@
 #include <span>
 
 #include "charlier/methods/cumulant/svi.hpp"
-#include "charlier/numerics/config.hpp"
 #include "charlier/numerics/error.hpp"
 #include "charlier/numerics/jet.hpp"
 #include "charlier/numerics/least_squares.hpp"
@@ -25,8 +24,8 @@ struct ScaledQuote {
     double strike, vol, weight;
 };
 
-/// A parabola is SVI with infinite parameters, and a flat smile has no vertex. These single out one finite
-/// fit.
+/// These keep the fit finite and unique: a parabola needs infinite parameters, and a flat smile has no
+/// vertex.
 struct Restraint {
     double ridge = 1e-6;           ///< pulls all but c towards zero, and moves the vols by about this share
     double least_variance = 1e-6;  ///< over the square of the scale
@@ -106,8 +105,11 @@ class SviFit {
     // Second derivatives in the five parameters and in one change of the data.
     using Second = Dual<6, Dual<6>>;
 
+    // Ever stiffer, and then with ever more margin for what falls between the watched points.
     static constexpr std::array<Penalty, 7> penalties{
         {{0.03, 1e-3}, {0.3, 1e-3}, {3, 1e-3}, {30, 5e-4}, {30, 3e-3}, {30, 2e-2}, {100, 0.1}}};
+    // Enough to rank the starts, without and with a penalty, and then to finish the best.
+    static constexpr Effort unconstrained{40, 1e-5}, constrained{25, 1e-4}, thorough{400, 1e-9};
     // Starting values of sigma, over half the range of the quotes.
     static constexpr std::array<double, 3> widths{0.08, 0.3, 1.2};
 
@@ -187,7 +189,7 @@ class SviFit {
         std::array<Search<5>, widths.size()> searches;
         for (std::size_t i = 0; i < widths.size(); ++i) {
             searches[i].point = start(widths[i]);
-            solver.descend(searches[i], 40, 1e-5);
+            solver.descend(searches[i], unconstrained);
         }
         if (finish(solver, searches)) return;
         for (const Penalty& penalty : penalties) {
@@ -197,8 +199,8 @@ class SviFit {
             }
             penalty_ = penalty;
             for (Search<5>& search : searches) {
-                search.damping = 1e-3;
-                solver.descend(search, 25, 1e-4);
+                search.damping = first_damping;
+                solver.descend(search, constrained);
             }
             if (finish(solver, searches)) return;
         }
@@ -228,12 +230,13 @@ class SviFit {
             }
             if (!Cholesky(normal).solve(fit)) continue;
             // A parameter that starts at zero would stay there.
-            const double least_slope = 0.01 * std::max(std::abs(fit[1]), std::abs(fit[2]));
+            constexpr double slope_share = 0.01, level_share = 0.05;
+            const double least_slope = slope_share * std::max(std::abs(fit[1]), std::abs(fit[2]));
             const double r = std::sqrt(std::max(fit[1], least_slope)),
                          l = std::sqrt(std::max(fit[2], least_slope));
             const Vector<5> point{
-                std::sqrt(std::max(fit[0] + r * l * sigma - restraint_.least_variance, 0.05 * floor)), r, l,
-                m, std::log(sigma)};
+                std::sqrt(std::max(fit[0] + r * l * sigma - restraint_.least_variance, level_share * floor)),
+                r, l, m, std::log(sigma)};
             const double cost = misfit(point);
             if (cost < least_cost) {
                 least_cost = cost;
@@ -246,7 +249,7 @@ class SviFit {
     // Takes the best search to its minimum, and says whether that is free of arbitrage.
     bool finish(const LeastSquares<5, SviFit>& solver, std::span<Search<5>> searches) {
         Search<5>& best = *std::ranges::min_element(searches, {}, &Search<5>::cost);
-        solver.descend(best, 400, 1e-9);
+        solver.descend(best, thorough);
         point_ = best.point;
         if (!is_arbitrage_free(svi())) return false;
         polish();

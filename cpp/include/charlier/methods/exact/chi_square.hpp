@@ -1,11 +1,10 @@
 // Tails of the noncentral chi-square law to full relative accuracy, in bounded time, for `double` and `Jet`.
 //
-// Q(mu, x, y) is the chance that a gamma variable of shape mu + N exceeds y, where N is Poisson with mean x,
-// and P = 1 - Q. (Twice that variable is noncentral chi-square, with 2 mu degrees of freedom and
+// Q(mu, x, y) is the probability that a gamma variable of shape mu + N exceeds y, where N is Poisson with
+// mean x, and P = 1 - Q. (Twice that variable is noncentral chi-square, with 2 mu degrees of freedom and
 // noncentrality 2x.)
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <numbers>

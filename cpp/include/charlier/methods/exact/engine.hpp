@@ -8,12 +8,12 @@
 #include <type_traits>
 
 #include "charlier/black/price.hpp"
-#include "charlier/methods/engine.hpp"
 #include "charlier/methods/exact/laws.hpp"
+#include "charlier/methods/greeks.hpp"
 
 namespace charlier::methods::exact::inline CHARLIER_ISA {
 
-/// Mirrors charlier_codegen.exact.Family, which lists each one's coefficients.
+/// Mirrors charlier_codegen.methods.exact.Family, which lists each one's coefficients.
 enum class Family { merton, cev, quadratic, square_root };
 
 /// The undiscounted price of one of the six payoffs, with every source of error in `error`.
@@ -23,9 +23,9 @@ TailOf<K> expected(const Law& law, Payoff payoff, const K& strike) {
     if (payoff.is_vanilla()) {
         // An error in the strike moves the two parts alike, and cancels.
         const double side = payoff.side();
-        return side * law.share(strike, upper) + (-side * strike) * law.chance(strike, upper);
+        return side * law.share(strike, upper) + (-side * strike) * law.probability(strike, upper);
     }
-    TailOf<K> tail = payoff.is_digital() ? law.chance(strike, upper) : law.share(strike, upper);
+    TailOf<K> tail = payoff.is_digital() ? law.probability(strike, upper) : law.share(strike, upper);
     tail.error += 3.0 * epsilon * tail.steepness;
     return tail;
 }

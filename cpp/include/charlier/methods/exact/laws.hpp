@@ -1,14 +1,12 @@
 // The laws at expiry that have closed forms, for parameters in `double` or `Jet`.
 //
-// Each gives `chance(K, upper)`, the probability of ending above K if `upper` and otherwise below, and
+// Each gives `probability(K, upper)`, the probability of ending above K if `upper` and otherwise below, and
 // `share(K, upper)`, the mean of the underlying over the same event. Every payoff is made of the two, and
 // each is found directly on its small side. A law with `lanes` takes a `Lane` of strikes when its parameters
 // are doubles.
 #pragma once
 
-#include <algorithm>
 #include <cmath>
-#include <type_traits>
 
 #include "charlier/methods/exact/chi_square.hpp"
 #include "charlier/model/formula.hpp"
@@ -31,8 +29,8 @@ Tail<K, Error> operator+(const Tail<K, Error>& a, const Tail<K, Error>& b) {
     return {a.value + b.value, a.error + b.error, a.steepness + b.steepness};
 }
 
-/// The chance that a normal variable with this mean and deviation is above k, or below. `rounding` bounds the
-/// sizes of the terms that made up the mean.
+/// The probability that a normal variable with this mean and deviation is above k, or below. `rounding`
+/// bounds the sizes of the terms that made up the mean.
 template <class K, class T>
 TailOf<K> normal_tail(const K& k, const T& mean, const T& deviation, double rounding, bool upper) {
     const K unclipped = (upper ? mean - k : k - mean) / deviation;
@@ -57,7 +55,7 @@ struct MertonLaw {
     T forward, variance, jumps, jump_mean, jump_variance;
 
     template <class K>
-    TailOf<K> chance(const K& strike, bool upper) const {
+    TailOf<K> probability(const K& strike, bool upper) const {
         return mixture(log_moneyness(strike, forward), jumps, -0.5, upper);
     }
 
@@ -76,7 +74,7 @@ struct MertonLaw {
     T log_growth() const { return jump_mean + 0.5 * jump_variance; }
 
     /// Sums outwards from the likeliest number of jumps, whose weight is taken as 1 and normalised at the
-    /// end, so that exp(-jumps) never has the chance to underflow.
+    /// end, since exp(-jumps) may underflow.
     template <class K>
     TailOf<K> mixture(const K& k, const T& expected, double tilt, bool upper) const {
         if (!(expected <= max_jumps))
@@ -116,7 +114,7 @@ struct CevLaw {
     /// `deviation` is today's local volatility times the root of the time; `power` is 1 - beta.
     T forward, deviation, power;
 
-    Tail<T> chance(const T& strike, bool upper) const { return tail(strike, upper, false); }
+    Tail<T> probability(const T& strike, bool upper) const { return tail(strike, upper, false); }
     Tail<T> share(const T& strike, bool upper) const { return forward * tail(strike, upper, true); }
 
   private:
@@ -157,7 +155,7 @@ struct QuadraticLaw {
     T forward, deviation, low, high;
 
     template <class K>
-    TailOf<K> chance(const K& strike, bool upper) const {
+    TailOf<K> probability(const K& strike, bool upper) const {
         return blend(strike, upper, T(1.0), T(1.0));
     }
 
@@ -198,7 +196,7 @@ struct SquareRootLaw {
         x = left / unit;
     }
 
-    Tail<T> chance(const T& strike, bool upper) const { return tail(strike, upper, 0.0); }
+    Tail<T> probability(const T& strike, bool upper) const { return tail(strike, upper, 0.0); }
 
     Tail<T> share(const T& strike, bool upper) const {
         return (unit * mu) * tail(strike, upper, 1.0) + (unit * x) * tail(strike, upper, 2.0);

@@ -51,7 +51,7 @@ class ImplicitStep {
         const Row* row = rows_.data() + radius;
         Lane near{}, middle{}, far{};
         for (std::size_t i = 0; i < size_; ++i, ++row) {
-            Lane value = math::fma(-row[-3].at[6], far, math::load(from + i * stride) + dust);
+            Lane value = math::fma(-row[-3].at[6], far, math::load(from + i * stride) + least_probability);
             value = math::fma(-row[-1].at[4], near, math::fma(-row[-2].at[5], middle, value));
             math::store(to + i * stride, value * row->at[3]);
             far = middle, middle = near, near = value;
@@ -69,7 +69,7 @@ class ImplicitStep {
   private:
     static_assert(radius == 3);
     // Keeps far tails out of the subnormal numbers, on which a processor is a hundred times slower.
-    static constexpr double dust = 1e-150;
+    static constexpr double least_probability = 1e-150;
 
     /// A row of L, the inverse of D, and a row of U. Rows of zeros pad both ends.
     struct Row {

@@ -22,7 +22,7 @@ struct Split {
     double density = 0.0;
     /// What the interpolant may miss where it has no order, which is next to a line's end: as a probability,
     /// times the width of a cell, and divided by it.
-    double doubt = 0.0, doubt_in_mean = 0.0, doubt_in_density = 0.0;
+    double end_error = 0.0, end_error_in_mean = 0.0, end_error_in_density = 0.0;
 };
 
 namespace detail {
@@ -128,7 +128,7 @@ class Strand {
         // Beyond the ends the cells go on growing or shrinking as they did.
         const auto extend = [](double last, double middle, double first) {
             const double ratio = (last - middle) / (middle - first);
-            return last + (last - middle) * (ratio > 0 && ratio < 10 ? ratio : 1.0);
+            return last + (last - middle) * (ratio > 0 && ratio < max_ratio ? ratio : 1.0);
         };
         for (std::size_t k = lead, far = levels_.size() - lead; k-- > 0; ++far) {
             levels_[k] = extend(levels_[k + 1], levels_[k + 2], levels_[k + 3]);
@@ -147,13 +147,13 @@ class Strand {
         const auto cell = static_cast<std::size_t>(above - levels.begin()) - 1;
         const std::size_t room = std::min(cell, levels.size() - 2 - cell);
         double width = *above - above[-1], s = (strike - above[-1]) / width;
-        double doubt =
-            room < lead ? end_doubts[room] * probability.size_at(room == cell ? 1 : levels.size() - 2) : 0.0;
+        double end_error =
+            room < lead ? end_errors[room] * probability.size_at(room == cell ? 1 : levels.size() - 2) : 0.0;
         if (!locate(cell, strike, s, width))
-            doubt += 0.25 * (probability.size_at(cell) + probability.size_at(cell + 1));
-        split.doubt += doubt;
-        split.doubt_in_mean += 0.3 * doubt * width;
-        split.doubt_in_density += 2 * doubt / width;
+            end_error += max_shift * (probability.size_at(cell) + probability.size_at(cell + 1));
+        split.end_error += end_error;
+        split.end_error_in_mean += mean_distance * end_error * width;
+        split.end_error_in_density += 2 * end_error / width;
         split.density += probability.split(cell, s, split.probability) / width;
         mean.split(cell, s, split.mean);
     }
@@ -162,7 +162,12 @@ class Strand {
 
   private:
     // By cells from the end: the share of the last node's probability that the interpolant may misplace.
-    static constexpr double end_doubts[lead] = {1.0, 0.2, 0.05};
+    static constexpr double end_errors[lead] = {1.0, 0.2, 0.05};
+    // In cells: how far misplaced probability is from the strike on average, and how far the true place of a
+    // strike may be from the chord's before the interpolant is not to be trusted.
+    static constexpr double mean_distance = 0.3, max_shift = 0.25;
+    // Cells that grow faster than this are no pattern to continue.
+    static constexpr double max_ratio = 10.0;
 
     /// Newton's method from the chord. Fails where the cells grow too fast for a polynomial to follow.
     bool locate(std::size_t cell, double strike, double& s, double& width) const {
@@ -174,7 +179,7 @@ class Strand {
             rate = slope(root);
             root -= level(root) / rate;
         }
-        if (!(std::abs(root - s) < 0.25 && rate > 0.25 * width)) return false;
+        if (!(std::abs(root - s) < max_shift && rate > max_shift * width)) return false;
         s = root, width = rate;
         return true;
     }

@@ -6,13 +6,10 @@
 #include <cmath>
 #include <cstddef>
 #include <memory>
-#include <vector>
 
-#include "charlier/methods/bumping.hpp"
 #include "charlier/methods/cache.hpp"
-#include "charlier/methods/engine.hpp"
-#include "charlier/methods/finite_difference/declared.hpp"
 #include "charlier/methods/finite_difference/refinement.hpp"
+#include "charlier/methods/greeks.hpp"
 
 namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
 
@@ -36,8 +33,7 @@ class FiniteDifferenceEngine final : public Engine {
         return {solved->solution().mean, solved->mean_error()};
     }
 
-    /// Differences of prices on the very grids that gave them, where a price is a smooth function of its
-    /// inputs.
+    /// Differences of prices on the grids that gave them, where a price is smooth in its inputs.
     void greeks(const Run& run, const GreekOutputs& out) const override {
         double price[max_run], error[max_run];
         Choices choices;
@@ -82,14 +78,13 @@ class FiniteDifferenceEngine final : public Engine {
             const double discount = claim.payoff.discounting(setup().market().discount(claim.expiry));
             const double tolerance =
                 allowed_error(claim.payoff) / (setup().spec().traded() ? discount : std::max(discount, 1.0));
-            return Refinement(Declared(setup()), claim.expiry,
+            return Refinement(Diffusion(setup()), claim.expiry,
                               {claim.payoff.shape, tolerance, setup().scale(), setup().lowest(), spans[span],
                                span == 0 ? 1.0 : far_effort});
         });
     }
 
-    /// Values from one law. The side of the strike away from the mean is read from it, and the other is by
-    /// parity.
+    /// Reads the out-of-the-money side from one law, and finds the other by parity.
     struct Reader {
         Payoff payoff;
         double discount, forward;
@@ -131,7 +126,7 @@ class FiniteDifferenceEngine final : public Engine {
                 const double strike = run.strikes[i];
                 const Split split = solved.solution().law.split(strike);
                 price[i] = read(strike, split);
-                error[i] = read.discount * solved.error(strike, split) + 1e-15 * std::abs(price[i]);
+                error[i] = read.discount * solved.error(strike, split) + price_rounding * std::abs(price[i]);
                 if (std::isnan(error[i])) error[i] = math::infinity;
                 choices.span[i] = static_cast<std::uint8_t>(span);
             }
@@ -140,7 +135,7 @@ class FiniteDifferenceEngine final : public Engine {
 
     void reprice(const Run& run, const Choices& choices, const Setup& moved, double expiry,
                  double* price) const {
-        const Declared model(moved);
+        const Diffusion model(moved);
         for (std::size_t span = 0; span < spans.size(); ++span) {
             if (std::find(choices.span, choices.span + run.size(), span) == choices.span + run.size())
                 continue;

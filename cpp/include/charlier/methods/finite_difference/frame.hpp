@@ -47,11 +47,11 @@ class Path {
         Pair inside = model.start;  // A path that starts on a boundary could not serve as a unit.
         for (std::size_t a = 0; a < model.factors; ++a) {
             if (inside[a] == model.lower[a] || inside[a] == model.upper[a]) {
-                inside[a] += 1e-11 * expiry * knots_[0].slope[a];
+                inside[a] += head_start * expiry * knots_[0].slope[a];
             }
         }
         if (inside != model.start) knots_[0] = knot_at(0.0, inside);
-        double step = model.traded && model.factors == 1 ? expiry : expiry / 16;
+        double step = model.traded && model.factors == 1 ? expiry : first_step * expiry;
         for (int attempt = 0; attempt < max_attempts && !complete_; ++attempt) {
             const Knot from = knots_.back();
             const bool last = step >= expiry - from.time;
@@ -74,15 +74,15 @@ class Path {
             for (std::size_t a = 0; a < model.factors; ++a) {
                 const double error = std::abs(simpson.state[a] - to.state[a]);
                 const double size = std::max(std::abs(from.state[a]), std::abs(to.state[a])) +
-                                    1e-6 * step * std::abs(knots_[0].slope[a]);
-                if (!std::isfinite(error + size + simpson.slope[a])) excess = 1e3;
+                                    size_floor * step * std::abs(knots_[0].slope[a]);
+                if (!std::isfinite(error + size + simpson.slope[a])) excess = failed;
                 if (error > 0) excess = std::max(excess, error / (tolerance * size));
             }
             if (excess <= 1) {
                 knots_.push_back(simpson);
                 complete_ = last;
             }
-            step *= std::clamp(0.8 / std::sqrt(std::sqrt(excess + 1e-9)), 0.1, 4.0);
+            step *= std::clamp(safety / std::sqrt(std::sqrt(excess + 1e-9)), max_shrink, max_stretch);
         }
     }
 
@@ -109,6 +109,12 @@ class Path {
   private:
     // Follows mean reversion of up to about 10,000 time constants, in a few milliseconds.
     static constexpr int max_attempts = 10000;
+    // As shares of the expiry: the first step, and a head start that is below every tolerance.
+    static constexpr double first_step = 1.0 / 16, head_start = 1e-11;
+    // A state that passes through zero is measured against this share of a step's travel.
+    static constexpr double size_floor = 1e-6;
+    // The usual control of a fourth-order error. A step that overflows counts as this far off.
+    static constexpr double safety = 0.8, max_shrink = 0.1, max_stretch = 4.0, failed = 1e3;
 
     std::vector<Knot> knots_;
     bool complete_ = false;

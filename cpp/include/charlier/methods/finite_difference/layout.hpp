@@ -14,10 +14,10 @@ namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
 
 class Layout {
   public:
-    /// The grids leave out tails whose probability is below about exp(-rarity). The larger `depth`, the
-    /// nearer to a boundary the first axis resolves.
-    Layout(const Diffusion& model, double expiry, double rarity, double depth)
-        : factors_(model.factors), expiry_(expiry), rarity_(rarity), depth_(depth) {
+    /// The grids leave out tails whose probability is below about exp(-tail_exponent). The larger `depth`,
+    /// the nearer to a boundary the first axis resolves.
+    Layout(const Diffusion& model, double expiry, double tail_exponent, double depth)
+        : factors_(model.factors), expiry_(expiry), tail_exponent_(tail_exponent), depth_(depth) {
         frame.path = Path(model, expiry, rough_path_tolerance);
         std::array<bool, 2> outruns = place_axes(model);
         if (outruns[0] || outruns[1]) {
@@ -31,7 +31,7 @@ class Layout {
         }
         for (std::size_t a = 0; a < factors_; ++a) start_[a] = frame.start(model, a);
         place_periods(model);
-        unhurried_ = factors_ == 1 && breaks_.size() == 2 && !model.timed && !frame.moves();
+        nearly_steady_ = factors_ == 1 && breaks_.size() == 2 && !model.timed && !frame.moves();
     }
 
     /// The frame for a model that differs slightly from the one laid out.
@@ -66,17 +66,18 @@ class Layout {
             const double cells = spacings[a].length() * fineness[a] * cells_per_unit[a];
             const std::size_t count =
                 static_cast<std::size_t>(cells > 0 ? std::min(cells, max_cells) : 0.0) + 1;
-            const auto least = static_cast<std::size_t>(10 * fineness[a]);
+            const auto least = static_cast<std::size_t>(least_nodes * fineness[a]);
             result.axes[a] = Axis(spacings[a], a == 1 && idle ? idle_nodes : std::max(count, least));
         }
-        if (unhurried_ && steps <= 2) {
+        if (nearly_steady_ && steps <= 2) {
             result.marches += static_cast<std::size_t>(steps);
             steps = 1;
         }
         for (std::size_t k = 0; k + 1 < breaks_.size(); ++k) {
-            // Short periods are short for a reason, and must be refined with the rest.
-            const double least =
-                std::min(1.0, (factors_ == 1 ? 8.0 : 2.0) / static_cast<double>(breaks_.size()));
+            // Short periods are short for a reason, and must be refined with the rest. Together they may
+            // multiply the steps by this much, which one factor can better afford.
+            const double max_growth = factors_ == 1 ? 8.0 : 2.0;
+            const double least = std::min(1.0, max_growth / static_cast<double>(breaks_.size()));
             const double share = std::max((breaks_[k + 1] - breaks_[k]) / expiry_, least);
             result.periods.push_back(
                 {breaks_[k], breaks_[k + 1], static_cast<std::size_t>(std::ceil(steps * share))});
@@ -88,7 +89,8 @@ class Layout {
     void widen(std::size_t axis, std::size_t side) {
         Spacing& spacing = spacings[axis];
         const Chart& chart = spacing.chart;
-        const double offset = 1.5 * (chart.position(spacing.ends[side]) - spacing.centre);
+        constexpr double widening = 1.5;  // more than doubles a normal tail's exponent
+        const double offset = widening * (chart.position(spacing.ends[side]) - spacing.centre);
         const double end = std::clamp(chart.coordinate(spacing.centre + offset), chart.lower, chart.upper);
         if (side ? end < limits_[axis][1] : end > limits_[axis][0])
             spacing.ends[side] = end;
@@ -112,7 +114,8 @@ class Layout {
                           most_cushion = {0.3, 1.0};
     // An odd number, so that an idle coordinate starts on a node, with a whole stencil on each side.
     static constexpr std::size_t idle_nodes = band + 2;
-    static constexpr double max_cells = 1e5;
+    // The coarsest axis holds one interpolation window and its two ends. No budget could pay for the finest.
+    static constexpr double least_nodes = band + 3, max_cells = 1e5;
     // A fixed grid carries a density this many standard deviations with ease.
     static constexpr double max_travel = 4.0;
     // Coefficients are inspected at 2048 times, and a period over which a cubic misses them by this share is
@@ -120,22 +123,26 @@ class Layout {
     static constexpr std::size_t inspections = 2048, least_inspections = 4;
     static constexpr double max_misfit = 0.02;
 
+    /// The action of a normal law this many standard deviations out.
+    static constexpr double action_at(double deviations) { return deviations * deviations / 2; }
+
     bool can_follow(const Diffusion& model, std::size_t axis) const {
         if (axis == 0 && model.traded) return false;
         const double lower = model.lower[axis], upper = model.upper[axis];
         if (std::isfinite(lower) && std::isfinite(upper)) return false;
+        constexpr double least_unit = 1e-100;  // A variance is divided by its square.
         return std::all_of(frame.path.knots().begin(), frame.path.knots().end(), [&](const Path::Knot& knot) {
-            return knot.state[axis] - lower > 1e-100 && upper - knot.state[axis] > 1e-100;
+            return knot.state[axis] - lower > least_unit && upper - knot.state[axis] > least_unit;
         });
     }
 
     /// Places the second axis and then the first. Says for each whether its drift outruns its noise.
     std::array<bool, 2> place_axes(const Diffusion& model) {
         std::array<bool, 2> outruns{};
-        Company company;
-        company.usual = company.rare = {factors_ == 2 ? course(model, 0).typical : 0.0};
+        OtherStates other_states;
+        other_states.usual = other_states.rare = {factors_ == 2 ? course(model, 0).typical : 0.0};
         for (std::size_t a = factors_; a-- > 0;)
-            outruns[a] = place_axis(model, a, company) && can_follow(model, a);
+            outruns[a] = place_axis(model, a, other_states) && can_follow(model, a);
         return outruns;
     }
 
@@ -146,7 +153,7 @@ class Layout {
     };
 
     /// The values of the other coordinate at which to survey one: the usual, and the rare at either end.
-    struct Company {
+    struct OtherStates {
         std::vector<double> usual, rare;
     };
 
@@ -159,13 +166,14 @@ class Layout {
                                std::max(result.extremes[1], knot.state[axis])};
         }
         // The first state matters where it ends, and the second on the way.
-        const double margin = 0.02 * (result.extremes[1] - result.extremes[0]);
+        constexpr double inset = 0.02;  // keeps the centre off a boundary at which the path ends
+        const double margin = inset * (result.extremes[1] - result.extremes[0]);
         result.typical = std::clamp(frame.path.at(axis ? expiry_ / 2 : expiry_)[axis],
                                     result.extremes[0] + margin, result.extremes[1] - margin);
         return result;
     }
 
-    bool place_axis(const Diffusion& model, std::size_t axis, Company& company) {
+    bool place_axis(const Diffusion& model, std::size_t axis, OtherStates& other_states) {
         using Stop = Survey::Stop;
         const Course path = course(model, axis);
         const bool traded = axis == 0 && model.traded;
@@ -174,42 +182,47 @@ class Layout {
         const std::array<double, 2> boundaries{chart.lower, chart.upper};
         std::array<double, 2> room{path.typical - chart.lower, chart.upper - path.typical};
         for (std::size_t side = 0; side < 2; ++side) {
-            if (room[side] == 0) room[side] = std::min(1e-3, room[1 - side]);  // Stuck on the boundary.
+            constexpr double nominal_room = 1e-3;  // for a path stuck on the boundary, which sets no scale
+            if (room[side] == 0) room[side] = std::min(nominal_room, room[1 - side]);
             if (std::isfinite(room[side])) chart.cushion[side] = least_cushion[0] / depth_ * room[side];
         }
         Spacing& spacing = spacings[axis] = {.chart = chart};
-        Company next{{path.typical}, {path.typical}};
+        OtherStates next{{path.typical}, {path.typical}};
         std::array<double, 2> near{};
         if (axis == 1) idle = path.extremes[0] == path.extremes[1];
         for (std::size_t side = 0; side < 2; ++side) {
             const auto survey = [&](double from, const std::vector<double>& others) {
                 return Survey(model, frame, chart, axis, side, from, others, expiry_);
             };
-            const Survey body = survey(path.typical, company.usual);
-            const bool same = path.extremes[side] == path.typical && company.rare == company.usual;
-            const Survey tail = same ? body : survey(path.extremes[side], company.rare);
+            const Survey body = survey(path.typical, other_states.usual);
+            const bool same = path.extremes[side] == path.typical && other_states.rare == other_states.usual;
+            const Survey tail = same ? body : survey(path.extremes[side], other_states.rare);
             near[side] = body.first([&](const Stop& stop) {
-                                 return traded ? stop.deviations >= 1 : stop.action >= 0.5;
+                                 return traded ? stop.deviations >= 1 : stop.action >= action_at(1);
                              })
                              .coordinate;
-            // An option's value in the upper tail grows with the underlying, which the probability must
-            // outweigh.
+            // A call's payoff grows along the upper tail, so the probability must fall faster.
             const double weight =
                 axis == 0 && side == 1 && std::isfinite(chart.lower) && !std::isfinite(chart.upper);
             const auto beyond = [&](const Stop& stop) {
-                return stop.action - weight * stop.distance >= rarity_;
+                return stop.action - weight * stop.distance >= tail_exponent_;
             };
             const Stop& end = tail.first(beyond);
             const bool bounded = std::isfinite(boundaries[side]);
             spacing.ends[side] = tail.arrives && !beyond(end) ? boundaries[side] : end.coordinate;
-            limits_[axis][side] = tail.arrives || (bounded && tail.stops.size() > 60)
-                                      ? boundaries[side]
-                                      : tail.stops.back().coordinate;
-            if (axis == 1) idle = idle && tail.stops.size() > 1 && (tail.stops[1].action >= 2 * rarity_);
+            limits_[axis][side] = tail.arrives || (bounded && tail.went_far()) ? boundaries[side]
+                                                                               : tail.stops.back().coordinate;
+            if (axis == 1)
+                idle = idle && tail.stops.size() > 1 && (tail.stops[1].action >= 2 * tail_exponent_);
             if (bounded) {
-                // Nearer the boundary than this, the state changes by its own size many times over.
-                const double lively = axis ? 2.0 : depth_ * (factors_ == 2 ? 30.0 : 3000.0);
-                const double least_deviation = std::max(lively, 1.2 * body.stops[0].deviation);
+                // Nearer the boundary than this, the state changes by its own size many times over, and more
+                // nodes would only follow noise. The first axis carries the strikes, so it goes deeper, and
+                // deepest with one factor, where nodes are cheap. The cushion stays clear of today's state.
+                constexpr double second_axis = 2.0, first_of_two = 30.0, first_alone = 3000.0,
+                                 clearance = 1.2;
+                const double restless =
+                    axis ? second_axis : depth_ * (factors_ == 2 ? first_of_two : first_alone);
+                const double least_deviation = std::max(restless, clearance * body.stops[0].deviation);
                 const auto distance = [&](const Stop& stop) {
                     return std::abs(stop.coordinate - boundaries[side]);
                 };
@@ -217,21 +230,24 @@ class Layout {
                     distance(body.first([&](const Stop& stop) { return stop.deviation >= least_deviation; }));
                 // Nearer than this it never comes.
                 const double empty =
-                    distance(tail.first([&](const Stop& stop) { return stop.action >= 2 * rarity_; }));
+                    distance(tail.first([&](const Stop& stop) { return stop.action >= 2 * tail_exponent_; }));
                 spacing.chart.cushion[side] = std::clamp(
                     std::max(busy, empty), least_cushion[axis] / (axis ? 1.0 : depth_) * room[side],
                     most_cushion[axis] * room[side]);
             }
-            next.rare.push_back(tail.first([](const Stop& stop) { return stop.action >= 8; }).coordinate);
+            next.rare.push_back(
+                tail.first([](const Stop& stop) { return stop.action >= action_at(4); }).coordinate);
             if (!model.traded) next.usual.push_back(near[side]);
         }
-        company = std::move(next);
+        other_states = std::move(next);
         const auto position = [&](double x) { return spacing.chart.position(x); };
         spacing.centre = position(path.typical);
         const double below = spacing.centre - position(near[0]), above = position(near[1]) - spacing.centre;
         const double deviation = below > 0 && above > 0 ? std::min(below, above) : std::max(below, above);
         const double travel = position(path.extremes[1]) - position(path.extremes[0]);
-        spacing.width = std::max((axis ? 1.3 : 1.0) * deviation, travel / 2);
+        constexpr Pair widths = {1.0,
+                                 1.3};  // Prices are smooth in the second state, so its nodes spread out.
+        spacing.width = std::max(widths[axis] * deviation, travel / 2);
         return travel > max_travel * deviation;
     }
 
@@ -296,21 +312,23 @@ class Layout {
                     early = std::min(early, knot.time);
             }
         }
-        for (double time = expiry_ / 3; time > std::max(early, 1e-5 * expiry_); time /= 3) {
+        // Ten periods reach the fastest mean reversion that a path can follow.
+        constexpr double period_ratio = 3.0, shortest = 1e-5;
+        for (double time = expiry_ / period_ratio; time > std::max(early, shortest * expiry_);
+             time /= period_ratio)
             breaks_.push_back(time);
-        }
         std::sort(breaks_.begin(), breaks_.end());
         breaks_.erase(std::unique(breaks_.begin(), breaks_.end()), breaks_.end());
     }
 
     std::size_t factors_;
-    double expiry_, rarity_, depth_;
+    double expiry_, tail_exponent_, depth_;
     Pair start_{};
     /// How far the ends may be widened before the coefficients overflow.
     std::array<std::array<double, 2>, 2> limits_{};
     std::vector<double> breaks_;
     /// One factor whose coefficients barely change. Two more marches then gain as much as twice the steps.
-    bool unhurried_ = false;
+    bool nearly_steady_ = false;
 };
 
 }  // namespace charlier::methods::finite_difference::inline CHARLIER_ISA

@@ -29,15 +29,23 @@ struct Goal {
     double unit() const {
         return shape == Shape::digital ? 1.0 : shape == Shape::density ? 1 / scale : scale;
     }
-    /// Minus the logarithm of the tails' probability that the first grids leave out. Far below the tolerance,
-    /// the more so for a payoff that is sensitive to single cells.
-    double rarity() const {
-        const double margin = shape == Shape::density ? 11.0 : shape == Shape::digital ? 5.0 : 3.0;
-        return std::clamp(margin - std::log(tolerance / unit()), 9.0, 30.0);
+    /// The first grids leave out tails of probability exp(-this), which is a margin below the tolerance.
+    double tail_exponent() const {
+        // Digitals, and densities still more, depend on single cells and need wider margins.
+        constexpr double price_margin = 3.0, digital_margin = 5.0, density_margin = 11.0;
+        // Four standard deviations at least, and at most as many as leave probabilities above rounding.
+        constexpr double least = 9.0, most = 30.0;
+        const double margin = shape == Shape::density   ? density_margin
+                              : shape == Shape::digital ? digital_margin
+                                                        : price_margin;
+        return std::clamp(margin - std::log(tolerance / unit()), least, most);
     }
     /// In one factor: a first grid that is about within the tolerance, so that a second can confirm it.
     double first_fineness() const {
-        return std::clamp(0.28 * std::pow(tolerance / unit(), -1.0 / 6), 1.3, 2.8);
+        // A sixth-order error is about (sixth_order_scale / fineness)^6 of the spot. The limits are the grids
+        // for 1e-4 and 1e-6: a coarser one is erratic, and a finer one is reached by refining.
+        constexpr double sixth_order_scale = 0.28, least = 1.3, most = 2.8;
+        return std::clamp(sixth_order_scale * std::pow(tolerance / unit(), -1.0 / 6), least, most);
     }
     double highest(double mean) const { return span * (scale + std::abs(mean)); }
     bool covers(double strike, double mean) const {
@@ -56,11 +64,11 @@ class Refinement {
         : goal_(goal),
           traded_(model.traded),
           factors_(model.factors),
-          layout_(model, expiry, goal.rarity(), goal.span),
+          layout_(model, expiry, goal.tail_exponent(), goal.span),
           surveyed_width_(layout_.spacings[0].width),
           directions_(factors_ == 1 ? 1 : 3),
           fineness_{factors_ == 1 ? goal.first_fineness() : 1.0, 1.0},
-          steps_(factors_ == 1 ? 1.0 : 3.0) {
+          steps_(factors_ == 1 ? 1.0 : first_plane_steps) {
         if (layout_.idle) directions_[1].gap.worst = 0.0;
         solve(model);
         const double tolerance =
@@ -69,7 +77,7 @@ class Refinement {
         do {
             errors.push_back(total_error(everywhere));
             met_ = errors.back() <= tolerance;
-        } while (!met_ && !hopeless(errors) && refine(model));
+        } while (!met_ && !stalled(errors) && refine(model));
         fine_.masses = Masses();
     }
 
@@ -86,7 +94,7 @@ class Refinement {
         const double slope = goal_.shape == Shape::vanilla
                                  ? 0.0
                                  : std::abs(split.density * (goal_.shape == Shape::asset ? strike : 1.0));
-        return std::max(total_error(strike), doubt(split)) + slip * slope + noise();
+        return std::max(total_error(strike), end_error(split)) + slip * slope + noise();
     }
 
     /// The error of the mean of an underlying that is not traded. The shape must be `vanilla`.
@@ -110,14 +118,19 @@ class Refinement {
     static constexpr double max_fineness = 200.0;
     // Grids on which the coefficients give no finite answer, before giving up.
     static constexpr int max_failures = 4;
-    // Extrapolation multiplies rounding errors by a few thousand, and grids cannot be told apart much below
-    // that.
+    // Extrapolation magnifies rounding to the first. Grids cannot be told apart below the second.
     static constexpr double rounding = 2e-12, finest = 1e-11;
     // A moving frame is this near the path without noise, in relative terms.
     static constexpr double path_error = 1e-9;
 
+    // The fewest steps at which the splitting error of two factors already falls at its order.
+    static constexpr double first_plane_steps = 3.0;
+    // An error, or an end's effect, below this share of another does not matter beside it.
+    static constexpr double minor_share = 0.1;
+    // Changes that shrink by less than this from grid to grid are not converging.
+    static constexpr double slowest_rate = 0.7;
     // What was measured on a coarser grid may have been partly hidden by it.
-    static constexpr double staleness = 1.1;
+    static constexpr double ageing = 1.1;
     // The index of time among the directions, after the axes.
     static constexpr std::size_t time = 2;
     // As a strike: the worst of those that the goal covers.
@@ -137,7 +150,7 @@ class Refinement {
     };
 
     struct Reading {
-        double value, doubt;
+        double value, end_error;
     };
 
     struct Direction {
@@ -150,14 +163,15 @@ class Refinement {
 
     /// Whether the rest of the budget would be wasted, judged by the errors so far. A share of it is spent
     /// first, since coarse grids are erratic.
-    bool hopeless(const std::vector<double>& errors) const {
+    bool stalled(const std::vector<double>& errors) const {
         if (failures_ >= max_failures) return true;
         const std::size_t patience = 2 * directions_.size() + 1;
         if (spent_ < trial_share * budget() || errors.size() <= patience) return false;
-        if (!(errors.back() < 0.1 * goal_.unit())) return true;
+        if (!(errors.back() < minor_share * goal_.unit())) return true;
         const auto recent = errors.end() - static_cast<std::ptrdiff_t>(patience);
-        return spent_ > 10 * trial_share * budget() &&
-               *std::min_element(recent, errors.end()) > 0.7 * *std::min_element(errors.begin(), recent);
+        return spent_ > minor_share * budget() &&
+               *std::min_element(recent, errors.end()) >
+                   slowest_rate * *std::min_element(errors.begin(), recent);
     }
 
     /// Solves on the next grid. False if that would overrun the budget.
@@ -167,19 +181,25 @@ class Refinement {
         last_way_ = way;
         double more_steps = way == time ? step_ratio : 1.0;
         if (factors_ == 1) {
-            // The steps shrink faster than the cells while they cause most of the error.
-            const double share = time_gap_.worst / (0.3 * directions_[0].gap.worst);
-            more_steps = std::clamp(cell_ratio * std::cbrt(share >= 0 ? share : 1.0), 1.3, 3.0);
+            // Steps are cheaper to add than cells, so time's error is steered toward this share of the whole.
+            // The limits keep each grid a real test of the last, at a bounded cost.
+            constexpr double time_share = 0.3, least_ratio = 1.3, most_ratio = 3.0;
+            const double share = time_gap_.worst / (time_share * directions_[0].gap.worst);
+            more_steps =
+                std::clamp(cell_ratio * std::cbrt(share >= 0 ? share : 1.0), least_ratio, most_ratio);
         }
         if (spent_ + cost_ * more_steps * (way == time ? 1.0 : cell_ratio) > budget()) return false;
         if (way != time) {
             if (fineness_[way] > max_fineness) return false;
-            if (way == 0 && factors_ == 2 && fineness_[0] < 2) focus();
+            if (way == 0 && factors_ == 2 && fineness_[0] < cell_ratio * cell_ratio) focus();  // twice
             // A coarse grid leaves ripples at its ends, which say nothing about the tails.
-            const double ripples = std::min(0.1 * directions_[way].gap.worst, 1e-3 * goal_.unit());
+            constexpr double max_ripple = 1e-3;
+            const double ripples =
+                std::min(minor_share * directions_[way].gap.worst, max_ripple * goal_.unit());
             for (std::size_t side = 0; side < 2; ++side) {
-                const double size = way == 0 && side == 1 ? stake(goal_.highest(fine_.mean)) : goal_.unit();
-                if (edge_[way][side] * size > std::max(0.1 * goal_.tolerance, ripples))
+                const double size =
+                    way == 0 && side == 1 ? exposure(goal_.highest(fine_.mean)) : goal_.unit();
+                if (edge_[way][side] * size > std::max(minor_share * goal_.tolerance, ripples))
                     layout_.widen(way, side);
             }
             fineness_[way] *= cell_ratio;
@@ -245,13 +265,14 @@ class Refinement {
 
     /// A direction that is slow to converge gives way now and then to any other that misses the tolerance.
     std::size_t worst_direction() const {
-        const auto claim = [&](std::size_t way) {
+        constexpr int max_repeats = 3;  // by then the error should have fallen several hundredfold
+        const auto priority = [&](std::size_t way) {
             const double error = error_along(way, everywhere);
-            return way == last_way_ && repeats_ >= 3 ? std::min(error, goal_.tolerance) : error;
+            return way == last_way_ && repeats_ >= max_repeats ? std::min(error, goal_.tolerance) : error;
         };
         std::size_t worst = 0;
         for (std::size_t way = directions_.size(); --way > 0;) {
-            if (claim(way) > claim(worst)) worst = way;
+            if (priority(way) > priority(worst)) worst = way;
         }
         return worst;
     }
@@ -260,18 +281,18 @@ class Refinement {
     double truncation(std::size_t way, double strike) const {
         if (way == time) return 0.0;
         const auto [bottom, top] = edge_[way];
-        return bottom * goal_.unit() + top * (way == 0 ? stake(strike) : goal_.unit());
+        return bottom * goal_.unit() + top * (way == 0 ? exposure(strike) : goal_.unit());
     }
 
-    double doubt(const Split& split) const {
-        if (goal_.shape == Shape::density) return split.doubt_in_density;
-        return goal_.shape == Shape::digital ? split.doubt : split.doubt_in_mean;
+    double end_error(const Split& split) const {
+        if (goal_.shape == Shape::density) return split.end_error_in_density;
+        return goal_.shape == Shape::digital ? split.end_error : split.end_error_in_mean;
     }
 
     /// Twice the most that a unit of probability at the top of the first axis can add to an error at this
     /// strike. A martingale keeps its mean when it is stopped there, so only what it would have paid below
     /// the strike is lost.
-    double stake(double strike) const {
+    double exposure(double strike) const {
         if (goal_.shape == Shape::digital || goal_.shape == Shape::density) return goal_.unit();
         const double level = std::max(std::abs(fine_.levels.front()), std::abs(fine_.levels.back()));
         return 2 * (traded_ ? std::min(std::abs(strike), level) : level);
@@ -284,20 +305,24 @@ class Refinement {
         const Chart& chart = spacing.chart;
         const std::vector<double>& nodes = grid_.axes[0].nodes;
         const std::vector<double> marginal = Solution::fold(fine_.masses.best, nodes.size());
+        // In standard deviations: the body of the law, the farthest credible peak, and the narrowest.
+        constexpr double body = 4.0, max_shift = 2.0, min_width = 0.1;
         double total = 0.0, peak = 0.0, shift = 0.0;
         for (std::size_t i = 1; i + 1 < nodes.size(); ++i) {
             const double offset = chart.position(nodes[i]) - spacing.centre;
-            if (std::abs(offset) > 4 * surveyed_width_) continue;
+            if (std::abs(offset) > body * surveyed_width_) continue;
             // Calls and puts weigh a price's law with and without a factor of the price: this is halfway.
             const double tilt = traded_ && chart.lower == 0 ? std::sqrt(nodes[i]) : 1.0;
             const double mass = tilt * (marginal[i - 1] + 2 * marginal[i] + marginal[i + 1]) / 4;
             const double density = 2 * mass / (chart.position(nodes[i + 1]) - chart.position(nodes[i - 1]));
             total += mass;
-            if (density > peak && std::abs(offset) < 2 * surveyed_width_) peak = density, shift = offset;
+            if (density > peak && std::abs(offset) < max_shift * surveyed_width_)
+                peak = density, shift = offset;
         }
         if (!(peak > 0 && total > 0 && std::isfinite(total))) return;
         // A peak that is higher than a normal law's is narrower still at its tip.
-        const double narrowing = std::clamp(total / (peak * math::sqrt_two_pi * surveyed_width_), 0.1, 1.0);
+        const double narrowing =
+            std::clamp(total / (peak * math::sqrt_two_pi * surveyed_width_), min_width, 1.0);
         spacing.width = surveyed_width_ * narrowing * std::sqrt(narrowing);
         spacing.centre += shift;
     }
@@ -309,7 +334,8 @@ class Refinement {
         strikes.reserve(columns);
         for (std::size_t i = 0; i + 1 < columns; ++i) {
             const double* cell = &fine_.levels[i * lines / columns * columns + i];
-            const double strike = 0.7 * cell[0] + 0.3 * cell[1];
+            constexpr double place = 0.3;  // not the middle or an end, where an error may vanish by symmetry
+            const double strike = (1 - place) * cell[0] + place * cell[1];
             if (std::isfinite(strike)) strikes.push_back(strike);
         }
         std::sort(strikes.begin(), strikes.end());
@@ -320,10 +346,9 @@ class Refinement {
         return side_value(split, goal_.shape, strike > fine_.mean, strike);
     }
 
-    /// `values` are the finest grid's at the strikes. Only more cells on the first axis can lessen their
-    /// doubt.
+    /// `values` are the finest grid's. Their errors near an end count only against the first axis.
     Gap gap(const std::vector<double>& strikes, const std::vector<Reading>& values, const Distribution& other,
-            bool with_doubt) const {
+            bool with_end_error) const {
         const auto size = [](double difference) {
             return std::isnan(difference) ? math::infinity : std::abs(difference);
         };
@@ -336,7 +361,7 @@ class Refinement {
         for (std::size_t k = 0; k < strikes.size(); ++k) {
             const double difference =
                 std::max(size(values[k].value - value(other.split(strikes[k]), strikes[k])),
-                         with_doubt ? values[k].doubt : 0.0) +
+                         with_end_error ? values[k].end_error : 0.0) +
                 everywhere_off;
             for (std::size_t i = k - std::min(k, reach); i < std::min(strikes.size(), k + reach + 1); ++i) {
                 result.sizes[i] = std::max(result.sizes[i], difference);
@@ -355,20 +380,26 @@ class Refinement {
         values.reserve(strikes.size());
         for (const double strike : strikes) {
             const Split split = fine_.law.split(strike);
-            values.push_back({value(split, strike), doubt(split)});
+            values.push_back({value(split, strike), end_error(split)});
         }
         time_gap_ = gap(strikes, values, fine_.law_of(fine_.masses.rough, grid_.axes[0].size()), false);
-        for (Direction& direction : directions_) direction.factor *= staleness;
+        for (Direction& direction : directions_) direction.factor *= ageing;
         Direction& direction = directions_[way];
         const double before = direction.gap.worst;
         direction.gap = gap(strikes, values, coarse.law, way == 0);
         // If the changes go on shrinking at this rate, rate / (1 - rate) of the last is still to come; twice
-        // that is allowed for. A rate beyond the scheme's order is luck, and a first change has no rate.
-        const double rate = std::min(direction.gap.worst / before, 0.7);
+        // that is allowed for, and never less than `least_factor`. The scheme's order gives a rate near 0.1.
+        // One below `lucky_rate` is cancellation, and is charged back up to a limit. A first change has no
+        // rate.
+        constexpr double least_factor = 0.7, lucky_rate = 0.03, max_luck = 5.0;
+        const double rate = std::min(direction.gap.worst / before, slowest_rate);
         direction.factor =
-            rate > 0 ? std::max({0.7, 2 * rate / (1 - rate), std::min(0.03 / rate, 5.0)}) : 1.0;
-        // The error from a kink swings with where in its cell the kink falls.
-        if (!smooth && way != time) direction.factor = std::max(direction.factor, 3.0);
+            rate > 0 ? std::max({least_factor, 2 * rate / (1 - rate), std::min(lucky_rate / rate, max_luck)})
+                     : 1.0;
+        // The error from a kink swings with where in its cell the kink falls, so one change may be a small
+        // part of it.
+        constexpr double kink_factor = 3.0;
+        if (!smooth && way != time) direction.factor = std::max(direction.factor, kink_factor);
     }
 
     Goal goal_;

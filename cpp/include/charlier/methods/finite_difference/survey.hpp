@@ -1,6 +1,6 @@
 // How far a coordinate can travel by the expiry, from the coefficients alone.
 //
-// The chance of reaching a point within time T is about exp(-action), where (Freidlin and Wentzell)
+// The probability of reaching a point within time T is about exp(-action), where (Freidlin and Wentzell)
 //     action = max over E >= 0 of  integral of (sqrt(b^2 + 2 E a) - b) / a dy  -  E T,
 // a being the variance and b the outward drift less the part that a change to unit volatility adds.
 #pragma once
@@ -64,6 +64,9 @@ class Survey {
         return stops.size() == 1 ? stops[0] : *std::find_if(stops.begin() + 1, stops.end() - 1, found);
     }
 
+    /// Whether the coefficients stayed finite on all but the last few stops.
+    bool went_far() const { return stops.size() + 4 > stop_count; }
+
     std::vector<Stop> stops;
     /// The walk ended at a boundary of the domain.
     bool arrives = false;
@@ -79,6 +82,9 @@ class Survey {
     static constexpr double max_logarithm = 45.0;
     // Coefficients beyond this would overflow in a product.
     static constexpr double max_coefficient = 1e100;
+    // Where the noise vanishes these keep the action finite: the least variance, and the most that its
+    // logarithm changes between stops.
+    static constexpr double least_variance = 1e-24, max_bend = 50.0;
     static constexpr std::size_t time_samples = 8;
     static constexpr double energies[] = {0, 0.5, 2, 5, 10, 18, 32, 80};  // E T
 
@@ -142,8 +148,10 @@ class Survey {
             const Local &near = locals[k - 1], &far = locals[k];
             if (!(std::abs(far.drift) < max_coefficient && far.variance < max_coefficient)) break;
             const double length = distances[k] - distances[k - 1];
-            const double variance = 0.5 * (near.variance + far.variance) * expiry + 1e-24 * length * length;
-            const double bend = std::clamp(far.log_variance - near.log_variance, -50.0, 50.0) / length;
+            const double variance =
+                0.5 * (near.variance + far.variance) * expiry + least_variance * length * length;
+            const double bend =
+                std::clamp(far.log_variance - near.log_variance, -max_bend, max_bend) / length;
             const double drift = 0.5 * (near.drift + far.drift) * expiry - 0.25 * variance * bend;
             for (std::size_t e = 0; e < std::size(energies); e += lane_width) {
                 const Lane twice = 2.0 * math::load(energies + e);

@@ -1,5 +1,4 @@
-// Runs a generated program on a block of complex points. charlier_codegen.methods.fourier describes the
-// programs.
+// Runs one of the formulas of charlier_codegen.methods.fourier on a block of complex points.
 #pragma once
 
 #include <algorithm>

@@ -67,6 +67,8 @@ class FourierEngine final : public Engine {
   private:
     // Derivatives in the spot and the expiry magnify what a loose rule leaves out, so they get a tight one.
     static constexpr double greek_tolerance = 1e-9;
+    // An asset option on a level has two parts and the mean to share its tolerance.
+    static constexpr double part_share = 0.4;
     // From this tolerance down, a price below `small_price` of the spot is also held to a relative error.
     static constexpr double tail_tolerance = 1e-8, small_price = 1e-5;
 
@@ -106,7 +108,8 @@ class FourierEngine final : public Engine {
             const Run part{{run.expiry, payoff}, strikes};
             const Planes into{values.data(), n, &values[planes * n]};
             const auto allowed = [&](double strike) {
-                return 0.4 * allowed_error(run.payoff) / (payoff.is_digital() ? std::abs(strike) : 1.0);
+                return part_share * allowed_error(run.payoff) /
+                       (payoff.is_digital() ? std::abs(strike) : 1.0);
             };
             start(inversion, part, into);
             inversion.refine(part, into, allowed, relative);
@@ -135,9 +138,7 @@ class FourierEngine final : public Engine {
 
 template <class Lazy = void>
 std::unique_ptr<Engine> make(const Setup& setup, const Settings& settings) {
-    const EngineFactory build = [](const Setup& given, const Settings& same) -> std::unique_ptr<Engine> {
-        return std::make_unique<FourierEngine<Lazy>>(given, same);
-    };
+    const EngineFactory build = construct<FourierEngine<Lazy>>;
     return setup.spec().flat_rates_exact ? build(setup, settings) : with_flat_rates(build, setup, settings);
 }
 

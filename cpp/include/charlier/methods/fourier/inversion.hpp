@@ -262,7 +262,8 @@ class Inversion {
             const std::size_t at = choices[i].index;
             if (!std::isfinite(values[i] + error[i]) || error[i] >= out.error[at]) continue;
             const double gap = std::abs(values[i] - out.values[at]);
-            if (gap > 4.0 * out.error[at]) {
+            constexpr double disagreement = 4.0;  // An estimate may be a little low, but not by this factor.
+            if (gap > disagreement * out.error[at]) {
                 out.error[at] = gap;
                 continue;
             }

@@ -1,7 +1,6 @@
 // What the inversion rules know of a model: its cumulant function at one expiry.
 #pragma once
 
-#include <cstddef>
 #include <span>
 
 #include "charlier/numerics/complex.hpp"

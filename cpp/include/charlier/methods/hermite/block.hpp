@@ -1,15 +1,14 @@
 // What the parts of Xiu's series share: a block of strikes, the payoff, and the weights of the coefficients.
 //
-// The same code prices `Lane`s of strikes with `double` coefficients, and single strikes in `Jet`s for
-// Greeks.
+// The same code prices `Lane`s of strikes with `double` coefficients, and finds Greeks in `Jet`s.
 #pragma once
 
 #include <array>
-#include <cmath>
 #include <cstddef>
 #include <type_traits>
 
 #include "charlier/contract/payoff.hpp"
+#include "charlier/numerics/arrays.hpp"
 #include "charlier/numerics/polynomial.hpp"
 
 namespace charlier::methods::hermite::inline CHARLIER_ISA {
@@ -46,7 +45,7 @@ struct Block {
     /// The three sums of Xiu's (15), each times its factor.
     Pack<Real> b[capacity], c[capacity], d[capacity];
     /// Error that the size of the terms does not show.
-    Pack<Real> doubt[capacity];
+    Pack<Real> error[capacity];
 };
 
 template <class Real>
@@ -57,21 +56,14 @@ CHARLIER_INLINE Pack<Real> spread(const Real& x) {
 /// The least and the greatest finite position in a block, with 0 counted in.
 template <class Real>
 std::array<double, 2> extent(const Block<Real>& block) {
-    decltype(value_of(block.position[0])) low{}, high{};
+    Lane low{}, high{};
     for (std::size_t i = 0; i < block.count; ++i) {
         auto position = value_of(block.position[i]);
         position = math::select(math::abs(position) < math::infinity, position, 0.0);
         low = math::min(low, position);
         high = math::max(high, position);
     }
-    double lows[lane_width] = {}, highs[lane_width] = {};
-    math::store(lows, low);
-    math::store(highs, high);
-    std::array<double, 2> result{};
-    for (std::size_t i = 0; i < lane_width; ++i) {
-        result = {math::min(result[0], lows[i]), math::max(result[1], highs[i])};
-    }
-    return result;
+    return {-largest(-low), largest(high)};
 }
 
 /// The terms of the series in which at least one jump has happened.

@@ -1,5 +1,4 @@
-// A model's drift, volatility and intensity as power series in the position, and its generator in those
-// terms.
+// A model's drift, volatility, intensity and generator, as power series in the position.
 //
 // The recipe comes from charlier_codegen.methods.hermite:
 //   formula "coefficients"  of the position: the level, the position's volatility, and four groups of

@@ -29,8 +29,7 @@ class DiffusionTerms {
     void fill(Block<Real>& block) {
         const Panel<Real>& centre = panels_.centre();
         collapse(centre);
-        // Short loops, each over the whole block, let the processor overlap the long chains of their
-        // iterations.
+        // Each step is a long chain, and short loops over the block let the processor overlap them.
         const double reach = centre.step, scale = 1 / reach, side = side_;
         const std::size_t count = block.count;
         for (std::size_t i = 0; i < count; ++i) {
@@ -51,7 +50,7 @@ class DiffusionTerms {
             block.b[i] =
                 math::normal_cdf(block.z[i], block.d[i]) * math::fma(block.strike[i], per_strike, fixed);
             block.c[i] = block.c[i] * block.d[i];
-            block.d[i] = block.doubt[i] = zero();
+            block.d[i] = block.error[i] = zero();
         }
         const std::array<double, 2> ends = extent(block);
         if (-ends[0] > centre.step) follow(block, 0, -1.0, -ends[0]);
@@ -112,7 +111,7 @@ class DiffusionTerms {
                 const auto inside = position > edge && position <= next;
                 if (!math::any(inside)) continue;
                 if (!panel) {
-                    block.doubt[i] = math::select(inside, zero() + math::infinity, block.doubt[i]);
+                    block.error[i] = math::select(inside, zero() + math::infinity, block.error[i]);
                     continue;
                 }
                 if (!ready) collapse(*panel);
@@ -153,7 +152,7 @@ class DiffusionTerms {
             power = power * inverse * inverse * -static_cast<double>(2 * k + 1);
         }
         block.c[i] = math::select(inside, tilted + rest, block.c[i]);
-        block.doubt[i] = math::select(inside, outer_rounding * size, block.doubt[i]);
+        block.error[i] = math::select(inside, outer_rounding * size, block.error[i]);
     }
 
     const Panels<Real>& panels_;

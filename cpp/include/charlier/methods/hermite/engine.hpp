@@ -2,15 +2,14 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <cstddef>
 #include <memory>
 #include <span>
 
 #include "charlier/methods/cache.hpp"
-#include "charlier/methods/engine.hpp"
 #include "charlier/methods/flat_rates.hpp"
+#include "charlier/methods/greeks.hpp"
 #include "charlier/methods/hermite/expansion.hpp"
 #include "charlier/methods/series/boundary.hpp"
 #include "charlier/methods/series/gaussian.hpp"
@@ -56,7 +55,7 @@ class HermiteEngine final : public Engine {
                 const Lane value = total(block, i);
                 errors[i] =
                     math::fma(math::abs(value), rounding,
-                              math::fma(math::abs(block.strike[i]), per_strike, fixed + block.doubt[i]));
+                              math::fma(math::abs(block.strike[i]), per_strike, fixed + block.error[i]));
                 return value;
             });
             // No probe speaks for a far strike, which has its own omitted terms measured.
@@ -75,8 +74,7 @@ class HermiteEngine final : public Engine {
         });
     }
 
-    /// Where the underlying is not traded, its mean is the series of the two asset-or-nothing prices,
-    /// undiscounted.
+    /// The mean of an underlying that is not traded is its two asset-or-nothing prices, undiscounted.
     Estimate forward(double expiry) const override {
         if (setup().spec().traded()) return Engine::forward(expiry);
         const auto mean = [&](std::size_t first, std::size_t last) {
@@ -137,12 +135,10 @@ class HermiteEngine final : public Engine {
     using Weights = hermite::Weights<double>;
     using Differentiated = std::unique_ptr<Expansion<Jet>>;
 
-    // The error is this many times the sum of the next two terms' sizes; bench/hermite.py measures what that
-    // covers.
+    // The error is this many times the next two terms' sizes. bench/hermite.py measures its coverage.
     static constexpr double safety = 2.0;
     static constexpr double rounding = 1e-13;
-    // The probes reach this many standard deviations, and at least this far in the position if the tables are
-    // smooth.
+    // The probes reach this many deviations and, if the tables are smooth, this far in the position.
     static constexpr double outermost_probe = 4.0, near = 0.7;
 
     CHARLIER_INLINE static Lane total(const Block& block, std::size_t i) {
@@ -174,7 +170,7 @@ class HermiteEngine final : public Engine {
 
     /// The probability that no term accounts for: that of reaching an end of the domain.
     double unseen(double root_expiry) const {
-        return rounding + boundary_.chance(root_expiry) + explosion(root_expiry);
+        return rounding + boundary_.error(root_expiry) + explosion(root_expiry);
     }
 
     /// Infinity is such an end, at a finite distance, if the volatility of a positive level goes on growing
@@ -223,11 +219,10 @@ class HermiteEngine final : public Engine {
         double sizes = 0;
         for (const Weights& term : omitted) {
             sum(term, payoff, block);
-            double largest = 0;
-            for (std::size_t i = 0; i < block.count; ++i) {
-                largest = std::max(largest, numerics::largest(math::abs(total(block, i)) + block.doubt[i]));
-            }
-            sizes += largest;
+            double size = 0;
+            for (std::size_t i = 0; i < block.count; ++i)
+                size = std::max(size, largest(math::abs(total(block, i)) + block.error[i]));
+            sizes += size;
         }
         return sizes;
     }

@@ -5,7 +5,6 @@
 #include <cmath>
 #include <cstddef>
 #include <memory>
-#include <string>
 
 #include "charlier/methods/engine.hpp"
 #include "charlier/methods/hermite/diffusion.hpp"
@@ -16,8 +15,7 @@
 
 namespace charlier::methods::hermite::inline CHARLIER_ISA {
 
-/// The sum of the terms from `first` to `last`. The tables leave the discount out, so its series comes in
-/// here.
+/// The weights that sum terms `first` to `last`, with the series of the discount factor multiplied in.
 template <class Real>
 Weights<Real> weights_of(std::size_t first, std::size_t last, const Real& expiry, const Real& rate) {
     Weights<Real> weights{expiry, last + 1, {}};

@@ -1,5 +1,4 @@
-// What double-exponential jumps add to B, C and D in the form of Xiu's appendix A.4, for constant
-// coefficients.
+// What double-exponential jumps add to B, C and D (Xiu's appendix A.4), with constant coefficients.
 //
 // With w = log(K / S), j jumps give a price that is a sum of residues of F(p) M(p)^j I(p). F is the payoff's
 // transform and M the jump's, both rational, and with psi(p) = sigma^2 p^2 / 2 + b p - lambda and q = p + b /
@@ -77,8 +76,7 @@ class ExponentialJumps final : public JumpTerms<Real> {
     using Value = Pack<Real>;
     enum Place : std::size_t { cash_pole, asset_pole, up_pole, down_pole, place_count };
 
-    /// Residues as polynomials in w: `regular` by k and power, `gaussian` by jumps, power of t (2 - t), and
-    /// power.
+    /// Polynomials in w. `regular` is indexed by k, and `gaussian` by jumps and then power of t (2 - t).
     struct Pole {
         std::size_t place;
         Real location;

@@ -10,7 +10,6 @@
 #include <cmath>
 #include <cstddef>
 #include <functional>
-#include <span>
 #include <type_traits>
 #include <vector>
 
@@ -45,7 +44,7 @@ class LocalJumps final : public JumpTerms<Real> {
           length_(kept + 2 * count),
           spot_(value_of(model.spot())),
           cells_(nodes_ * count),
-          doubts_(count) {
+          errors_(count) {
         const std::size_t widest = model.widest(count);
         const std::vector<Series> kernel = jump_density(model.law(0), model.law(1));
         std::vector<Series> masses(widest), moved(widest), arriving(widest), here(widest);
@@ -94,12 +93,12 @@ class LocalJumps final : public JumpTerms<Real> {
     }
 
     void add(const Weights<Real>& weights, Payoff payoff, Block<Real>& block) const override {
-        double doubt = 0;
+        double error = 0;
         for (std::size_t k = 1; k < weights.count; ++k)
-            doubt += std::abs(value_of(weights.values[k])) * doubts_[k];
-        doubt *= payoff.is_density() ? 1 / (spot_ * grid_.step) : payoff.is_digital() ? 1.0 : spot_;
+            error += std::abs(value_of(weights.values[k])) * errors_[k];
+        error *= payoff.is_density() ? 1 / (spot_ * grid_.step) : payoff.is_digital() ? 1.0 : spot_;
         for (std::size_t i = 0; i < block.count; ++i) {
-            block.doubt[i] = block.doubt[i] + doubt;
+            block.error[i] = block.error[i] + error;
             if constexpr (std::is_same_v<Real, double>) {
                 double strikes[lane_width], values[lane_width];
                 math::store(strikes, block.strike[i]);
@@ -115,8 +114,7 @@ class LocalJumps final : public JumpTerms<Real> {
 
   private:
     using Series = PowerSeries<Real>;
-    // Half a step is a sixth of a deviation, where this many terms of a normal density's series are all that
-    // matter.
+    // Terms that a normal density's series needs over half a step, which is a sixth of a deviation.
     static constexpr std::size_t kept = 18;
 
     /// One node and one k: the density, and for cash and the asset the integral from the node and on each
@@ -181,7 +179,7 @@ class LocalJumps final : public JumpTerms<Real> {
         const bool end = node == 0 || node + 1 == nodes_;
         const double missed =
             std::abs(value_of(density[kept - 1])) + std::abs(value_of(density[end ? 0 : kept]));
-        doubts_[k] += missed * grid_.step * std::max(1.0, value_of(level[0] / spot));
+        errors_[k] += missed * grid_.step * std::max(1.0, value_of(level[0] / spot));
     }
 
     /// Turns each cell's two halves into sums from the far ends, so that a small tail keeps its digits.
@@ -225,7 +223,7 @@ class LocalJumps final : public JumpTerms<Real> {
     std::size_t nodes_, length_;
     double spot_;
     std::vector<Cell> cells_;
-    std::vector<double> doubts_;
+    std::vector<double> errors_;
 };
 
 }  // namespace charlier::methods::hermite::inline CHARLIER_ISA

@@ -126,8 +126,7 @@ class PanelSolver final : public Panels<Real> {
         edge.step =
             step * std::min(growth, shrink * max_stride *
                                         std::abs(value_of(edge.distance * slope_.sum(end, kept_)) / end));
-        // A split panel's two parts cancel while exp(m) is near its Taylor polynomial; Wide work waits that
-        // out.
+        // A split panel's parts cancel while exp(m) is near its Taylor polynomial, so Wide splits later.
         edge.split =
             !wide || panel.split || std::abs(value_of(edge.exponent)) > 3.0 * static_cast<double>(count_);
     }
@@ -149,8 +148,7 @@ class PanelSolver final : public Panels<Real> {
         exponent_ = integral(drift_ * spacing_, from ? from->exponent : Work(0.0));
     }
 
-    /// k a_ik + u a_ik' is a sum over the level below and the higher moments of this one: the adjoint of
-    /// eq. 19.
+    /// The adjoint of eq. 19: k a_ik + u a_ik' is a sum over level k - 1 and the higher moments of level k.
     void solve_amplitudes(const Edge* from, double step) const {
         const Series transport = distance_ * slope_, scale = spacing_.times(Work(1.0) / step);
         const Series potential = (drift_ * drift_ + by_distance(drift_)).times(-0.5);
@@ -176,8 +174,7 @@ class PanelSolver final : public Panels<Real> {
         }
     }
 
-    /// The series a with k a + transport a' = source: the one that starts at `start`, or the one regular at u
-    /// = 0.
+    /// Solves k a + transport a' = source, from `start` or else for the a that is regular at u = 0.
     Series transported(std::size_t k, const Series& transport, const Series& source,
                        const Work* start) const {
         if (source.size() == 0) return {};
@@ -221,8 +218,7 @@ class PanelSolver final : public Panels<Real> {
                 tables[shape] = (from ? sum : lowered(sum)) * over_distance;
             }
             tables[Shape::density] = density * over_volatility;
-            // A vanilla's C_0 has no part with the factor exp(m), which would magnify a rounding error in its
-            // place.
+            // A vanilla's C_0 has no part with exp(m). Computing one would only magnify rounding.
             tables[Shape::vanilla] =
                 split && k == 0 ? Series() : tables[Shape::asset] - level * tables[Shape::digital];
         }
@@ -276,8 +272,7 @@ class PanelSolver final : public Panels<Real> {
         return basis_size(tolerance) + tail <= kept_;
     }
 
-    /// A C_k counts as no smaller than (2k - 1) C_(k-1) / u^2, the parts that cancel in it, times the work's
-    /// rounding.
+    /// Parts of size (2k - 1) C_(k-1) / u^2 cancel in C_k, so nothing below their rounding is needed.
     std::size_t needed_size(const Edge* from, double share, double relative) const {
         set_powers(share);
         const double reach =

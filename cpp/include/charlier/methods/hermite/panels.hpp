@@ -43,8 +43,7 @@ class Panels {
 
     virtual ~Panels() = default;
 
-    /// Solves the central panel; false if the coefficients have no Taylor series at the spot. Call this
-    /// first.
+    /// Call this first. It solves the central panel, and is false if there is no Taylor series at the spot.
     bool ready() const { return link(chains_[centre_chain], centre_chain, 0) != nullptr; }
 
     const Panel<Real>& centre() const { return chains_[centre_chain].panels[0]; }

@@ -4,9 +4,8 @@
 #include <memory>
 #include <string>
 
-#include "charlier/methods/bumping.hpp"
 #include "charlier/methods/cache.hpp"
-#include "charlier/methods/engine.hpp"
+#include "charlier/methods/greeks.hpp"
 #include "charlier/methods/monte_carlo/experiment.hpp"
 
 namespace charlier::methods::monte_carlo::inline CHARLIER_ISA {

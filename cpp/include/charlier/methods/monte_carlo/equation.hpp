@@ -35,7 +35,7 @@ struct Factor {
     bool explosive = false;
 };
 
-/// The recipe is described in charlier_codegen.monte_carlo.
+/// The recipe is described in charlier_codegen.methods.monte_carlo.
 struct Equation {
     explicit Equation(const Setup& setup)
         : recipe(setup.spec().recipe(MethodId::monte_carlo)),
@@ -109,12 +109,17 @@ struct Equation {
         const double slope = probe(axis, factor.start).slope;
         if (std::isfinite(slope)) stiffness = std::max(stiffness, -slope);
         if (std::isfinite(factor.lower)) {
-            const double room = factor.start > factor.lower ? factor.start - factor.lower : 0.01;
+            // The relative volatility is read very near the boundary and very far from it. A power of the
+            // state changes it by far more than these ratios over such distances, and a bounded factor by
+            // less.
+            constexpr double near = 1e-8, far = 1e4, near_ratio = 4.0, far_ratio = 1.5, nominal_room = 0.01;
+            const double room = factor.start > factor.lower ? factor.start - factor.lower : nominal_room;
             const auto relative = [&](double share) {
                 return probe(axis, factor.lower + share * room).volatility / (share * room);
             };
-            factor.multiplied = !std::isfinite(factor.upper) && relative(1e-8) <= 4 * relative(1.0);
-            factor.explosive = !std::isfinite(factor.upper) && !(relative(1e8) <= 1.5 * relative(1e4));
+            factor.multiplied = !std::isfinite(factor.upper) && relative(near) <= near_ratio * relative(1.0);
+            factor.explosive =
+                !std::isfinite(factor.upper) && !(relative(far * far) <= far_ratio * relative(far));
         }
         for (std::size_t side = 0; side < 2; ++side) {
             const double end = side ? factor.upper : factor.lower;

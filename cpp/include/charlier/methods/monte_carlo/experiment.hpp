@@ -38,8 +38,10 @@ class Experiment {
         const double forward = setup.traded_forward(expiry), off = std::abs(mean_.mean() - forward);
         const double deviation = mean_.standard_error() * std::sqrt(static_cast<double>(design_.paths));
         const bool explosive = stepped() && Equation(setup).factors[0].explosive;
-        calls_by_parity_ = explosive || !(off <= 3.5 * mean_.standard_error() + 1e-12 * std::abs(forward)) ||
-                           (setup.lowest() >= 0 && deviation > 1.5 * forward);
+        calls_by_parity_ =
+            explosive ||
+            !(off <= credible_errors * mean_.standard_error() + path_rounding * std::abs(forward)) ||
+            (setup.lowest() >= 0 && deviation > heavy_tail * forward);
     }
 
     /// The same noise and the same choices, for a model or an expiry that differs slightly.
@@ -87,6 +89,13 @@ class Experiment {
     static constexpr std::uint64_t least_pilot_paths = 4096, most_pilot_paths = 1 << 16;
     // A coefficient that moves with time may do so briefly, which few steps could miss at every level.
     static constexpr std::size_t least_steps = 32, least_timed_steps = 128, most_steps = 2048;
+    // A sample mean is further off than this many standard errors once in 2,000 runs. A positive law whose
+    // deviation is this many times its mean rests on rare paths.
+    static constexpr double credible_errors = 3.5, heavy_tail = 1.5;
+    // As shares of a level: the rounding of a path, that of a sum of paths, and what no sample resolves.
+    static constexpr double path_rounding = 1e-12, sum_rounding = 1e-14, unresolved = 1e-9;
+    // A bias counts only beyond this many of its own standard errors: more when it would double the work.
+    static constexpr double pilot_allowance = 2.0, final_allowance = 1.5;
 
     bool stepped() const {
         return setup_.spec().recipe(MethodId::monte_carlo).find("coefficients") != nullptr;
@@ -100,8 +109,9 @@ class Experiment {
 
     std::unique_ptr<Sampler> sampler() const {
         if (stepped()) return std::make_unique<Stepper>(setup_, expiry_, design_.seed, steps_);
+        constexpr double share_of_noise = 0.01;  // The table's error is then lost in the standard error.
         const double tolerance =
-            0.01 / std::sqrt(static_cast<double>(std::max(design_.paths, least_pilot_paths)));
+            share_of_noise / std::sqrt(static_cast<double>(std::max(design_.paths, least_pilot_paths)));
         const auto transform = design_.transform(setup_, {.tolerance = 1e-8});
         return std::make_unique<InverseSampler>(*transform, expiry_, design_.seed, tolerance);
     }
@@ -110,7 +120,7 @@ class Experiment {
     std::vector<Block> collect(std::uint64_t paths) {
         const std::unique_ptr<Sampler> source = sampler();
         std::vector<Block> blocks(static_cast<std::size_t>((paths + block_size - 1) / block_size));
-        flaw_ = source->flaw();
+        sampling_error_ = source->sampling_error();
         for (std::size_t index = 0; !failed_ && index < blocks.size(); ++index)
             failed_ = !draw(*source, index, blocks[index]);
         return failed_ ? std::vector<Block>() : blocks;
@@ -150,8 +160,10 @@ class Experiment {
     void choose_steps() {
         const Equation equation(setup_);
         if (equation.has("exact")) return;
+        constexpr double steps_per_reversion = 4;  // so that the coarsest of the three levels has one
         steps_ = equation.has("reads_time") ? least_timed_steps : least_steps;
-        while (steps_ < most_steps / 4 && static_cast<double>(steps_) < 4 * equation.stiffness * expiry_)
+        while (steps_ < most_steps / 4 &&
+               static_cast<double>(steps_) < steps_per_reversion * equation.stiffness * expiry_)
             steps_ *= 2;
         for (; steps_ < most_steps; steps_ *= 2) {
             const std::vector<Block> pilot = collect(pilot_paths());
@@ -166,8 +178,8 @@ class Experiment {
                 Tally put;
                 for (const Block& block : pilot)
                     put.add(block, block_size, [=](Lane x) { return math::max(strike - x, 0.0); });
-                settled = settled &&
-                          put.bias(2.0) <= 0.5 * shrinkage * put.standard_error() + 1e-9 * setup_.scale();
+                settled = settled && put.bias(pilot_allowance) <=
+                                         0.5 * shrinkage * put.standard_error() + unresolved * setup_.scale();
             }
             if (settled) return;
         }
@@ -180,9 +192,9 @@ class Experiment {
         const auto quantile = [&](std::size_t hundredths) {
             return outcomes[outcomes.size() * hundredths / 100];
         };
-        // The second serves where most paths end at one level.
-        spread_ = std::max(
-            {(quantile(75) - quantile(25)) / 1.35, (quantile(99) - quantile(1)) / 20, 1e-9 * setup_.scale()});
+        // Normal quartiles are 1.35 deviations apart. The second serves if most paths end at one level.
+        spread_ = std::max({(quantile(75) - quantile(25)) / 1.35, (quantile(99) - quantile(1)) / 20,
+                            unresolved * setup_.scale()});
         pivot_ = setup_.spec().traded() ? setup_.traded_forward(expiry_) : math::not_a_number;
     }
 
@@ -218,24 +230,25 @@ class Experiment {
         });
     }
 
-    /// `stake` is about what one path could add that no path did. A payoff that grows without limit could get
-    /// several times what the highest path gave, if the tail falls as a power.
-    Estimate estimate(const Tally& tally, double other_bias, double stake, bool unlimited = false) const {
+    /// `exposure` is about what one path could add that no path did. A payoff that grows without limit could
+    /// get several times what the highest path gave, if the tail falls as a power.
+    Estimate estimate(const Tally& tally, double other_bias, double exposure, bool unlimited = false) const {
         if (failed_) return {math::not_a_number, math::infinity};
-        const double unseen = std::max(stake, unlimited ? 3 * (largest_ - mean_.mean()) : 0.0) /
+        const double unseen = std::max(exposure, unlimited ? 3 * (largest_ - mean_.mean()) : 0.0) /
                               static_cast<double>(design_.paths);
         const double noise = design_.standard_errors * std::hypot(tally.standard_error(), unseen);
         const double error =
-            std::hypot(noise, tally.bias(1.5) + other_bias + flaw_ * stake) + 1e-14 * std::abs(tally.mean());
+            std::hypot(noise, tally.bias(final_allowance) + other_bias + sampling_error_ * exposure) +
+            sum_rounding * std::abs(tally.mean());
         return {tally.mean(), std::isnan(error) ? math::infinity : error};
     }
 
     Estimate option(const Tally& tally, Payoff payoff, double strike) const {
         const double forward = setup_.spec().traded() ? setup_.traded_forward(expiry_) : math::not_a_number;
         const bool upper = above(payoff, strike);
-        double stake = payoff.is_digital() ? 1.0 : spread_ + (payoff.is_asset() ? std::abs(strike) : 0.0);
-        if (calls_by_parity_ && !payoff.is_digital()) stake = std::max(stake, std::abs(strike));
-        Estimate result = estimate(tally, 0.0, stake, upper && !payoff.is_digital());
+        double exposure = payoff.is_digital() ? 1.0 : spread_ + (payoff.is_asset() ? std::abs(strike) : 0.0);
+        if (calls_by_parity_ && !payoff.is_digital()) exposure = std::max(exposure, std::abs(strike));
+        Estimate result = estimate(tally, 0.0, exposure, upper && !payoff.is_digital());
         if (upper == payoff.below) result.value = payoff.from_other_side(result.value, forward, strike);
         const double discount = setup_.market().discount(expiry_);
         return {discount * result.value, discount * result.error};
@@ -245,7 +258,7 @@ class Experiment {
     double expiry_;
     Design design_;
     std::size_t steps_ = 1;
-    double spread_ = 0.0, flaw_ = 0.0, largest_ = -math::infinity;
+    double spread_ = 0.0, sampling_error_ = 0.0, largest_ = -math::infinity;
     /// The strike that parts the two sides, or NaN where there is no parity.
     double pivot_ = math::not_a_number;
     bool failed_ = false, calls_by_parity_ = false;

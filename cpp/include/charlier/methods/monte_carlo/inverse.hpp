@@ -15,19 +15,18 @@ namespace charlier::methods::monte_carlo::inline CHARLIER_ISA {
 
 class InverseSampler final : public Sampler {
   public:
-    /// Tabulates the digital puts of `transform` until straight lines in the logarithm follow them within
-    /// `tolerance`.
+    /// Tabulates digital puts until linear interpolation in the logarithm is within `tolerance`.
     InverseSampler(const Engine& transform, double expiry, std::uint64_t seed, double tolerance)
         : seed_(seed), forward_(transform.setup().traded_forward(expiry)) {
         std::vector<double> logs;
-        for (double offset = max_logarithm; offset > 1e-3; offset /= 2)
+        for (double offset = max_logarithm; offset > first_width; offset /= 2)
             logs.insert(logs.end(), {-offset, offset});
         std::sort(logs.begin(), logs.end());
         nodes_ = measure(transform, expiry, logs);
         while (nodes_.size() < max_nodes) {
             logs.clear();
             for (std::size_t i = 0; i + 1 < nodes_.size(); ++i) {
-                if (nodes_[i].doubt > 0) logs.push_back((nodes_[i].log + nodes_[i + 1].log) / 2);
+                if (nodes_[i].chord_error > 0) logs.push_back((nodes_[i].log + nodes_[i + 1].log) / 2);
             }
             if (logs.empty()) break;
             bisect(measure(transform, expiry, logs), tolerance);
@@ -36,38 +35,40 @@ class InverseSampler final : public Sampler {
         for (std::size_t i = 0; i + 1 < nodes_.size(); ++i) {
             nodes_[i].below = floor = std::max(floor, nodes_[i].below);
             const bool wide = nodes_[i + 1].log - nodes_[i].log > 100 * least_width;
-            if (wide) unresolved = std::max(unresolved, nodes_[i].doubt + nodes_[i].error);
+            if (wide) unresolved = std::max(unresolved, nodes_[i].chord_error + nodes_[i].error);
         }
-        flaw_ += std::max(tolerance / 4, unresolved);
+        sampling_error_ += std::max(tolerance / 4, unresolved);
     }
 
     bool sample(std::uint64_t index, Block& block) override {
         for (std::size_t i = 0; i < block_size; ++i) {
-            const double chance = uniform<double>(path_key(seed_, index * block_size + i), 0);
+            const double quantile = uniform<double>(path_key(seed_, index * block_size + i), 0);
             const auto to = std::partition_point(nodes_.begin() + 1, nodes_.end() - 1,
-                                                 [&](const Node& node) { return node.below < chance; });
+                                                 [&](const Node& node) { return node.below < quantile; });
             const Node& from = to[-1];
-            const double share = std::clamp((chance - from.below) / (to->below - from.below), 0.0, 1.0);
+            const double share = std::clamp((quantile - from.below) / (to->below - from.below), 0.0, 1.0);
             block.outcomes[0][i] = forward_ * math::exp(from.log + share * (to->log - from.log));
         }
         block.outcomes[1] = block.outcomes[2] = block.outcomes[0];
-        return std::isfinite(flaw_);
+        return std::isfinite(sampling_error_);
     }
 
-    double flaw() const override { return flaw_; }
+    double sampling_error() const override { return sampling_error_; }
 
   private:
-    static constexpr double max_logarithm = 64.0;
-    // Variance gamma at one day has most of its mass within rounding of one point. Narrower cells move no
-    // price.
+    // The first nodes halve their distance from the forward between these, in the logarithm.
+    static constexpr double max_logarithm = 64.0, first_width = 1e-3;
+    // The transform cannot resolve less than the first, which the second keeps a weighted tolerance above.
+    static constexpr double transform_noise = 1e-9, max_log_weight = 6.0;
+    // Narrower cells move no price. Variance gamma at one day would otherwise halve them without end.
     static constexpr double least_width = 1e-8;
     static constexpr std::size_t max_nodes = 8192;
     // A cell with more probability than this is halved even if its middle happens to lie on the chord.
     static constexpr double max_mass = 1.0 / 64;
 
-    /// `doubt` is how far the chord to the next node may be off, or zero once that is within the tolerance.
+    /// `chord_error` is that of the line to the next node, or zero once it is within the tolerance.
     struct Node {
-        double log, below, doubt, error;
+        double log, below, chord_error, error;
     };
 
     std::vector<Node> measure(const Engine& transform, double expiry, const std::vector<double>& logs) {
@@ -80,7 +81,7 @@ class InverseSampler final : public Sampler {
             transform.evaluate({{expiry, payoffs::digital_put}, {strikes, count}}, price, error);
             for (std::size_t i = 0; i < count; ++i) {
                 result.push_back({logs[from + i], price[i] / discount, 1.0, error[i] / discount});
-                if (std::isnan(price[i] + error[i])) flaw_ = math::infinity;
+                if (std::isnan(price[i] + error[i])) sampling_error_ = math::infinity;
             }
         }
         return result;
@@ -92,17 +93,18 @@ class InverseSampler final : public Sampler {
         for (std::size_t i = 0; i + 1 < nodes_.size(); ++i) {
             const Node &from = nodes_[i], &to = nodes_[i + 1];
             finer.push_back(from);
-            if (from.doubt == 0) continue;
+            if (from.chord_error == 0) continue;
             // A call weighs the upper tail by the level, so an error there counts for more.
-            const double weight = std::exp(std::clamp(to.log, 0.0, 6.0)) * std::max(to.log - from.log, 1.0);
+            const double weight =
+                std::exp(std::clamp(to.log, 0.0, max_log_weight)) * std::max(to.log - from.log, 1.0);
             const double miss = std::abs(middle->below - (from.below + to.below) / 2),
                          mass = to.below - from.below;
-            const double doubt = mass > max_mass                            ? mass
-                                 : miss * weight > tolerance && miss > 1e-9 ? miss
-                                                                            : 0.0;
+            const double chord_error = mass > max_mass                                       ? mass
+                                       : miss * weight > tolerance && miss > transform_noise ? miss
+                                                                                             : 0.0;
             finer.push_back(*middle);
-            finer.back().doubt = finer[finer.size() - 2].doubt =
-                to.log - from.log > least_width ? doubt : 0.0;
+            finer.back().chord_error = finer[finer.size() - 2].chord_error =
+                to.log - from.log > least_width ? chord_error : 0.0;
             ++middle;
         }
         finer.push_back(nodes_.back());
@@ -110,7 +112,7 @@ class InverseSampler final : public Sampler {
     }
 
     std::uint64_t seed_;
-    double forward_, flaw_ = 0.0;
+    double forward_, sampling_error_ = 0.0;
     std::vector<Node> nodes_;
 };
 

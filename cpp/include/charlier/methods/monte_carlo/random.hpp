@@ -1,8 +1,6 @@
-// Random numbers that are a function of the seed, the path and a counter, so no order of work can change
-// them.
+// Random numbers as a function of the seed, the path and a counter, whatever the order of work.
 #pragma once
 
-#include <cstddef>
 #include <cstdint>
 #include <cstring>
 #include <numbers>

@@ -27,7 +27,7 @@ class Sampler {
     virtual bool sample(std::uint64_t index, Block& block) = 0;
 
     /// A bound on the error of the sampled law's probabilities, apart from that of the steps.
-    virtual double flaw() const { return 0.0; }
+    virtual double sampling_error() const { return 0.0; }
 };
 
 }  // namespace charlier::methods::monte_carlo::inline CHARLIER_ISA

@@ -3,7 +3,7 @@
 // The step is Euler's, with three changes that keep its error a power series in the step h. Mean reversion at
 // the rate k is taken by the trapezoid rule, which divides the increment by 1 + k h / 2 and is stable at any
 // h. Noise that is proportional to the state multiplies it, which keeps it positive. An absorbing boundary
-// also takes the paths that touch it within a step, with the chance that a Brownian bridge does.
+// also takes the paths that touch it within a step, with the probability that a Brownian bridge does.
 #pragma once
 
 #include <algorithm>
@@ -63,9 +63,10 @@ class Stepper final : public Sampler {
     }
 
   private:
-    // A path with more jumps than this ends the simulation, as one of an intensity that feeds itself without
-    // limit must.
+    // A path with more jumps than this ends the simulation: its intensity has exploded.
     static constexpr std::uint64_t max_jumps = 5000;
+    // A drift that cannot really reach the boundary leaves at least this share of the way there.
+    static constexpr double least_kept = 0.1;
     // The counters of a path: normals from zero, then those of the bridges, then eight for each jump.
     static constexpr std::uint64_t bridge_counters = 1 << 20, jump_counters = 1 << 21;
 
@@ -165,9 +166,9 @@ class Stepper final : public Sampler {
                 const Lane exponent = relative * (noise - 0.5 * length * relative);
                 const bool proportional = grows && factor.lower == 0;
                 const Lane moved =
-                    proportional
-                        ? room
-                        : math::max(room + shift, factor.walls[0] == Wall::absorb ? Lane{} : 0.1 * room);
+                    proportional ? room
+                                 : math::max(room + shift,
+                                             factor.walls[0] == Wall::absorb ? Lane{} : least_kept * room);
                 to = factor.lower + moved * math::exp(proportional ? exponent + shift * inverse : exponent);
             } else {
                 to = math::fma(volatility, noise, from);
@@ -177,10 +178,10 @@ class Stepper final : public Sampler {
                     const double end = side ? factor.upper : factor.lower, inward = side ? -1.0 : 1.0;
                     if (factor.walls[side] == Wall::reflect) to = end + inward * math::abs(to - end);
                     if (factor.walls[side] != Wall::absorb) continue;
-                    const Lane chance =
+                    const Lane draw =
                         uniform<Lane>(load_keys(&keys_[i]), bridge_counters + 2 * (n * count_ + a) + side);
                     const Lane clearance =
-                        -0.5 * math::log_of_normal(chance) * volatility * volatility * length;
+                        -0.5 * math::log_of_normal(draw) * volatility * volatility * length;
                     to = math::select((from - end) * (to - end) <= clearance || from == end, end, to);
                     if (side == 0 && factor.walls[1] == Wall::absorb)
                         to = math::select(from == factor.upper, from, to);
@@ -190,8 +191,7 @@ class Stepper final : public Sampler {
         }
     }
 
-    /// Every level spends its own integral of the intensity on the same waits and the same jumps, so they
-    /// stay close.
+    /// All levels draw the same waiting times and jump sizes, which keeps their paths close.
     bool jump(Level& level, double length) const {
         for (std::size_t i = 0; i < block_size; i += lane_width) {
             const Lane wait =

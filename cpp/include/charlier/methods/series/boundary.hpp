@@ -1,5 +1,5 @@
 // What no term of a series sees: the ends of the state's domain, and coefficients that look flat from today.
-// charlier_codegen/blind_spots.py describes the formulas.
+// charlier_codegen.methods.common.blind_spots describes the formulas.
 #pragma once
 
 #include <algorithm>
@@ -8,7 +8,6 @@
 #include <cmath>
 #include <memory>
 #include <type_traits>
-#include <vector>
 
 #include "charlier/model/setup.hpp"
 #include "charlier/numerics/special_functions.hpp"
@@ -16,7 +15,7 @@
 namespace charlier::methods::series::inline CHARLIER_ISA {
 
 /// The gap between the coefficients and their Taylor polynomials wherever the states may go, weighted by the
-/// chance of going there.
+/// probability of going there.
 class Remainder {
   public:
     Remainder(const Formula& formula, const Inputs<double>& inputs)
@@ -48,8 +47,8 @@ class Remainder {
         for (int n = 1; n <= times; ++n) worst = std::max(worst, gap(expiry * n / times, 0, 0.0));
         for (std::size_t factor = 0; factor < factors_; ++factor) {
             for (int n = -moves; n <= moves; ++n) {
-                const double move = n * move_step, chance = 2.0 * math::normal_cdf(-std::abs(move));
-                worst = std::max(worst, chance * gap(expiry, factor, move));
+                const double move = n * move_step, probability = 2.0 * math::normal_cdf(-std::abs(move));
+                worst = std::max(worst, probability * gap(expiry, factor, move));
             }
         }
         return worst;
@@ -87,7 +86,7 @@ class Boundary {
             // With a random volatility the shortest way to the boundary is to raise the volatility first.
             const double distance = 1.0 / values[end];
             distance_[count_] = vol_of_vol > 0.0 ? std::log1p(vol_of_vol * distance) / vol_of_vol : distance;
-            stake_[count_] = end == 2 ? values[5] : 0.0;
+            upper_cost_[count_] = end == 2 ? values[5] : 0.0;
             approach_[count_++] = std::max(values[end + 1], 0.0);
         }
         if (const Formula* gaps = recipe.find("remainder")) {
@@ -95,21 +94,21 @@ class Boundary {
         }
     }
 
-    /// The chance that a path meets what the series does not know, which may cost it a standard deviation.
+    /// The error, in standard deviations, from paths that reach a boundary or the coefficients' remainder.
     template <class V>
-    V chance(V root_expiry) const {
+    V error(V root_expiry) const {
         V total{};
         for (int i = 0; i < count_; ++i) {
             const V deviations = distance_[i] / root_expiry - approach_[i] * root_expiry;
             if (math::all(deviations > out_of_reach)) continue;
-            const V cost = 2.0 * math::normal_cdf(-deviations) * (1.0 + stake_[i] / root_expiry);
+            const V cost = 2.0 * math::normal_cdf(-deviations) * (1.0 + upper_cost_[i] / root_expiry);
             total += math::select(deviations > out_of_reach, 0.0, cost);
         }
         return remainder_ == nullptr ? total : total + remainders(root_expiry);
     }
 
   private:
-    // At this many standard deviations the chance is below 1e-18.
+    // At this many standard deviations the probability is below 1e-18.
     static constexpr double out_of_reach = 9.0;
 
     template <class V>
@@ -125,7 +124,7 @@ class Boundary {
     }
 
     int count_ = 0;
-    double distance_[2] = {}, approach_[2] = {}, stake_[2] = {};
+    double distance_[2] = {}, approach_[2] = {}, upper_cost_[2] = {};
     std::unique_ptr<const Remainder> remainder_;
 };
 

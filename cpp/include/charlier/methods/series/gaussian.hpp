@@ -12,9 +12,6 @@
 
 namespace charlier::methods::series::inline CHARLIER_ISA {
 
-// The rounding error of a price, as a share of the numbers that it is the difference of.
-inline constexpr double rounding = 1e-15;
-
 template <class V>
 CHARLIER_INLINE V clamp_standardised(V z) {
     return math::clamp(z, -max_standardised_strike, max_standardised_strike);
@@ -46,8 +43,7 @@ CHARLIER_INLINE V ratio_at(V z) {
     }
 }
 
-/// What a price needs at one standardised strike: the normal density, the Mills ratio of |z| and the
-/// polynomial.
+/// At one standardised strike: the normal density, the Mills ratio of abs(z), and the polynomial.
 template <class V>
 struct Gaussian {
     V density, ratio, shape;

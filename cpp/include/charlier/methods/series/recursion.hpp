@@ -1,12 +1,10 @@
 // Runs the recursion behind the small-time and adjoint series on the schedule that the code generator
-// derived. charlier_codegen/recursion.py explains its terms, cells and edges.
+// derived. charlier_codegen.methods.common.recursion explains its terms, cells and edges.
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <span>
 #include <type_traits>
 #include <vector>
 
@@ -38,8 +36,7 @@ void expand(const Recipe& recipe, const Real* terms, int order, bool graded, Tak
     std::size_t count = 0;
     while (count * cell_fields < cells.size() && cells[count * cell_fields] <= order) ++count;
 
-    // A cell is rows of powers of t, one row a power of p. Two empty rows stand before the first, for p and
-    // p^2.
+    // A cell has a row of powers of t for each power of p. Two empty rows stand for p^-1 and p^-2.
     const std::size_t width =
         (2 * static_cast<std::size_t>(order) + chunk - 1) / chunk * chunk + (chunk + 1) / 2;
     const std::size_t row_step = graded ? 0 : width;
@@ -94,8 +91,7 @@ void expand(const Recipe& recipe, const Real* terms, int order, bool graded, Tak
     }
 }
 
-/// The outputs of the recipe's formula "coefficients": the method's leading values, then the generator's
-/// terms.
+/// The recipe's formula "coefficients": the method's leading values, then the generator's terms.
 template <class Real>
 std::vector<Real> coefficients(const Recipe& recipe, const Real* inputs) {
     const Formula& formula = recipe.formula("coefficients");

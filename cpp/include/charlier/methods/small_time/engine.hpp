@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <memory>
 
-#include "charlier/methods/engine.hpp"
 #include "charlier/methods/flat_rates.hpp"
+#include "charlier/methods/greeks.hpp"
 #include "charlier/methods/series/boundary.hpp"
 #include "charlier/methods/small_time/table.hpp"
 
@@ -86,8 +86,7 @@ class SmallTimeEngine final : public Engine {
     }
 
   private:
-    // The last two terms are measured at this many standardised strikes, this far apart. Each is even or odd
-    // in z.
+    // The last two terms, each even or odd in z, are measured at this many z >= 0, this far apart.
     static constexpr std::size_t grid_points = 16;
     static constexpr double grid_step = 0.3;
 
@@ -141,15 +140,15 @@ class SmallTimeEngine final : public Engine {
 
     template <class C>
     Error<C> error_at(Payoff payoff, C expiry, C discount) const {
-        const C root = math::sqrt(expiry), width = table_.deviation * root, unseen = boundary_.chance(root);
+        const C root = math::sqrt(expiry), width = table_.deviation * root, unseen = boundary_.error(root);
         C power = root;
         for (int k = 2; k < judged_; ++k) power *= root;
         const auto size = [&](int derivative) {
-            return power * (sizes_[derivative][1] + sizes_[derivative][0] * root) + unseen + series::rounding;
+            return power * (sizes_[derivative][1] + sizes_[derivative][0] * root) + unseen + price_rounding;
         };
         if (payoff.is_density()) return {size(2) / width, C{}};
         if (payoff.is_digital()) return {discount * size(1), C{}};
-        return {discount * (width * size(0) + series::rounding * setup().scale()),
+        return {discount * (width * size(0) + price_rounding * setup().scale()),
                 payoff.is_asset() ? discount * size(1) : C{}};
     }
 
@@ -165,11 +164,7 @@ class SmallTimeEngine final : public Engine {
 
 template <class Lazy = void>
 std::unique_ptr<Engine> make(const Setup& setup, const Settings& settings) {
-    return with_flat_rates(
-        [](const Setup& flat, const Settings& same) -> std::unique_ptr<Engine> {
-            return std::make_unique<SmallTimeEngine<Lazy>>(flat, same);
-        },
-        setup, settings);
+    return with_flat_rates(construct<SmallTimeEngine<Lazy>>, setup, settings);
 }
 
 }  // namespace charlier::methods::small_time::inline CHARLIER_ISA

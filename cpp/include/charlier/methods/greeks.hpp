@@ -1,17 +1,47 @@
-// Greeks by differences, for engines that can price nearby inputs on the very grid or paths that gave the
-// price.
+// Greeks from an engine's prices: exactly, by jets, or by differences on the same grid or paths.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <limits>
 #include <utility>
 #include <vector>
 
 #include "charlier/methods/engine.hpp"
 
 namespace charlier::methods {
+
+/// Fills `out` from `prices(const Inputs<Jet>&, Jet* one_an_option)`, called once for each direction wanted.
+template <class Prices>
+void greeks_by_jets(const Setup& setup, const Run& run, const GreekOutputs& out, Prices&& prices) {
+    Jet result[max_run];
+    const Inputs<Jet> base = setup.inputs<Jet>(run.expiry);
+    const auto along = [&](const Inputs<Jet>& moved, double* first, double* second) {
+        if (first == nullptr && second == nullptr) return;
+        prices(moved, +result);
+        for (std::size_t i = 0; i < run.size(); ++i) {
+            if (out.price != nullptr) out.price[i] = result[i].value;
+            if (first != nullptr) first[i] = result[i].first;
+            if (second != nullptr) second[i] = result[i].second;
+        }
+    };
+    const auto moving = [&](std::size_t input) {
+        Inputs<Jet> moved = base;
+        moved.values[input].first = 1.0;
+        return moved;
+    };
+    const std::size_t count = base.parameter_count;
+    along(moving(count), out.delta, out.gamma);
+    along(moving(count + 1), out.rho, nullptr);
+    Inputs<Jet> sooner = base;
+    sooner.expiry.first = -1.0;
+    sooner.rate().first = -setup.market().rate.slope(run.expiry);
+    sooner.dividend().first = -setup.market().dividend.slope(run.expiry);
+    along(sooner, out.theta, nullptr);
+    for (std::size_t i = 0; out.parameters != nullptr && i < count; ++i) {
+        along(moving(i), out.parameters + i * out.stride, nullptr);
+    }
+}
 
 struct Bumps {
     /// For the expiry, the rate times the expiry, and the parameters.
@@ -35,6 +65,8 @@ void greeks_by_bumps(const Setup& setup, const Run& run, const double* price, co
                      const GreekOutputs& out, Reprice&& reprice) {
     // A parameter near zero moves as if it were this large.
     constexpr double least_parameter = 0.01;
+    // Rounding leaves six digits of the least step. The spot may always move this share toward a boundary.
+    constexpr double least_step = 1e-10, safe_share = 1e-3;
     const Market& market = setup.market();
     const std::size_t size = run.size();
     std::vector<double> up(size), down(size);
@@ -65,8 +97,8 @@ void greeks_by_bumps(const Setup& setup, const Run& run, const double* price, co
     const double growth =
         setup.spec().traded() && market.spot != 0 ? setup.traded_forward(run.expiry) / market.spot : 1.0;
     const double room = std::min(market.spot - range[0], range[1] - market.spot);
-    const double spot_step = std::min(std::max(bumps.level / growth, 1e-10 * setup.scale()),
-                                      std::max(bumps.relative, 1e-3) * room);
+    const double spot_step = std::min(std::max(bumps.level / growth, least_step * setup.scale()),
+                                      std::max(bumps.relative, safe_share) * room);
     slope(out.delta != nullptr ? out.delta : out.gamma, spot_step, true,
           [&](double step) { return in_market({market.spot + step, market.rate, market.dividend}); });
     for (std::size_t i = 0; out.gamma != nullptr && i < size; ++i) {
@@ -74,7 +106,8 @@ void greeks_by_bumps(const Setup& setup, const Run& run, const double* price, co
     }
     slope(out.theta, -bumps.relative * run.expiry, bumps.central,
           [&](double step) { return std::pair{setup, run.expiry - step}; });
-    slope(out.rho, std::min(bumps.relative, bumps.level / setup.scale() + 1e-10) / run.expiry, bumps.central,
+    slope(out.rho, std::min(bumps.relative, bumps.level / setup.scale() + least_step) / run.expiry,
+          bumps.central,
           [&](double step) { return in_market({market.spot, shifted(market.rate, step), market.dividend}); });
     for (std::size_t p = 0; out.parameters != nullptr && p < setup.parameters().size(); ++p) {
         std::vector<double> values(setup.parameters().begin(), setup.parameters().end());
