@@ -21,7 +21,7 @@ CHARLIER_INLINE Bounds<V> european_bounds(const Setup& setup, Payoff payoff, V s
                                           V discount) {
     const V zero{}, endless = zero + math::infinity;
     if (payoff.is_vanilla()) {
-        const V intrinsic = math::max(payoff == payoffs::call ? forward - strike : strike - forward, zero);
+        const V intrinsic = math::max(payoff.below ? strike - forward : forward - strike, zero);
         // Out of the money, an option cannot pay more than the distance to the end of the range.
         const V room = math::min(math::min(strike, forward) - setup.lowest(),
                                  setup.highest() - math::max(strike, forward));
@@ -64,25 +64,26 @@ CHARLIER_INLINE V excess(V price, const Bounds<V>& bounds) {
                                         Column<const double> forward, Column<const double> discount,
                                         double slack) {
     Lane worst{};
-    const auto steady = [&](const Claim& known) {
-        const Lane mean = math::broadcast(*forward.data), factor = math::broadcast(*discount.data);
+    const auto check = [&](auto bounds) {
         for_each_vector(strikes.size(), [&](std::size_t, auto load) {
-            worst = math::max(
-                worst, excess(load(price), price_bounds(setup, known, load(strikes.data()), mean, factor)));
+            worst = math::max(worst, excess(load(price), bounds(load)));
         });
     };
+    const Lane mean = math::broadcast(*forward.data), factor = math::broadcast(*discount.data);
     if (forward.stride != 0) {
-        for_each_vector(strikes.size(), [&](std::size_t, auto load) {
-            const auto bounds =
-                price_bounds(setup, claim, load(strikes.data()), load(forward.data), load(discount.data));
-            worst = math::max(worst, excess(load(price), bounds));
+        check([&](auto load) {
+            return price_bounds(setup, claim, load(strikes.data()), load(forward.data), load(discount.data));
         });
-    } else if (const Claim call{claim.expiry, payoffs::call}; claim == call) {
-        steady(call);  // The commonest claims get loops with no test of the payoff in them.
-    } else if (const Claim put{claim.expiry, payoffs::put}; claim == put) {
-        steady(put);
+    } else if (claim.features() != 0 || !claim.payoff.is_vanilla()) {
+        check([&](auto load) { return price_bounds(setup, claim, load(strikes.data()), mean, factor); });
+    } else if (claim.payoff.below) {  // The commonest claims get loops with no test of the payoff in them.
+        check([&](auto load) {
+            return european_bounds(setup, payoffs::put, load(strikes.data()), mean, factor);
+        });
     } else {
-        steady(claim);
+        check([&](auto load) {
+            return european_bounds(setup, payoffs::call, load(strikes.data()), mean, factor);
+        });
     }
     return math::all(worst <= slack);
 }

@@ -102,7 +102,7 @@ class BlockFormula {
         return static_cast<std::uint32_t>(registers_.size() / block - 1);
     }
 
-    void run(const Step& step, std::size_t size) {
+    [[gnu::flatten]] void run(const Step& step, std::size_t size) {
         const double* a = &registers_[step.instruction.a * block];
         const double* b = &registers_[step.instruction.b * block];
         const double* c = &registers_[step.instruction.c * block];

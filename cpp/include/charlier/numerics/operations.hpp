@@ -11,7 +11,6 @@
 #include <cmath>
 #include <concepts>
 #include <cstdint>
-#include <utility>
 
 #include "charlier/numerics/jet.hpp"
 
@@ -125,11 +124,10 @@ T operate(const T& a) {
 
 /// Calls the template `use` with the operation as a constant, so that a loop inside it tests the operation
 /// once.
-template <class Use>
-CHARLIER_INLINE void with_operation(Op op, Use use) {
-    [&]<std::uint32_t... code>(std::integer_sequence<std::uint32_t, code...>) {
-        (void)((op == Op{code} && (use.template operator()<Op{code}>(), true)) || ...);
-    }(std::make_integer_sequence<std::uint32_t, static_cast<std::uint32_t>(Op::select) + 1>{});
+template <Op first = Op::add, class Use>
+CHARLIER_INLINE void with_operation(Op op, const Use& use) {
+    if (first == Op::select || op == first) return use.template operator()<first>();
+    if constexpr (first != Op::select) with_operation<Op{static_cast<std::uint32_t>(first) + 1}>(op, use);
 }
 
 template <class T>

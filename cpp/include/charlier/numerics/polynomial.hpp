@@ -19,6 +19,7 @@ CHARLIER_INLINE void polynomial_together(const C* c, std::size_t size, const V* 
     CHARLIER_UNROLL
     for (std::size_t n = 0; n < Count; ++n)
         square[n] = x[n] * x[n], even[n] = as<V>(c[top]), odd[n] = as<V>(highest_odd);
+#pragma GCC unroll 3  // so that the grid's eight coefficients need no loop
     for (; top > 0; top -= 2) {
         CHARLIER_UNROLL
         for (std::size_t n = 0; n < Count; ++n) {
@@ -126,10 +127,10 @@ class Polynomial {
         return result;
     }
 
-    void differentiate() {
-        for (std::size_t i = 1; i < size_; ++i)
-            coefficients_[i - 1] = static_cast<double>(i) * coefficients_[i];
-        size_ -= size_ > 0;
+    /// `result` may be this polynomial.
+    CHARLIER_INLINE void differentiate(Polynomial& result) const {
+        for (std::size_t i = 1; i < size_; ++i) result[i - 1] = static_cast<double>(i) * coefficients_[i];
+        result.size_ = size_ - (size_ > 0);
     }
 
     /// x p - p', so that the result times the normal density is minus the derivative of p times that density.

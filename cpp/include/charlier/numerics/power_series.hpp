@@ -146,8 +146,8 @@ class PowerSeries : public SeriesTerms<Real> {
     }
 
     CHARLIER_OUTLINE friend Series derivative(const Series& f) {
-        Series result = f;
-        result.differentiate();
+        Series result = zeros(0, f.length());
+        f.differentiate(result);
         return result;
     }
 

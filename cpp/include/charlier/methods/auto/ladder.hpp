@@ -71,7 +71,8 @@ class Ladder final : public Engine {
             add_series(MethodId::hermite);
             add(MethodId::monte_carlo, {.paths = fallback_paths, .standard_errors = fallback_confidence});
         }
-        if (!takes({0.0, payoffs::call})) throw InputError("no method applies to " + std::string(spec.name));
+        first_european_ = first_rung({0.0, payoffs::call});
+        if (first_european_ == count_) throw InputError("no method applies to " + std::string(spec.name));
     }
 
     bool takes(const Claim& claim) const override { return first_rung(claim) < count_; }
@@ -209,7 +210,7 @@ class Ladder final : public Engine {
     /// Passes the options that miss `allowed` up to the next rung. Each keeps its best result.
     void climb(const Run& run, double allowed, const Outputs& out, std::uint8_t* rung, Measure measure,
                Measure measure_tails = nullptr) const {
-        const std::size_t first = first_rung(run);
+        const std::size_t first = run.features() == 0 ? first_european_ : first_rung(run);
         measure(*engine(first), run, out.value, out.error, out.price_error);
         std::fill_n(rung, run.size(), static_cast<std::uint8_t>(first));
         for (std::size_t r = first + 1; r < count_ && !all_within(out.value, out.error, run.size(), allowed);
@@ -285,7 +286,7 @@ class Ladder final : public Engine {
     }
 
     std::array<Rung, 10> rungs_;
-    std::size_t count_ = 0;
+    std::size_t count_ = 0, first_european_ = 0;
 };
 
 }  // namespace charlier::methods::automatic::inline CHARLIER_ISA

@@ -50,7 +50,7 @@ void visit_turns(const Polynomial<double>& p, double low, double high, Visit vis
     std::size_t count = 0;
     for (std::size_t level = p.size(); level-- > 1;) {
         Polynomial<double> derivative = p;
-        for (std::size_t i = 0; i < level; ++i) derivative.differentiate();
+        for (std::size_t i = 0; i < level; ++i) derivative.differentiate(derivative);
         std::size_t found = 0;
         for (std::size_t i = 0; i <= count; ++i) {
             double left = i == 0 ? low : roots[i - 1], right = i == count ? high : roots[i];

@@ -98,7 +98,7 @@ class Weights {
     }
 
     /// Adds the integrals below and above cell + s, and returns the interpolant there.
-    double split(std::size_t cell, double s, std::array<double, 2>& sides) const {
+    CHARLIER_INLINE double split(std::size_t cell, double s, std::array<double, 2>& sides) const {
         const Interpolant local = interpolant(&values_[cell]);
         double below = integral(local, s), all = 0.0;
         for (std::size_t k = 0; k < window; ++k) {
@@ -170,10 +170,10 @@ class Strand {
     static constexpr double max_ratio = 10.0;
 
     /// Newton's method from the chord. Fails where the cells grow too fast for a polynomial to follow.
-    bool locate(std::size_t cell, double strike, double& s, double& width) const {
-        Interpolant level = interpolant(&levels_[cell]), slope = level;
+    CHARLIER_INLINE bool locate(std::size_t cell, double strike, double& s, double& width) const {
+        Interpolant level = interpolant(&levels_[cell]), slope;
         level[0] -= strike;
-        slope.differentiate();
+        level.differentiate(slope);
         double root = s, rate = width;
         for (int iteration = 0; iteration < 3; ++iteration) {
             rate = slope(root);

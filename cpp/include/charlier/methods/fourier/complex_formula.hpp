@@ -68,7 +68,7 @@ class ComplexFormula {
         registers_[index].fill([value = constant(reals_[index])](std::size_t) { return value; });
     }
 
-    void execute(std::size_t first, std::size_t last) {
+    [[gnu::flatten]] void execute(std::size_t first, std::size_t last) {
         for (std::size_t n = first; n < last; ++n) {
             const Instruction& step = formula_.code[n];
             const Block &a = registers_[step.a], &b = registers_[step.b], &c = registers_[step.c];

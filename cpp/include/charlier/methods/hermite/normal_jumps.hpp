@@ -64,12 +64,13 @@ class NormalJumps final : public JumpTerms<Real> {
         const Real mean = jumps * mean_, deviation = std::sqrt(jumps) * deviation_, scale = 1.0 / deviation;
         const std::size_t size = 2 * (weights.count - 1 - j) + 1;
         // tails[l] sums the polynomial's coefficients from p^l on, as integrating against S does.
-        Real powers[2 * max_terms + 2] = {}, tails[2 * max_terms + 2] = {};
+        Real powers[2 * max_terms + 2], tails[2 * max_terms + 2], tail(0.0);
         for (std::size_t l = size; l-- > 0;) {
-            for (std::size_t k = j; k < weights.count; ++k) {
-                powers[l] += weights.values[k] * table_[(k * count_ + j) * 2 * count_ + l];
-            }
-            tails[l] = tails[l + 1] + powers[l];
+            Real sum(0.0);
+            for (std::size_t k = j; k < weights.count; ++k)
+                sum += weights.values[k] * table_[(k * count_ + j) * 2 * count_ + l];
+            powers[l] = sum;
+            tails[l] = tail += sum;
         }
         const Shape shape = payoff.shape;
         const std::size_t skipped = shape == Shape::density ? 0 : shape == Shape::vanilla ? 2 : 1;
