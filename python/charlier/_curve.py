@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import as_floats, like_inputs
+from ._arguments import as_floats, check_labels, like_inputs
 from ._errors import InputError
 
 
@@ -23,6 +23,7 @@ class Curve:
         columns = (as_floats(expiries, "Curve: expiries"), as_floats(zero_rates, "Curve: zero_rates"))
         if any(column.ndim > 1 for column in columns):
             raise InputError("Curve: expiries and zero_rates must be one-dimensional")
+        check_labels(expiries, zero_rates)
         self._points = tuple(tuple(column.ravel().tolist()) for column in columns)
         self._native = _core.Curve(*self._points)
 

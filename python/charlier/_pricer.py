@@ -18,6 +18,7 @@ from ._arguments import (
     as_floats,
     as_kinds,
     check_expiries,
+    check_labels,
     like_inputs,
     shown,
 )
@@ -131,8 +132,7 @@ class Pricer:
             price = price_one(strike, expiry, 0 if kind == "call" else KIND_NUMBERS.get(kind))
             if price is not None:
                 return price
-        prices = self._run(_PRICE, strike, expiry, as_kinds(kind))[0]
-        return prices if prices.ndim > 1 else like_inputs(prices, strike, expiry, kind)
+        return like_inputs(self._run(_PRICE, strike, expiry, as_kinds(kind))[0], strike, expiry, kind)
 
     def evaluate(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds = "call") -> Evaluation:
         """The price, its estimated error and the method that gave it."""
@@ -147,7 +147,9 @@ class Pricer:
             raise InputError(
                 f"terms needs a series method ({', '.join(usable) or 'none applies'}), not {self._method.name}"
             )
-        return self._run(_TERMS, strike, expiry, as_kinds(kind))[0]
+        terms = self._run(_TERMS, strike, expiry, as_kinds(kind))[0]
+        check_labels(strike, expiry, kind)
+        return terms
 
     def implied_vol(self, strike: ArrayLike, expiry: ArrayLike) -> Any:
         """The Black vol on the model's own forward, from the out-of-the-money side."""

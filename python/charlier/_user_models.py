@@ -6,6 +6,7 @@ from typing import Any
 from charlier_codegen.emit import cpp
 from charlier_codegen.methods import registry
 
+from ._arguments import refuse_times
 from ._model import Model, from_definition, model_class
 
 
@@ -40,21 +41,22 @@ def define_model(
     >>> round(ch.Pricer(Shifted(sigma=0.1, shift=100), spot=100).price(100, 0.25), 4)
     3.989
     """
-    return from_definition(
-        {
-            "name": name,
-            "state": state,
-            "drift": drift,
-            "volatility": volatility,
-            "correlation": correlation,
-            "parameters": parameters,
-            "underlying": underlying,
-            "jumps": jumps,
-            "domain": domain,
-            "conditions": conditions,
-            "cumulant_function": cumulant_function,
-        }
-    )
+    definition = {
+        "name": name,
+        "state": state,
+        "drift": drift,
+        "volatility": volatility,
+        "correlation": correlation,
+        "parameters": parameters,
+        "underlying": underlying,
+        "jumps": jumps,
+        "domain": domain,
+        "conditions": conditions,
+        "cumulant_function": cumulant_function,
+    }
+    for argument, value in definition.items():
+        refuse_times(value, f"a value in {argument}")
+    return from_definition(definition)
 
 
 def export_cpp(model: Model | type[Model]) -> str:

@@ -6,7 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import Floats, Kinds, as_count, as_floats, as_kinds, check_expiries, like_inputs, shown
+from ._arguments import (
+    Floats,
+    Kinds,
+    as_count,
+    as_floats,
+    as_kinds,
+    check_expiries,
+    check_labels,
+    like_inputs,
+    shown,
+)
 from ._curve import Curve
 from ._errors import InputError
 from ._methods import Hermite
@@ -130,5 +140,6 @@ def _rows(
 ) -> tuple[Floats, Any]:
     """B, C and D for each order and then z, along the first axis; and the batch's report."""
     arrays = as_floats(strike, "strike"), as_floats(expiry, "expiry"), as_kinds(kind)
+    check_labels(strike, expiry, kind)
     rows, _, _, report = _engine(pricer, method).run(_TERMS, arrays, pricer.threads, False)
     return rows, report

@@ -24,6 +24,7 @@ import sympy
 from charlier_codegen.methods.common import iterated as combinatorics
 from charlier_codegen.methods.common.iterated import HermiteSum, Word
 
+from ._arguments import refuse_times
 from ._errors import InputError
 
 __all__ = [
@@ -155,6 +156,7 @@ def _check_size(size: int, limit: int = _MAX_TERMS, what: str = "terms") -> None
 
 
 def _whole(name: str, value: int, low: int, high: int) -> int:
+    refuse_times(value, name)
     if isinstance(value, bool) or not hasattr(value, "__index__") or not low <= value <= high:
         raise InputError(f"{name} must be a whole number from {low} to {high}, got {reprlib.repr(value)}")
     return operator.index(value)
@@ -183,6 +185,7 @@ def _words(indices: Sequence[Sequence[int]]) -> list[Word]:
 
 
 def _expression(name: str, value: object) -> sympy.Expr:
+    refuse_times(value, name)
     try:
         expression = sympy.sympify(value, strict=True)  # Strict conversion never evaluates text.
     except sympy.SympifyError:

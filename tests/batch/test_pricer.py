@@ -140,7 +140,7 @@ def test_zero_strike_is_its_limit(pricer):
     [
         (([1, 2, 3], [1, 2]), r"do not broadcast together: strike \(3,\), expiry \(2,\)"),
         ((100, 1, "straddle"), "kind must be one of call, put.*got 'straddle'"),
-        ((100, 1, ["call", "Put"]), "got 'Put'"),
+        ((100, 1, ["call", "Puts"]), "got 'Puts'"),
         ((100, 1, None), "kind must be"),
         ((100, 1, 1), "kind must be"),
         ((-1, 1), "strike must be finite and at least 0, got -1"),

@@ -60,6 +60,17 @@ def test_price_without_a_file(run):
     np.testing.assert_allclose(found["delta"], pricer.greeks(strikes, expiries, "put").delta, rtol=1e-13)
 
 
+def test_spellings_of_a_kind(run):
+    spelled, plain = (
+        run(f"price {CEV} {ONE_OPTION} --kind {kinds}") for kinds in ("c,P,Asset_Put", "call,put,asset_put")
+    )
+    assert spelled.out == plain.out
+    Path("puts.csv").write_text(
+        "years,strike,forward,price\n1,100,100,7.9655674554\n1,110,100,14.2920109414\n"
+    )
+    np.testing.assert_allclose(table(run("vols puts.csv --kind P --rate 0"))["implied_vol"], 0.2, atol=1e-9)
+
+
 def test_each_slice_is_priced_on_its_own_forward_and_discount(run):
     found = table(run("price --model BlackScholes sigma=0.23 chain.csv"))
     quotes = ch.read_chain(CHAIN).with_forwards()

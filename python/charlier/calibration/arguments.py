@@ -10,7 +10,7 @@ from charlier._arguments import Floats, as_float, as_floats, shown
 from charlier._errors import InputError
 from charlier._model import Model
 from charlier.market import Chain
-from charlier.market.arrays import QuoteArrays
+from charlier.market.arrays import Indices, QuoteArrays
 
 # No spread counts as tighter than this share of the median, or one locked quote would decide the fit.
 _TIGHTEST_SPREAD = 0.1
@@ -47,9 +47,7 @@ def quote_weights(weights: Any, chain: Chain, quotes: QuoteArrays) -> Floats:
         tightest = _TIGHTEST_SPREAD * np.median(spread[spread > 0])
         return np.asarray(np.maximum(np.nan_to_num(spread, nan=np.nanmax(spread)), tightest) ** -2)
     if isinstance(weights, pd.Series):
-        labels = chain.quotes.index[quotes.row]
-        if weights.index.is_unique and labels.isin(weights.index).all():
-            weights = weights.loc[labels]
+        weights = _by_label(weights, chain.quotes.index, quotes.row)
     values = as_floats(weights, "weights")
     if values.shape == (len(chain.quotes),):
         values = values[quotes.row]
@@ -61,3 +59,24 @@ def quote_weights(weights: Any, chain: Chain, quotes: QuoteArrays) -> Floats:
     for value in values[~((values >= 0) & np.isfinite(values))][:1]:
         raise InputError(f"weights must be finite and at least 0, got {value}")
     return values
+
+
+def _by_label(weights: "pd.Series[Any]", index: "pd.Index[Any]", rows: Indices) -> "pd.Series[Any]":
+    """The weights of the quotes in these rows of a chain with this index."""
+    if weights.index.equals(index):
+        return weights.iloc[rows]
+    wanted = index[rows]
+    problems = {
+        "repeats the label {}": weights.index[weights.index.duplicated()],
+        "lacks the label {}": wanted[~wanted.isin(weights.index)],
+    }
+    # `Chain.select` numbers its quotes afresh, so the labels of a larger chain would match the wrong ones.
+    if index.equals(pd.RangeIndex(len(index))):
+        problems["has the label {}, which no quote has"] = weights.index[~weights.index.isin(index)]
+    for problem, labels in problems.items():
+        if len(labels):
+            raise InputError(
+                f"weights is a Series, and {problem.format(shown(labels.tolist()[0]))}: index it as this "
+                "chain's quotes are, or pass .to_numpy() to pair it with them by position"
+            )
+    return weights.loc[wanted]

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from charlier._arguments import KINDS, as_kinds
 from charlier._errors import InputError
 from charlier._methods import Method
 from charlier._model import Model
@@ -106,7 +107,7 @@ def _price_grid(
     axes: tuple[list[Any], ...] = (
         _numbers(expiry, "--expiry"),
         _numbers(strike, "--strike"),
-        (market.kind or "call").lower().split(","),
+        [KINDS[number] for number in as_kinds((market.kind or "call").split(","))],
     )
     if (count := math.prod(map(len, axes))) > MAX_OPTIONS:
         raise InputError(f"that is {count:,} options, and the limit is {MAX_OPTIONS:,}")

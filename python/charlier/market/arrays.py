@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from charlier._arguments import KIND_NUMBERS, as_kinds
 from charlier._errors import InputError
 from charlier.market.parity import Floats
 
@@ -45,7 +46,7 @@ class QuoteArrays(NamedTuple):
             strike=quotes["strike"].to_numpy(dtype=float),
             forward=slices["forward"].to_numpy()[index],
             discount=slices["discount"].to_numpy()[index],
-            is_call=np.asarray(quotes["kind"].array) == "call",
+            is_call=as_kinds(quotes["kind"].array) == KIND_NUMBERS["call"],
             vol=quotes["implied_vol"].to_numpy(),
             has_bid=quotes["bid"].to_numpy() != 0,
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from charlier._arguments import as_float
 from charlier._errors import InputError
 from charlier._methods import Method
 from charlier._model import Model
@@ -103,7 +104,10 @@ class Chain:
         }
         for name, (values, least, most) in ranges.items():
             span = f"{values[keep].min():.4g} to {values[keep].max():.4g}"
-            keep &= values.between(0 if least is None else least, float("inf") if most is None else most)
+            keep &= values.between(
+                0 if least is None else as_float(least, f"min_{name}"),
+                float("inf") if most is None else as_float(most, f"max_{name}"),
+            )
             if not keep.any():
                 raise InputError(f"no quote has its {name} within the limits; it runs from {span}")
         kept = self.quotes[keep].reset_index(drop=True)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 
+from charlier._arguments import is_number, kind_name
 from charlier._errors import InputError
 
 # A rate or a dividend yield beyond this is far more often a percentage than a fact.
@@ -32,10 +33,11 @@ class Hints:
     def __post_init__(self) -> None:
         _check_positive("spot", self.spot)
         _check_positive("strike_scale", self.strike_scale)
-        if self.premium_scale != "underlying":
+        if not (isinstance(self.premium_scale, str) and self.premium_scale == "underlying"):
             _check_positive("premium_scale", self.premium_scale, ' or "underlying"')
         _check_rate("rate", self.rate)
         _check_rate("dividend", self.dividend)
+        object.__setattr__(self, "kind", kind_name(self.kind) or self.kind)
         _check_choice("kind", self.kind, "call", "put")
         _check_choice("date_order", self.date_order, "dmy", "mdy")
         _check_choice("decimal", self.decimal, ".", ",")
@@ -44,7 +46,7 @@ class Hints:
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    return isinstance(value, Real) and is_number(value) and math.isfinite(value)
 
 
 def _check_positive(name: str, value: float | str | None, alternative: str = "") -> None:

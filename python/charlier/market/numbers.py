@@ -58,6 +58,8 @@ def _bare(text: str) -> str:
 
 def parse_number(cell: Any, mark: str) -> float:
     """The cell's value with `mark` as the decimal mark, or NaN."""
+    if isinstance(cell, np.timedelta64 | np.datetime64):  # `float` gives the count of their unit
+        return math.nan
     try:
         if not isinstance(cell, str):
             return float(cell)

@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from charlier._arguments import check_labels
 from charlier._errors import InputError
 from charlier.market.columns import Column, header_score, identify, listing
 from charlier.market.hints import Hints
@@ -70,6 +71,12 @@ def load_table(source: Any, hints: Hints) -> Table:
         return _from_frame(source, hints)
     if isinstance(source, Mapping) or hasattr(source, "get_columns"):
         columns = source if isinstance(source, Mapping) else source.to_dict(as_series=False)
+        # pandas pairs Series by label, and then lays any list along whatever order that has left them in.
+        if any(
+            pd.api.types.is_list_like(each) and not isinstance(each, pd.Series | Mapping)
+            for each in columns.values()
+        ):
+            check_labels(*columns.values())
         try:
             frame = pd.DataFrame(dict(columns))
         except (ValueError, TypeError) as error:

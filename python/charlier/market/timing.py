@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -85,6 +86,8 @@ class Clock:
         """The best column of times to expiry, in years."""
         for column in self._layout.find("days", "years", "expiry", "expiration"):
             cells = self._layout.cells(column)
+            if (days := _durations_in_days(cells)) is not None:
+                return column, days / DAYS_A_YEAR
             if not np.isnat(read_moments(cells[:: len(cells) // _SAMPLE + 1], "dmy")).all():
                 continue
             values = self._layout.numbers.read(cells).values
@@ -170,6 +173,24 @@ class Clock:
             expiry = (settlement - now) / _DAY / DAYS_A_YEAR
         expiry = np.where(expiry > _MAX_YEARS, np.nan, expiry)
         return Timing(quote_time, _midnight(settlement), expiry, stamps, last_trade, is_other_day)
+
+
+def _durations_in_days(cells: NDArray[Any]) -> NDArray[np.float64] | None:
+    """A column of durations, which carry their own unit whatever the heading says. Any other cell is NaN."""
+    if cells.dtype != object:
+        return None
+    codes, values = distinct(cells)
+    days = np.array([_days(value) for value in values])
+    return None if np.isnan(days).all() else days[codes]
+
+
+def _days(cell: object) -> float:
+    if isinstance(cell, dt.timedelta):
+        return cell / dt.timedelta(days=1)
+    # NumPy's months and years have no fixed number of days.
+    if isinstance(cell, np.timedelta64) and np.datetime_data(cell.dtype)[0] not in ("generic", "M", "Y"):
+        return float(cell / _DAY)
+    return np.nan
 
 
 def _is_in_days(column: Column, values: NDArray[np.float64]) -> bool:

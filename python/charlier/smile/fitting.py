@@ -12,7 +12,7 @@ from numpy.polynomial.polynomial import polyvander
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._arguments import Floats, as_count, as_float, as_floats, shown
+from .._arguments import Floats, as_count, as_float, as_floats, check_labels, shown
 from .._errors import InputError
 from .shapes import SVI, CumulantSmile, Smile, SVISmile
 
@@ -131,6 +131,7 @@ def _usable(log_moneyness: ArrayLike, vol: ArrayLike, weights: ArrayLike | None,
     k = _column("log_moneyness", log_moneyness)
     vols = _column("vol", vol, len(k))
     shares = np.ones(len(k)) if weights is None else _column("weights", weights, len(k))
+    check_labels(log_moneyness, vol, weights)
     lowest, highest = (limit / math.sqrt(expiry) for limit in _TOTAL_VOL_LIMITS)
     missing = np.isnan(k) | np.isnan(vols) | np.isnan(shares)
     for name, values, bad, rule in (
