@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "broadcast.hpp"
+#include "charlier/model/breaks.hpp"
 #include "kernels.hpp"
 #include "module.hpp"
 #include "spec_handle.hpp"
@@ -80,9 +81,12 @@ py::array_t<double> hermite_coefficients(const BuiltEngine& self, std::size_t co
 
 py::object to_python(const Report& report) {
     if (report.clean()) return py::none();
-    const auto entry = [](const Finding& f) { return py::make_tuple(f.count, f.strike, f.expiry, f.value); };
-    return py::make_tuple(entry(report.invalid), entry(report.inaccurate), entry(report.out_of_bounds),
-                          entry(report.no_vol));
+    py::dict found;
+    for (const auto& [name, member] : Report::findings) {
+        const Finding& f = report.*member;
+        if (f.count > 0) found[name] = py::make_tuple(f.count, f.strike, f.expiry, f.value, f.which);
+    }
+    return found;
 }
 
 /// The columns of `Options` that Python passes as arrays, in its order, with their names for messages.
@@ -154,6 +158,24 @@ py::tuple forward(const BuiltEngine& self, double expiry) {
     return py::make_tuple(result.value, result.error);
 }
 
+/// The first of the model's "coefficients" that is not finite at today's states, and a time when it is not.
+py::object undefined_coefficient(const BuiltEngine& self, double expiry) {
+    constexpr std::size_t times = 256;
+    const Setup& setup = self.engine->setup();
+    const Formula* formula = setup.spec().common.find("coefficients");
+    if (formula == nullptr) return py::none();
+    Inputs<double> inputs = coefficients_today(setup, expiry);
+    std::vector<double> values(formula->output_count);
+    for (const auto& [time, weight] : breaks_in_time(setup, expiry).samples(times)) {
+        inputs.extra(0) = time;
+        (*formula)(inputs.data(), values.data());
+        for (std::size_t i = 0; i < values.size(); ++i) {
+            if (!std::isfinite(values[i])) return py::make_tuple(i, time);
+        }
+    }
+    return py::none();
+}
+
 bool read_number(PyObject* object, double& value) {
     if (PyFloat_Check(object)) {
         value = PyFloat_AS_DOUBLE(object);
@@ -209,6 +231,11 @@ void bind_engines(py::module_& module) {
     py::class_<BuiltEngine, EnginePointer>(module, "Engine")
         .def("run", run)
         .def("forward", forward)
+        .def("follows_time",
+             [](const BuiltEngine& self, double expiry) {
+                 return breaks_in_time(self.engine->setup(), expiry).complete();
+             })
+        .def("undefined_coefficient", undefined_coefficient)
         .def("hermite_parts", hermite_parts)
         .def("hermite_coefficients", hermite_coefficients)
         .def("scalar_pricer", bind_price_one)

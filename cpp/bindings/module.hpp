@@ -28,7 +28,7 @@ class Numbers {
 
   private:
     std::size_t size_;
-    std::array<double, max_parameters + 3 + max_factors> values_;
+    std::array<double, max_parameters + 4 + max_factors> values_;
 };
 
 void bind_specs(py::module_& module);

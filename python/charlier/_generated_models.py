@@ -16,7 +16,7 @@ class BlackScholes(Model):
 
     dS = (rate - dividend) * S dt + sigma * S dW
 
-    Parameters: sigma > 0.
+    Parameters: sigma >= 0.
     Methods: auto, small_time, adjoint, hermite, exact, fourier, finite_difference, cumulant, monte_carlo.
     """
 
@@ -43,7 +43,7 @@ class CEV(Model):
 
     dS = (rate - dividend) * S dt + sigma * S**beta dW
 
-    Parameters: sigma > 0, beta.
+    Parameters: sigma >= 0, beta.
     Methods: auto, small_time, adjoint, hermite, exact, finite_difference, monte_carlo.
     """
 
@@ -71,7 +71,7 @@ class QuadraticVolatility(Model):
 
     dX = sigma * (upper - X) * (X - lower) / (upper - lower) dW
 
-    Parameters: sigma > 0, lower, upper.
+    Parameters: sigma >= 0, lower, upper.
     Methods: auto, small_time, adjoint, hermite, exact, finite_difference, monte_carlo.
     """
 
@@ -223,7 +223,7 @@ class Merton(Model):
     dS = (rate - dividend) * S dt + sigma * S dW; compensated normal(jump_mean, jump_std) jumps in log S at
     rate intensity
 
-    Parameters: sigma > 0, intensity >= 0, jump_mean, jump_std >= 0.
+    Parameters: sigma >= 0, intensity >= 0, jump_mean, jump_std >= 0.
     Methods: auto, hermite, exact, fourier, cumulant, monte_carlo.
     """
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,13 +26,13 @@ from ._curve import Curve
 from ._errors import InputError
 from ._methods import NAMES, Method, as_method
 from ._model import Model
-from ._reports import SERIES, refuse_invalid, warn, warn_about
+from ._reports import SERIES, Batch, caveat_clauses, refuse_invalid, warn, warn_about, why_no_value
 
 # More than any machine has cores: a larger number is a mistake, and would exhaust the system's threads.
 MAX_THREADS = 1024
 
 # charlier::batch::Quantity
-_PRICE, _IMPLIED_VOL, _TERMS, _GREEKS, _GRADIENT = range(5)
+_PRICE, _IMPLIED_VOL, _TERMS, _GREEKS, _GRADIENT, _CAVEATS = range(6)
 _METHOD_NAMES = np.array(NAMES, dtype=object)
 _CALL = as_kinds("call")
 
@@ -45,14 +45,30 @@ class Evaluation(NamedTuple):
     method: Any
 
 
-class Greeks(NamedTuple):
-    """Derivatives of the price. Theta is minus that in the expiry; `parameters` has one for each of the model's."""
-
+class _FiveGreeks(NamedTuple):
     delta: Any
     gamma: Any
     theta: Any
     rho: Any
     parameters: dict[str, Any]
+
+
+class Greeks(_FiveGreeks):
+    """Derivatives of the price. Theta is minus that in the expiry; `parameters` has one for each of the model's.
+
+    It unpacks into delta, gamma, theta, rho and parameters. `price` and `dividend_rho`, the derivative in the
+    dividend yield, are read by name. An option on a future has the rho `rho + dividend_rho`.
+    """
+
+    # None in Greeks that were made from five values, as version 0.1.0 stored them.
+    price: Any = None
+    dividend_rho: Any = None
+
+    def _replace(self, /, **changes: Any) -> Self:
+        named = {name: changes.pop(name, value) for name, value in vars(self).items()}
+        replaced = super()._replace(**changes)
+        vars(replaced).update(named)
+        return replaced
 
 
 class Pricer:
@@ -156,12 +172,14 @@ class Pricer:
         return like_inputs(self._run(_IMPLIED_VOL, strike, expiry, _CALL)[0], strike, expiry)
 
     def greeks(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds = "call") -> Greeks:
-        """Delta, gamma, theta, rho and the sensitivity to each parameter."""
+        """Delta, gamma, theta, rho, dividend rho and the sensitivity to each parameter."""
         planes = self._run(_GREEKS, strike, expiry, as_kinds(kind))[0]
-        _, delta, gamma, theta, rho, *rest = (
+        price, delta, gamma, theta, rho, dividend_rho, *rest = (
             like_inputs(np.asarray(plane), strike, expiry, kind) for plane in planes
         )
-        return Greeks(delta, gamma, theta, rho, dict(zip(self._model._info.bounds, rest, strict=True)))
+        greeks = Greeks(delta, gamma, theta, rho, dict(zip(self._model._info.bounds, rest, strict=True)))
+        greeks.price, greeks.dividend_rho = price, dividend_rho
+        return greeks
 
     def density(self, level: ArrayLike, expiry: ArrayLike) -> Any:
         """The transition density of the underlying. Mass that has been absorbed at a boundary is not in it."""
@@ -177,10 +195,14 @@ class Pricer:
             self._engine.forward(t) if t > 0 else at_once if t == 0 else (t, 0.0) for t in distinct.tolist()
         ]
         means, errors = np.array(pairs).reshape(-1, 2).T
+        clauses = []
         for first in np.flatnonzero(~(errors <= self._engine.allowed_error(0)))[:1]:
-            warn(
-                f"{self._method!r}: the forward at expiry {distinct[first]:g} may be off by {errors[first]:.2g}"
-            )
+            clauses.append(f"the forward at expiry {distinct[first]:g} may be off by {errors[first]:.2g}")
+            if np.isnan(means[first]):
+                batch = Batch(self._model, self._method, self._engine, distinct.size)
+                clauses.append(f"it is NaN, because {why_no_value(batch, distinct[first])}")
+        if clauses := clauses + self._caveats(abs(self._spot), distinct, _CALL):
+            warn(f"{self._method!r}: {'; '.join(clauses)}")
         return like_inputs(means[places.ravel()].reshape(times.shape), expiry)
 
     def expect(self, payoff: Callable[[Floats], ArrayLike], expiry: ArrayLike) -> Any:
@@ -206,10 +228,14 @@ class Pricer:
         if report is not None and quiet:
             refuse_invalid(report, name)
         elif report is not None:
-            warn_about(
-                report, self._method, values.size if quantity <= _IMPLIED_VOL else values[0].size, name
-            )
+            size = values.size if quantity <= _IMPLIED_VOL else values[0].size
+            warn_about(report, Batch(self._model, self._method, self._engine, size, name))
         return values, errors, methods
+
+    def _caveats(self, strike: ArrayLike, expiry: ArrayLike, kinds: NDArray[np.uint8]) -> list[str]:
+        """What a warning should say of the model itself, for a caller that prices these options quietly."""
+        options = as_floats(strike, "strike"), as_floats(expiry, "expiry"), kinds
+        return caveat_clauses(self._engine.run(_CAVEATS, options, 1, False)[3] or {}, self._model)
 
     def _evaluate_quietly(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds) -> tuple[Floats, Floats]:
         """Prices and their errors, for a caller that judges the errors itself."""

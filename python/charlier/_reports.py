@@ -4,49 +4,141 @@ import math
 import os
 import sys
 import warnings
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ._arguments import check_expiries
 from ._errors import AccuracyWarning, InputError
 from ._methods import Method
+from ._model import Model
 
 if TYPE_CHECKING:
-    from ._core import Finding, Report
+    from ._core import Engine, Report
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 SERIES = ("small_time", "adjoint", "hermite", "cumulant")
+# charlier::methods::greek, which the parameters follow
+MARKET_GREEKS = ("price", "delta", "gamma", "theta", "rho", "dividend_rho")
+
+
+_FAILURES = {
+    "auto": "no method converged, simulation included",
+    "exact": "the formula overflowed",
+    "fourier": "the transform is not finite along any contour",
+    "finite_difference": "a coefficient is not finite on the grid, or the solve diverged",
+    "monte_carlo": "a path met a coefficient that is not finite",
+}
+
+
+class Finding(NamedTuple):
+    """The options that share a fault, and the first of them. `which` is a Greek's plane or a state's index."""
+
+    options: int
+    strike: float
+    expiry: float
+    value: float
+    which: int
+
+
+class Batch(NamedTuple):
+    """What a report is about."""
+
+    model: Model
+    method: Method
+    engine: "Engine"
+    size: int
+    strike_name: str = "strike"
 
 
 def refuse_invalid(report: "Report", strike_name: str = "strike") -> None:
-    count, strike, expiry, _ = report[0]
-    if count:
+    if "invalid" in report:
+        _, strike, expiry, _, _ = report["invalid"]
         check_expiries(np.array([expiry]))
         raise InputError(
             f"{strike_name} must be finite{'' if math.isinf(strike) else ' and at least 0'}, got {strike}"
         )
 
 
-def warn_about(report: "Report", method: Method, size: int, strike_name: str = "strike") -> None:
-    """Raises for an invalid option, and otherwise warns once about all whose accuracy is in question."""
-    refuse_invalid(report, strike_name)
-    _, inaccurate, out_of_bounds, no_vol = report
+def warn_about(report: "Report", batch: Batch) -> None:
+    """Raises for an invalid option, and otherwise warns once about all whose value is in question."""
+    refuse_invalid(report, batch.strike_name)
+    found = {name: Finding(*finding) for name, finding in report.items()}
+    clauses = list(_accuracy_clauses(found, batch))
+    if clauses and batch.method.name in SERIES:
+        clauses.append("the series is out of its range here, so try method='auto'")
+    warn(f"{batch.method!r}: {'; '.join([*clauses, *caveat_clauses(report, batch.model)])}")
 
-    def clause(finding: "Finding", problem: str, detail: str) -> str:
-        count, strike, expiry, value = finding
-        where = f"first at {strike_name} {strike:g}, expiry {expiry:g}{detail.format(value)}"
-        return f"{count} of {size} {problem} ({where})" if count else ""
 
-    series = method.name in SERIES
-    missed = "have an estimated error above 1e-3 of spot" if series else "miss the tolerance"
-    clauses = (
-        clause(inaccurate, f"results {missed}", ": error {:.2g}"),
-        clause(out_of_bounds, "results are outside the no-arbitrage bounds", ": {:.6g}"),
-        clause(no_vol, "options have no implied vol and give NaN", ""),
-    )
-    advice = "; the series is out of its range here, so try method='auto'" if series else ""
-    warn(f"{method!r}: {'; '.join(filter(None, clauses))}{advice}")
+def _accuracy_clauses(found: dict[str, Finding], batch: Batch) -> Iterator[str]:
+    def clause(name: str, problem: str, detail: str = "") -> str:
+        first = found[name]
+        where = f"{batch.strike_name} {first.strike:g}, expiry {first.expiry:g}{detail.format(first.value)}"
+        return f"{first.options} of {batch.size} {problem} (first at {where})"
+
+    if "inaccurate" in found:
+        is_series = batch.method.name in SERIES
+        missed = "have an estimated error above 1e-3 of spot" if is_series else "miss the tolerance"
+        yield clause("inaccurate", f"results {missed}", ": error {:.2g}")
+    if "no_value" in found:
+        yield f"{clause('no_value', 'are NaN')}, because {why_no_value(batch, found['no_value'].expiry)}"
+    if "out_of_bounds" in found:
+        yield clause("out_of_bounds", "results are outside the no-arbitrage bounds", ": {:.6g}")
+    if "no_vol" in found:
+        reason = (
+            "they have expired or are struck at zero"
+            if found["no_vol"].expiry == 0 or found["no_vol"].strike == 0
+            else "the price is missing, or is not strictly between the bounds of Black's formula"
+        )
+        yield f"{clause('no_vol', 'options have no implied vol and give NaN')}, because {reason}"
+    if "greeks" in found:
+        greek, share = _greek_name(batch.model, found["greeks"].which), found["greeks"].value
+        fault = "may be off by {:.2g} of its largest size" if math.isfinite(share) else "could not be found"
+        yield clause("greeks", "options have a Greek that misses the tolerance", f": {greek} {fault}")
+
+
+def _greek_name(model: Model, plane: int) -> str:
+    return (*MARKET_GREEKS, *(f"the sensitivity to {name}" for name in model.bounds))[plane]
+
+
+def why_no_value(batch: Batch, expiry: float) -> str:
+    """The cause of a NaN at an expiry, as far as the model's own coefficients show it."""
+    if not batch.engine.follows_time(expiry):
+        return "the coefficients change too often in time to be followed"
+    undefined = batch.engine.undefined_coefficient(expiry)
+    if undefined is not None:
+        index, time = undefined
+        states = _state_names(batch.model)
+        parts = [
+            f"the {part} of {state}" for state in states for part in ("drift", "volatility", "correlation")
+        ]
+        return f"{[*parts, 'the intensity'][index]} is not finite at today's states and t = {time:.3g}"
+    return _FAILURES.get(batch.method.name, "a term of the series is not finite")
+
+
+def _state_names(model: Model) -> list[str]:
+    return [state.symbol.name for state in model._declared().states]
+
+
+def caveat_clauses(report: "Report", model: Model) -> list[str]:
+    """Says how the model as declared may differ from the one that was meant."""
+    clauses = []
+    if "assumed_floor" in report:
+        floor = Finding(*report["assumed_floor"])
+        state = _state_names(model)[floor.which]
+        clauses.append(
+            f"{state} has no domain, so it is absorbed at zero, which its noise reaches with a probability of "
+            f"about {floor.value:.2g} by expiry {floor.expiry:g}: give domain={{{state!r}: (None, None)}} to let "
+            "it pass, or (0, None) to confirm the floor"
+        )
+    if "bubble" in report:
+        bubble = Finding(*report["bubble"])
+        clauses.append(
+            f"the underlying is a strict local martingale, and a call at expiry {bubble.expiry:g} includes a "
+            f"bubble of {bubble.value:.3g} beyond its discounted expected payoff, so that parity holds"
+        )
+    return clauses
 
 
 def warn(message: str) -> None:

@@ -21,7 +21,7 @@ from ._curve import Curve
 from ._errors import InputError
 from ._methods import Hermite
 from ._pricer import _TERMS, Pricer, _spec_for
-from ._reports import refuse_invalid, warn_about
+from ._reports import Batch, refuse_invalid, warn_about
 
 __all__ = ["Parts", "digital_series", "eta", "eta_coefficients", "parts"]
 
@@ -64,7 +64,7 @@ def parts(pricer: Pricer, strike: ArrayLike, expiry: ArrayLike, kind: Kinds = "c
         raise InputError(f"pricer must have the method Hermite, got {method!r}")
     rows, report = _rows(pricer, method, strike, expiry, kind)
     if report is not None:
-        warn_about(report, method, rows[0].size, "strike")
+        warn_about(report, Batch(pricer.model, method, pricer._engine, rows[0].size))
     return Parts(*(rows[first:-1:3] for first in range(3)))
 
 

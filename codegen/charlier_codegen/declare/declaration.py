@@ -35,6 +35,7 @@ class State:
     initial: sp.Expr
     lower: sp.Expr
     upper: sp.Expr
+    is_domain_assumed: bool = False
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import sympy as sp
 
 from ..symbols import DIVIDEND, POWER, RATE, SPOT, TIME, DeclarationError
 from .declaration import Condition, Declaration, DoubleExponentialSize, Jumps, NormalSize, Parameter, State
+from .logarithm import in_the_price
 from .parser import parse
 from .stored_form import normalise
 
@@ -108,7 +109,7 @@ def _states(definition: Mapping[str, Any], constants: Names) -> tuple[State, ...
             raise DeclarationError(f"the domain of {name} is empty")
         symbol = sp.Symbol(name, positive=True) if lower.is_nonnegative else sp.Symbol(name, real=True)
         initial = parse(start, {**constants, "spot": SPOT}, f"today's value of {name}")
-        states.append(State(name, symbol, initial, lower, upper))
+        states.append(State(name, symbol, initial, lower, upper, name not in definition.get("domain", {})))
     return tuple(states)
 
 
@@ -149,7 +150,9 @@ def _with_equation(base: Declaration, constants: Names) -> Declaration:
         else:
             growth = as_written
     conditions = (*base.conditions, *_implied_conditions(declaration))
-    return dataclasses.replace(declaration, drift=tuple(drift), growth=growth, conditions=conditions)
+    return in_the_price(
+        dataclasses.replace(declaration, drift=tuple(drift), growth=growth, conditions=conditions)
+    )
 
 
 def _correlation(

@@ -1,7 +1,5 @@
 """What the grid solver needs of a diffusion: its generator, its domain, and a few facts about both."""
 
-import itertools
-
 import sympy as sp
 
 from ..declare.declaration import Declaration
@@ -33,28 +31,6 @@ def is_scalable_asset(declaration: Declaration) -> bool:
     )
 
 
-def kink_times(declaration: Declaration) -> list[sp.Expr]:
-    """The times at which an abs, a min or a max of straight lines in t changes branch."""
-
-    def branches(expression: sp.Expr) -> list[sp.Expr]:
-        if isinstance(expression, sp.Min | sp.Max):
-            return [branch for argument in expression.args for branch in branches(argument)]
-        return [expression]
-
-    switches = set()
-    for coefficient in declaration.coefficients:
-        switches |= {kink.args[0] for kink in coefficient.atoms(sp.Abs, sp.sign)}
-        for kink in coefficient.atoms(sp.Min, sp.Max):
-            switches |= {left - right for left, right in itertools.combinations(branches(kink), 2)}
-    times = set()
-    for switch in switches:
-        if switch.has(TIME) and not switch.has(*declaration.symbols) and switch.is_polynomial(TIME):
-            slope = switch.diff(TIME)
-            if not slope.has(TIME):
-                times.add(-switch.subs(TIME, 0) / slope)
-    return sorted(times, key=sp.default_sort_key)
-
-
 def is_smooth(declaration: Declaration) -> bool:
     """Whether no coefficient has a kink in the states."""
     parts = (*declaration.coefficients, declaration.underlying)
@@ -67,7 +43,7 @@ def derive(declaration: Declaration, order: int) -> Recipe:
 
     generator   of t and the states: each state's drift and variance, then the covariance
     underlying  of the states
-    landmarks   each state's lower and upper end, then the times of kinks
+    landmarks   each state's lower and upper end
 
     The tables are flags. A scalable asset is solved for with its growth divided out, so its drift is zero.
     """
@@ -92,6 +68,6 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     formulas = {
         "generator": from_expressions((*inputs, TIME, *symbols), generator),
         "underlying": from_expressions((*inputs, *symbols), [declaration.underlying]),
-        "landmarks": from_expressions(inputs, (*ends, *kink_times(declaration))),
+        "landmarks": from_expressions(inputs, ends),
     }
     return Recipe(order, formulas, {name: [int(flag)] for name, flag in flags.items()})

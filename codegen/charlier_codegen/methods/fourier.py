@@ -57,9 +57,9 @@ def refusal(declaration: Declaration) -> str | None:
 
 
 def derive(declaration: Declaration, order: int) -> Recipe:
-    """The table "traits" holds: whether K is that of log(S / F), and whether |exp K| may rise again.
+    """The table "traits" holds whether K is that of log(S / F), whether |exp K| may rise again, and whether K may jump.
 
-    With jumps of nearly one size it does so, after it has decayed along a contour.
+    With jumps of nearly one size |exp K| rises after it has decayed along a contour.
     """
     system = riccati(declaration)
     if system is None:
@@ -75,7 +75,20 @@ def derive(declaration: Declaration, order: int) -> Recipe:
         system is None or system.logarithmic,
         system is None or bool(declaration.jumps),
     )
-    return Recipe(0, programs, {**tables, "traits": [int(logarithmic), int(may_rise_again)]})
+    may_jump = system is None and _may_cross_a_cut(declaration.cumulant_function)
+    return Recipe(0, programs, {**tables, "traits": [int(logarithmic), int(may_rise_again), int(may_jump)]})
+
+
+def _may_cross_a_cut(function: sp.Expr) -> bool:
+    """Whether a logarithm, root or arctangent has an argument that could wind round zero along a contour.
+
+    A polynomial of degree two in p cannot: along a vertical line its imaginary part keeps one sign.
+    """
+    roots = [power.base for power in function.atoms(sp.Pow) if not power.exp.is_integer]
+    arguments = [*roots, *(call.args[0] for call in function.atoms(sp.log))]
+    return any(call.has(POWER) for call in function.atoms(sp.atan)) or any(
+        not (argument.is_polynomial(POWER) and argument.diff(POWER, 3) == 0) for argument in arguments
+    )
 
 
 def _separate(system: Riccati) -> tuple[sp.Expr, list[Factor]] | None:

@@ -14,7 +14,7 @@ MODELS: dict[str, dict[str, Any]] = {
         "summary": "Black-Scholes with normal jumps in the log price.",
         **_DIFFUSION,
         "jumps": _NORMAL_JUMPS,
-        "parameters": {"sigma": positive(0.15), "intensity": nonnegative(0.5), **_NORMAL_SIZE},
+        "parameters": {"sigma": nonnegative(0.15), "intensity": nonnegative(0.5), **_NORMAL_SIZE},
     },
     "Kou": {
         "summary": "Black-Scholes with double-exponential jumps in the log price.",

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .ranges import GROWTH, positive, real
+from .ranges import GROWTH, nonnegative, positive, real
 
 MODELS: dict[str, dict[str, Any]] = {
     "BlackScholes": {
@@ -10,14 +10,15 @@ MODELS: dict[str, dict[str, Any]] = {
         "state": {"S": "spot"},
         "drift": [GROWTH],
         "volatility": ["sigma * S"],
-        "parameters": {"sigma": positive(0.2)},
+        "parameters": {"sigma": nonnegative(0.2)},
     },
     "CEV": {
         "summary": "Constant elasticity of variance, absorbed at zero.",
         "state": {"S": "spot"},
         "drift": [GROWTH],
         "volatility": ["sigma * S**beta"],
-        "parameters": {"sigma": positive(2.0), "beta": real(0.5)},
+        "domain": {"S": (0, None)},
+        "parameters": {"sigma": nonnegative(2.0), "beta": real(0.5)},
     },
     "QuadraticVolatility": {
         "summary": "A futures price that stays between two barriers.",
@@ -25,7 +26,7 @@ MODELS: dict[str, dict[str, Any]] = {
         "drift": ["0"],
         "volatility": ["sigma * (upper - X) * (X - lower) / (upper - lower)"],
         "domain": {"X": ("lower", "upper")},
-        "parameters": {"sigma": positive(0.4), "lower": real(20.0), "upper": real(250.0)},
+        "parameters": {"sigma": nonnegative(0.4), "lower": real(20.0), "upper": real(250.0)},
     },
     "QuadraticVariance": {
         "summary": "A local variance that is quadratic in the price (Pagliarani and Pascucci, section 4).",

@@ -37,6 +37,7 @@ MODELS: dict[str, dict[str, Any]] = {
         "state": {"V": "spot"},
         "drift": ["a / V + b + c * V + d * V**2"],
         "volatility": ["sigma * V**gamma"],
+        "domain": {"V": (0, None)},
         "parameters": {
             "a": real(500.0),
             "b": real(5.0),

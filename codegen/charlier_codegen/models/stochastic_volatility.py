@@ -33,6 +33,7 @@ MODELS: dict[str, dict[str, Any]] = {
         "drift": [GROWTH, "0"],
         "volatility": ["a * S**beta", "nu * a"],
         "correlation": {("S", "a"): "rho"},
+        "domain": {"S": (0, None)},
         "parameters": {
             "alpha": positive(2.0),
             "beta": between(0, 1, 0.5),

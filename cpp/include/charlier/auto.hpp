@@ -34,9 +34,11 @@ struct Auto {
         if constexpr (Model::supports(MethodId::finite_difference)) {
             slot(MethodId::finite_difference) = finite_difference::make<>;
         }
-        if constexpr (!Model::supports(MethodId::fourier) && !Model::supports(MethodId::finite_difference)) {
+        if constexpr (!Model::supports(MethodId::fourier))
             slot(MethodId::monte_carlo) = monte_carlo::make<fourier::make<>>;
-            if constexpr (Model::supports(MethodId::hermite)) slot(MethodId::hermite) = hermite::make<>;
+        if constexpr (Model::supports(MethodId::hermite) && !Model::supports(MethodId::fourier) &&
+                      !Model::supports(MethodId::finite_difference)) {
+            slot(MethodId::hermite) = hermite::make<>;
         }
         return std::make_unique<automatic::Ladder<>>(setup, Settings{.tolerance = checked_tolerance(tol)},
                                                      factories);

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <memory>
 #include <span>
+#include <tuple>
 #include <utility>
 
 #include "charlier/batch/driver.hpp"
@@ -28,6 +29,22 @@ template <std::size_t Parameters>
 struct Greeks {
     double price, delta, gamma, theta, rho;
     std::array<double, Parameters> parameters;
+    double dividend_rho = 0.0;
+    bool trusted = true;  ///< false where Python would warn or raise
+
+    /// A structured binding takes the first six members.
+    template <std::size_t I>
+    auto& get() & {
+        return std::get<I>(std::tie(price, delta, gamma, theta, rho, parameters));
+    }
+    template <std::size_t I>
+    const auto& get() const& {
+        return std::get<I>(std::tie(price, delta, gamma, theta, rho, parameters));
+    }
+    template <std::size_t I>
+    auto&& get() && {
+        return std::move(get<I>());
+    }
 };
 
 struct Auto;
@@ -96,8 +113,12 @@ class Pricer {
     auto greeks(double strike, double expiry, Kind kind = Kind::call) const {
         constexpr std::size_t count = std::tuple_size_v<decltype(Model{}.parameters())>;
         double v[batch::market_greeks + count];
-        run(batch::Quantity::greeks, {&strike, 1}, {&expiry, 0}, kind, {.value = v, .plane = 1});
-        Greeks<count> result{v[0], v[1], v[2], v[3], v[4], {}};
+        const Report report =
+            run(batch::Quantity::greeks, {&strike, 1}, {&expiry, 0}, kind, {.value = v, .plane = 1});
+        namespace greek = methods::greek;
+        Greeks<count> result{v[greek::price],        v[greek::delta], v[greek::gamma],
+                             v[greek::theta],        v[greek::rho],   {},
+                             v[greek::dividend_rho], report.clean()};
         std::copy_n(v + batch::market_greeks, count, result.parameters.begin());
         return result;
     }
@@ -133,3 +154,10 @@ class Pricer {
 };
 
 }  // namespace charlier::inline CHARLIER_ISA
+
+template <std::size_t Parameters>
+struct std::tuple_size<charlier::Greeks<Parameters>> : std::integral_constant<std::size_t, 6> {};
+
+template <std::size_t I, std::size_t Parameters>
+struct std::tuple_element<I, charlier::Greeks<Parameters>>
+    : std::conditional<I == 5, std::array<double, Parameters>, double> {};

@@ -90,6 +90,13 @@ class QuotePricer:
             planes[3:, group.positions] = vols[:2]
         return Prices(*planes[:3]), planes[3], planes[4]
 
+    def caveats(self, model: Model, method: Method) -> list[str]:
+        """What a warning should say of the model itself, at the longest expiry that calls for one."""
+        for group, pricer in reversed(list(self._pricers(model, method))):
+            if clauses := pricer._caveats(group.strike, group.expiry, group.kind):
+                return clauses
+        return []
+
     def gradient(self, model: Model, method: Method) -> Floats:
         """The price, then its derivative in each parameter, along the first axis."""
         planes = np.empty((1 + self._count, self._size))
@@ -174,9 +181,8 @@ def price_table(model: Model, method: Method | str, quotes: QuoteArrays, spot: f
         for problem, where in problems.items()
         if where.any()
     ]
-    if clauses:
-        advice = (
-            "; the series is out of its range there, so try method='auto'" if chosen.name in SERIES else ""
-        )
-        warn(f"{chosen!r}: {'; '.join(clauses)}{advice}")
+    if clauses and chosen.name in SERIES:
+        clauses.append("the series is out of its range there, so try method='auto'")
+    if clauses := clauses + pricer.caveats(model, chosen):
+        warn(f"{chosen!r}: {'; '.join(clauses)}")
     return {"model_price": price, "model_vol": vol, "error": error}

@@ -11,6 +11,7 @@
 #include "charlier/batch/options.hpp"
 #include "charlier/batch/runs.hpp"
 #include "charlier/contract/bounds.hpp"
+#include "charlier/methods/caveats.hpp"
 #include "charlier/methods/greeks.hpp"
 #include "charlier/methods/vols.hpp"
 
@@ -27,6 +28,8 @@ class BatchVisitor {
 
     void run(const Run& run, Places places) {
         if (run.features() != 0 && !engine_.takes(run)) refuse(run);
+        if (quantity_ != Quantity::gradient) note_caveats(run.payoff, run.strikes, run.expiry);
+        if (quantity_ == Quantity::caveats) return;
         if (quantity_ == Quantity::price) return prices(run, places);
         if (quantity_ == Quantity::implied_vol) return vols(run, places);
         planes(run, places);
@@ -35,6 +38,11 @@ class BatchVisitor {
     void mixed(Payoff payoff, std::span<const double> strikes, std::span<const double> expiries,
                Places places) {
         double price[max_run], error[max_run], forward[max_run], discount[max_run];
+        const double longest = *std::max_element(expiries.begin(), expiries.end());
+        const bool any =
+            matters(engine_, Caveat::assumed_floor, longest) || matters(engine_, Caveat::bubble, longest);
+        for (std::size_t i = 0; any && i < strikes.size(); ++i)
+            note_caveats(payoff, strikes.subspan(i, 1), expiries[i]);
         engine_.evaluate_mixed({payoff, strikes, expiries, price, error, forward, discount});
         check({expiries[0], payoff}, strikes, {expiries.data()}, price, error, {forward}, {discount});
         scatter(+price, strikes.size(), results_.value, places);
@@ -75,6 +83,29 @@ class BatchVisitor {
                          std::string(engine_.setup().spec().name));
     }
 
+    /// Where the price is right for the model as declared, but that may not be the model that was meant.
+    CHARLIER_INLINE void note_caveats(Payoff payoff, std::span<const double> strikes, double expiry) {
+        if (matters(engine_, Caveat::assumed_floor, expiry))
+            note(Caveat::assumed_floor, report_.assumed_floor, strikes, expiry);
+        // Puts, digitals and vols have no part in a bubble.
+        if (quantity_ != Quantity::implied_vol && payoff.pays_underlying() && !payoff.below &&
+            matters(engine_, Caveat::bubble, expiry))
+            note(Caveat::bubble, report_.bubble, strikes, expiry);
+    }
+
+    CHARLIER_OUTLINE void note(Caveat caveat, Finding& finding, std::span<const double> strikes,
+                               double expiry) const {
+        if (finding.count == 0) {
+            const Setup& setup = engine_.setup();
+            const Reach reach = reach_of(setup, caveat, expiry);
+            const double worth = caveat == Caveat::bubble
+                                     ? setup.market().discount(expiry) * setup.traded_forward(expiry)
+                                     : 1.0;
+            finding = {0, strikes[0], expiry, worth * reach.probability, reach.state};
+        }
+        finding.count += strikes.size();
+    }
+
     template <class T>
     void put(T* array, std::size_t index, T value) const {
         if (array != nullptr) array[static_cast<std::ptrdiff_t>(index) * results_.stride] = value;
@@ -99,7 +130,7 @@ class BatchVisitor {
         const double spot = engine_.setup().market().spot;
         fill(index, exercise_value(payoff, spot, strike), 0.0);
         if (quantity_ == Quantity::greeks && payoff.side() * (spot - strike) > 0.0)
-            put(results_.value + results_.plane, index, payoff.units());
+            put(results_.value + greek::delta * results_.plane, index, payoff.units());
     }
 
     void struck_at_zero(std::size_t index, const Claim& claim) {
@@ -115,11 +146,15 @@ class BatchVisitor {
         if (claim.features() != 0 || absorbed || (differentiated && !setup.spec().traded()))
             return run(limit, Places{index});
         if (payoff.below) return fill(index, 0.0, 0.0);
+        const double zero = 0.0;
+        if (quantity_ != Quantity::gradient) note_caveats(payoff, {&zero, 1}, expiry);
         if (differentiated) {
-            double values[market_greeks + max_parameters];
-            greeks_by_jets(setup, limit, greek_outputs(values, 1), [&](const Inputs<Jet>& in, Jet* price) {
-                *price = in.discount() * (payoff.is_digital() ? Jet(1.0) : in.forward(setup.spec().growth));
-            });
+            double values[max_greeks];
+            greeks_by_jets(
+                setup, limit, greek_outputs(values, 1), [&](const Inputs<Jet>& in, Jet* price, Jet*) {
+                    *price =
+                        in.discount() * (payoff.is_digital() ? Jet(1.0) : in.forward(setup.spec().growth));
+                });
             return scatter_planes(values, 1, Places{index});
         }
         const Estimate paid = payoff.is_digital()     ? Estimate{1.0, 0.0}
@@ -175,9 +210,7 @@ class BatchVisitor {
 
     GreekOutputs greek_outputs(double* values, std::size_t n) const {
         if (quantity_ == Quantity::gradient) return {.price = values, .parameters = values + n, .stride = n};
-        return {
-            values, values + n, values + 2 * n, values + 3 * n, values + 4 * n, values + market_greeks * n,
-            n};
+        return GreekOutputs::all(values, n);
     }
 
     void scatter_planes(const double* values, std::size_t count, Places places) const {
@@ -188,6 +221,8 @@ class BatchVisitor {
 
     void planes(const Run& run, Places places) {
         std::vector<double> values(plane_count(engine_, quantity_) * run.size());
+        const bool judged = quantity_ == Quantity::greeks && engine_.traits().method == MethodId::automatic;
+        std::vector<WorstGreek> worst(judged ? run.size() : 0);
         const std::size_t already_inaccurate = report_.inaccurate.count;
         if (quantity_ != Quantity::gradient) {
             double price[max_run], error[max_run];
@@ -196,12 +231,22 @@ class BatchVisitor {
         if (quantity_ == Quantity::terms) {
             engine_.terms(run, values.data(), run.size());
         } else {
-            engine_.greeks(run, greek_outputs(values.data(), run.size()));
+            GreekOutputs out = greek_outputs(values.data(), run.size());
+            if (judged) out.worst = worst.data();
+            engine_.greeks(run, out);
+        }
+        for (std::size_t i = 0; i < worst.size(); ++i) {
+            if (!(worst[i].share <= greek_tolerance_ratio * engine_.traits().tolerance))
+                report_.greeks.add(run.strikes[i], run.expiry, worst[i].share, worst[i].plane);
         }
         // A price may be good where a derivative of it could not be found.
-        for (std::size_t i = 0; report_.inaccurate.count == already_inaccurate && i < values.size(); ++i) {
-            if (!std::isfinite(values[i]))
-                report_.inaccurate.add(run.strikes[i % run.size()], run.expiry, math::infinity);
+        for (std::size_t i = 0;
+             !judged && report_.inaccurate.count == already_inaccurate && i < values.size(); ++i) {
+            if (std::isfinite(values[i])) continue;
+            report_.inaccurate.add(run.strikes[i % run.size()], run.expiry, math::infinity);
+            if (quantity_ == Quantity::greeks)
+                report_.greeks.add(run.strikes[i % run.size()], run.expiry, math::not_a_number,
+                                   i / run.size());
         }
         scatter_planes(values.data(), run.size(), places);
     }
@@ -235,6 +280,7 @@ class BatchVisitor {
             if (!(error[i] <= allowed) || !std::isfinite(price[i])) {
                 report_.inaccurate.add(strikes[i], expiry[i],
                                        std::isfinite(price[i]) ? error[i] : math::infinity);
+                if (std::isnan(price[i])) report_.no_value.add(strikes[i], expiry[i], 0.0);
             } else if (bounded && excess(price[i], price_bounds(setup, claim, strikes[i], forward[i],
                                                                 discount[i])) > slack) {
                 report_.out_of_bounds.add(strikes[i], expiry[i], price[i]);

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
 #include "charlier/contract/kind.hpp"
 #include "charlier/methods/engine.hpp"
@@ -24,11 +25,10 @@ struct Options {
     bool one_claim() const { return expiry.stride == 0 && kind.stride == 0; }
 };
 
-/// `terms` has a plane for each order. `greeks` has price, delta, gamma, theta and rho, then one a parameter.
+/// `terms` has a plane for each order. `greeks` has those of `Greek`, then one a parameter.
 /// `gradient` has the price, then one a parameter, and is not checked for accuracy.
-enum class Quantity : std::uint8_t { price, implied_vol, terms, greeks, gradient };
-
-inline constexpr std::size_t market_greeks = 5;
+/// `caveats` prices nothing, and only reports those of the model.
+enum class Quantity : std::uint8_t { price, implied_vol, terms, greeks, gradient, caveats };
 
 inline std::size_t plane_count(const Engine& engine, Quantity quantity) {
     const std::size_t parameters = engine.setup().parameters().size();
@@ -51,9 +51,10 @@ struct Results {
 struct Finding {
     std::size_t count = 0;
     double strike = 0.0, expiry = 0.0, value = 0.0;
+    std::size_t which = 0;  ///< the plane of a Greek, or the index of a state
 
-    void add(double at_strike, double at_expiry, double with_value) {
-        if (count++ == 0) *this = {1, at_strike, at_expiry, with_value};
+    void add(double at_strike, double at_expiry, double with_value, std::size_t of = 0) {
+        if (count++ == 0) *this = {1, at_strike, at_expiry, with_value, of};
     }
     void merge(const Finding& later) {
         if (count == 0)
@@ -68,13 +69,32 @@ struct Report {
     Finding inaccurate;     ///< the estimated error, which is `value`, misses the method's tolerance
     Finding out_of_bounds;  ///< the price, which is `value`, allows arbitrage
     Finding no_vol;         ///< the price has no implied vol
+    Finding no_value;       ///< among the inaccurate: no method found a price, and the result is NaN
+    Finding greeks;  ///< a Greek's error, which is `value` times its largest size, misses `Auto`'s tolerance
+    Finding assumed_floor;  ///< a state is absorbed at a zero that its model never declared, with probability
+                            ///< `value`
+    Finding bubble;  ///< the underlying is a strict local martingale, and `value` of the price is its bubble
 
-    bool clean() const { return invalid.count + inaccurate.count + out_of_bounds.count + no_vol.count == 0; }
+    /// Every finding, by the name that Python knows it by.
+    static constexpr std::pair<const char*, Finding Report::*> findings[] = {
+        {"invalid", &Report::invalid},
+        {"inaccurate", &Report::inaccurate},
+        {"out_of_bounds", &Report::out_of_bounds},
+        {"no_vol", &Report::no_vol},
+        {"no_value", &Report::no_value},
+        {"greeks", &Report::greeks},
+        {"assumed_floor", &Report::assumed_floor},
+        {"bubble", &Report::bubble}};
+
+    bool clean() const {
+        std::size_t count = 0;
+        CHARLIER_UNROLL
+        for (const auto& [name, finding] : findings) count += (this->*finding).count;
+        return count == 0;
+    }
     void merge(const Report& later) {
-        invalid.merge(later.invalid);
-        inaccurate.merge(later.inaccurate);
-        out_of_bounds.merge(later.out_of_bounds);
-        no_vol.merge(later.no_vol);
+        if (later.clean()) return;
+        for (const auto& [name, finding] : findings) (this->*finding).merge(later.*finding);
     }
 };
 

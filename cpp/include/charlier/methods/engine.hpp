@@ -2,7 +2,11 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
+#include <atomic>
+#include <cmath>
 #include <cstddef>
+#include <limits>
 #include <memory>
 #include <span>
 #include <utility>
@@ -37,16 +41,50 @@ struct Anchors {
     double forward, discount;
 };
 
+/// The planes of a table of Greeks. The parameters' follow these.
+namespace greek {
+enum : std::size_t { price, delta, gamma, theta, rho, dividend_rho, first_parameter };
+}
+
+inline constexpr std::size_t market_greeks = greek::first_parameter,
+                             max_greeks = market_greeks + max_parameters;
+
+/// The Greek of an option that is least accurate, and its error as a share of its largest size over the
+/// strikes.
+struct WorstGreek {
+    double share = 0.0;
+    std::size_t plane = 0;
+};
+
 /// One value an option in each array; a null pointer is not wanted. Parameter i starts at `parameters + i *
-/// stride`. Theta is minus the derivative in the expiry, and rho moves the whole rate curve.
+/// stride`. Theta is minus the derivative in the expiry, and the two rhos move a whole curve.
 struct GreekOutputs {
-    double* price = nullptr;
-    double* delta = nullptr;
-    double* gamma = nullptr;
-    double* theta = nullptr;
-    double* rho = nullptr;
-    double* parameters = nullptr;
+    double *price = nullptr, *delta = nullptr, *gamma = nullptr, *theta = nullptr, *rho = nullptr,
+           *dividend_rho = nullptr, *parameters = nullptr;
     std::size_t stride = 0;
+    /// For an engine that `estimates_greeks`: it raises `errors[plane]` to that Greek's largest error over
+    /// the first `probes` strikes.
+    double* errors = nullptr;
+    std::size_t probes = 0;
+    /// Asks `Auto` to hold the Greeks to its tolerance, and to say how near each option came.
+    WorstGreek* worst = nullptr;
+
+    /// Every Greek, in planes of `size` values.
+    static GreekOutputs all(double* values, std::size_t size) {
+        const auto at = [=](std::size_t plane) { return values + plane * size; };
+        return {at(greek::price), at(greek::delta),        at(greek::gamma),           at(greek::theta),
+                at(greek::rho),   at(greek::dividend_rho), at(greek::first_parameter), size};
+    }
+
+    double* plane(std::size_t index) const {
+        if (index < market_greeks) return std::array{price, delta, gamma, theta, rho, dividend_rho}[index];
+        return parameters == nullptr ? nullptr : parameters + (index - market_greeks) * stride;
+    }
+
+    void raise_error(std::size_t index, double error) const {
+        if (!(error <= errors[index]))
+            errors[index] = std::isnan(error) ? std::numeric_limits<double>::infinity() : error;
+    }
 };
 
 /// European options of one payoff, each with its own expiry, and what to fill in for each.
@@ -78,7 +116,8 @@ class Engine {
         int terms = 0;                        ///< how many terms a series has
         bool costly_expiries = false;         ///< a batch should be sorted so that each expiry comes once
         bool mixes_expiries = false;          ///< `evaluate_mixed` is implemented
-        Features features = 0;                ///< what it prices beyond a payoff at the expiry
+        bool estimates_greeks = false;  ///< its Greeks are not exact, and it fills `GreekOutputs::errors`
+        Features features = 0;          ///< what it prices beyond a payoff at the expiry
     };
 
     Engine(Setup setup, Traits traits) : setup_(std::move(setup)), traits_(traits) {}
@@ -131,6 +170,12 @@ class Engine {
         return traits_.tolerance *
                (payoff.is_digital() ? std::min(setup_.scale(), max_digital_scale) : setup_.scale());
     }
+
+    /// What caveats.hpp has found out so far: by caveat, the marks in time up to which it does not matter,
+    /// and from which it does.
+    mutable std::atomic<double> harmless_until[2] = {},
+                                harmful_from[2] = {std::numeric_limits<double>::infinity(),
+                                                   std::numeric_limits<double>::infinity()};
 
   private:
     Setup setup_;

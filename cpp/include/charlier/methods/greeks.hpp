@@ -11,35 +11,41 @@
 
 namespace charlier::methods {
 
-/// Fills `out` from `prices(const Inputs<Jet>&, Jet* one_an_option)`, called once for each direction wanted.
+/// Fills `out` from `prices(const Inputs<Jet>&, Jet* one_an_option, Jet* last_terms)`, called once for each
+/// direction wanted. A series puts its last term at each probe in `last_terms`, and the term before after
+/// those; their derivatives are the errors.
 template <class Prices>
 void greeks_by_jets(const Setup& setup, const Run& run, const GreekOutputs& out, Prices&& prices) {
     Jet result[max_run];
+    std::vector<Jet> last_terms(2 * out.probes, 0.0);
+    const auto take = [&](std::size_t plane, double Jet::* part) {
+        double* const into = out.plane(plane);
+        for (std::size_t i = 0; into != nullptr && i < run.size(); ++i) into[i] = result[i].*part;
+        for (std::size_t i = 0; plane != greek::price && i < out.probes; ++i)
+            out.raise_error(plane,
+                            std::abs(last_terms[i].*part) + std::abs(last_terms[out.probes + i].*part));
+    };
     const Inputs<Jet> base = setup.inputs<Jet>(run.expiry);
-    const auto along = [&](const Inputs<Jet>& moved, double* first, double* second) {
-        if (first == nullptr && second == nullptr) return;
-        prices(moved, +result);
-        for (std::size_t i = 0; i < run.size(); ++i) {
-            if (out.price != nullptr) out.price[i] = result[i].value;
-            if (first != nullptr) first[i] = result[i].first;
-            if (second != nullptr) second[i] = result[i].second;
-        }
-    };
-    const auto moving = [&](std::size_t input) {
+    for (std::size_t plane = greek::delta; plane < market_greeks + base.parameter_count; ++plane) {
+        const bool spot = plane == greek::delta;
+        if (plane == greek::gamma || (out.plane(plane) == nullptr && !(spot && out.gamma != nullptr)))
+            continue;
         Inputs<Jet> moved = base;
-        moved.values[input].first = 1.0;
-        return moved;
-    };
-    const std::size_t count = base.parameter_count;
-    along(moving(count), out.delta, out.gamma);
-    along(moving(count + 1), out.rho, nullptr);
-    Inputs<Jet> sooner = base;
-    sooner.expiry.first = -1.0;
-    sooner.rate().first = -setup.market().rate.slope(run.expiry);
-    sooner.dividend().first = -setup.market().dividend.slope(run.expiry);
-    along(sooner, out.theta, nullptr);
-    for (std::size_t i = 0; out.parameters != nullptr && i < count; ++i) {
-        along(moving(i), out.parameters + i * out.stride, nullptr);
+        if (plane == greek::theta) {
+            moved.expiry.first = -1.0;
+            moved.rate().first = -setup.market().rate.slope(run.expiry);
+            moved.dividend().first = -setup.market().dividend.slope(run.expiry);
+        } else {
+            (spot                           ? moved.spot()
+             : plane == greek::rho          ? moved.rate()
+             : plane == greek::dividend_rho ? moved.dividend()
+                                            : moved.values[plane - market_greeks])
+                .first = 1.0;
+        }
+        prices(moved, +result, last_terms.data());
+        take(greek::price, &Jet::value);
+        take(plane, &Jet::first);
+        if (spot) take(greek::gamma, &Jet::second);
     }
 }
 
@@ -50,6 +56,8 @@ struct Bumps {
     bool central;
     /// How far the forward may move.
     double level;
+    /// A difference of prices below this has too few digits, and is taken again over a longer step.
+    double least_change = 0.0;
 };
 
 inline Curve shifted(const Curve& curve, double step) {
@@ -67,11 +75,13 @@ void greeks_by_bumps(const Setup& setup, const Run& run, const double* price, co
     constexpr double least_parameter = 0.01;
     // Rounding leaves six digits of the least step. The spot may always move this share toward a boundary.
     constexpr double least_step = 1e-10, safe_share = 1e-3;
+    // A parabola over this share of a parameter errs by about its square.
+    constexpr double long_share = 1e-2;
     const Market& market = setup.market();
     const std::size_t size = run.size();
     std::vector<double> up(size), down(size);
     // `moved(step)` is the setup and the expiry at that step, and throws if there is no such model.
-    const auto slope = [&](double* into, double step, bool central, auto&& moved) {
+    const auto slope = [&](double* into, double step, double long_step, bool central, auto&& moved) {
         if (into == nullptr) return;
         const auto attempt = [&](double offset, std::vector<double>& prices) {
             try {
@@ -84,8 +94,19 @@ void greeks_by_bumps(const Setup& setup, const Run& run, const double* price, co
         };
         up.assign(price, price + size);
         down = up;
-        const double above = attempt(step, up), below = central || above == 0 ? attempt(-step, down) : 0.0;
+        double above = attempt(step, up), below = central || above == 0 ? attempt(-step, down) : 0.0,
+               change = 0.0;
         for (std::size_t i = 0; i < size; ++i) into[i] = (up[i] - down[i]) / (above - below);
+        for (std::size_t i = 0; i < out.probes; ++i) change = std::max(change, std::abs(up[i] - down[i]));
+        if (!(change > 0.0 && change < bumps.least_change && std::abs(long_step) > std::abs(step))) return;
+        // The slope of a parabola through today's price, with both points on one side at the end of a range.
+        above = attempt(long_step, up), below = attempt(-long_step, down);
+        if (above == 0) above = attempt(-2 * long_step, up);
+        if (below == 0) below = attempt(2 * long_step, down);
+        for (std::size_t i = 0; above * below != 0 && i < size; ++i) {
+            into[i] =
+                ((up[i] - price[i]) * below / above - (down[i] - price[i]) * above / below) / (below - above);
+        }
     };
     const auto in_market = [&](Market other) {
         return std::pair{Setup(setup.spec(), setup.parameters(), std::move(other)), run.expiry};
@@ -99,23 +120,26 @@ void greeks_by_bumps(const Setup& setup, const Run& run, const double* price, co
     const double room = std::min(market.spot - range[0], range[1] - market.spot);
     const double spot_step = std::min(std::max(bumps.level / growth, least_step * setup.scale()),
                                       std::max(bumps.relative, safe_share) * room);
-    slope(out.delta != nullptr ? out.delta : out.gamma, spot_step, true,
+    slope(out.delta != nullptr ? out.delta : out.gamma, spot_step, 0.0, true,
           [&](double step) { return in_market({market.spot + step, market.rate, market.dividend}); });
     for (std::size_t i = 0; out.gamma != nullptr && i < size; ++i) {
         out.gamma[i] = (up[i] - 2 * price[i] + down[i]) / (spot_step * spot_step);
     }
-    slope(out.theta, -bumps.relative * run.expiry, bumps.central,
+    slope(out.theta, -bumps.relative * run.expiry, -long_share * run.expiry, bumps.central,
           [&](double step) { return std::pair{setup, run.expiry - step}; });
-    slope(out.rho, std::min(bumps.relative, bumps.level / setup.scale() + least_step) / run.expiry,
-          bumps.central,
+    const double rate_step = std::min(bumps.relative, bumps.level / setup.scale() + least_step) / run.expiry;
+    slope(out.rho, rate_step, 0.0, bumps.central,
           [&](double step) { return in_market({market.spot, shifted(market.rate, step), market.dividend}); });
+    slope(out.dividend_rho, rate_step, 0.0, bumps.central,
+          [&](double step) { return in_market({market.spot, market.rate, shifted(market.dividend, step)}); });
     for (std::size_t p = 0; out.parameters != nullptr && p < setup.parameters().size(); ++p) {
         std::vector<double> values(setup.parameters().begin(), setup.parameters().end());
         const double step = bumps.relative * std::max(std::abs(values[p]), least_parameter);
-        slope(out.parameters + p * out.stride, step, bumps.central, [&](double offset) {
-            values[p] = setup.parameters()[p] + offset;
-            return std::pair{Setup(setup.spec(), values, market), run.expiry};
-        });
+        slope(out.parameters + p * out.stride, step, step * (long_share / bumps.relative), bumps.central,
+              [&](double offset) {
+                  values[p] = setup.parameters()[p] + offset;
+                  return std::pair{Setup(setup.spec(), values, market), run.expiry};
+              });
     }
 }
 

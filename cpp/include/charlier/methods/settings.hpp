@@ -32,5 +32,8 @@ inline double checked_tolerance(double tol) {
 
 /// `Auto` promises implied vols within this many times its tolerance.
 inline constexpr double vol_tolerance_ratio = 100.0;
+/// It promises each Greek within this many times its tolerance, as a share of its largest size over the
+/// strikes.
+inline constexpr double greek_tolerance_ratio = 1000.0;
 
 }  // namespace charlier::methods

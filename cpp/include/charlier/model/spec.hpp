@@ -80,6 +80,11 @@ struct Recipe {
         }
         return {};
     }
+
+    /// Entry i of a table of flags; false if there is no such table.
+    constexpr bool flag(std::string_view name, std::size_t i = 0) const {
+        return i < table(name).size() && table(name)[i] != 0;
+    }
 };
 
 /// The forward is spot * exp((rate - dividend) T) for `carry` and the spot for `zero`. `other` is not traded.
@@ -90,6 +95,9 @@ enum class Growth : std::uint8_t { other, zero, carry };
 ///   range       the open interval of spots that the parameters allow, then the least and greatest level ever
 ///   state       every state's value today
 ///   underlying  the underlying, with the states as further inputs
+///   coefficients  of time and the states: each state's drift and volatility, its correlation with the first
+///                 state, and last the intensity of jumps. Its flags are described in charlier_codegen's
+///                 model_recipe.
 struct ModelSpec {
     std::string_view name;
     std::span<const Parameter> parameters = {};

@@ -43,8 +43,42 @@ void common_underlying([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = in_S;
 }
 
+inline constexpr double common_coefficients_constants[] = {
+    1.0,0.5,
+};
+
+inline constexpr Instruction common_coefficients_code[] = {
+    {Op::subtract,9,10},{Op::multiply,12,16},{Op::multiply,5,12},{Op::multiply,7,7},{Op::multiply,15,19},
+    {Op::add,6,20},{Op::exp,21},{Op::subtract,22,14},{Op::multiply,18,23},{Op::subtract,17,24},{Op::sqrt,13},
+    {Op::multiply,12,26},{Op::subtract,2,13},{Op::multiply,1,28},{Op::multiply,3,26},
+};
+
+inline constexpr std::uint32_t common_coefficients_outputs[] = {
+    25,27,14,29,30,4,5,
+};
+
 inline constexpr std::int32_t common_strict_table[] = {
     0,
+};
+
+inline constexpr std::int32_t common_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_featured_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_positive_table[] = {
+    1,1,
+};
+
+inline constexpr std::int32_t common_assumed_floor_table[] = {
+    0,0,
+};
+
+inline constexpr std::int32_t common_may_explode_table[] = {
+    0,0,
 };
 
 inline constexpr Formula common_formulas[] = {
@@ -52,10 +86,16 @@ inline constexpr Formula common_formulas[] = {
     {"range", 11, 4, {}, {}, {}, common_range<double>, common_range<Jet>},
     {"state", 11, 2, {}, {}, {}, common_state<double>, common_state<Jet>},
     {"underlying", 13, 1, {}, {}, {}, common_underlying<double>, common_underlying<Jet>},
+    {"coefficients", 14, 7, common_coefficients_constants, common_coefficients_code, common_coefficients_outputs},
 };
 
 inline constexpr Table common_tables[] = {
     {"strict", common_strict_table},
+    {"reads_time", common_reads_time_table},
+    {"featured", common_featured_table},
+    {"positive", common_positive_table},
+    {"assumed_floor", common_assumed_floor_table},
+    {"may_explode", common_may_explode_table},
 };
 
 inline constexpr double fourier_exponent_constants[] = {
@@ -106,7 +146,7 @@ inline constexpr std::int32_t fourier_gradient_table[] = {
 };
 
 inline constexpr std::int32_t fourier_traits_table[] = {
-    1,1,
+    1,1,0,
 };
 
 inline constexpr Formula fourier_formulas[] = {

@@ -111,8 +111,41 @@ void common_underlying([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = x16;
 }
 
+inline constexpr double common_coefficients_constants[] = {
+    1.0,0.0,
+};
+
+inline constexpr Instruction common_coefficients_code[] = {
+    {Op::subtract,13,12},{Op::multiply,0,16},{Op::multiply,1,12},{Op::subtract,4,13},{Op::multiply,3,19},
+    {Op::multiply,5,13},
+};
+
+inline constexpr std::uint32_t common_coefficients_outputs[] = {
+    17,18,14,20,21,6,15,
+};
+
 inline constexpr std::int32_t common_strict_table[] = {
     0,
+};
+
+inline constexpr std::int32_t common_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_featured_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_positive_table[] = {
+    1,1,
+};
+
+inline constexpr std::int32_t common_assumed_floor_table[] = {
+    0,0,
+};
+
+inline constexpr std::int32_t common_may_explode_table[] = {
+    0,0,
 };
 
 inline constexpr Formula common_formulas[] = {
@@ -120,10 +153,16 @@ inline constexpr Formula common_formulas[] = {
     {"range", 11, 4, {}, {}, {}, common_range<double>, common_range<Jet>},
     {"state", 11, 2, {}, {}, {}, common_state<double>, common_state<Jet>},
     {"underlying", 13, 1, {}, {}, {}, common_underlying<double>, common_underlying<Jet>},
+    {"coefficients", 14, 7, common_coefficients_constants, common_coefficients_code, common_coefficients_outputs},
 };
 
 inline constexpr Table common_tables[] = {
     {"strict", common_strict_table},
+    {"reads_time", common_reads_time_table},
+    {"featured", common_featured_table},
+    {"positive", common_positive_table},
+    {"assumed_floor", common_assumed_floor_table},
+    {"may_explode", common_may_explode_table},
 };
 
 inline constexpr double small_time_coefficients_constants[] = {

@@ -39,15 +39,54 @@ void common_underlying([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = in_V;
 }
 
+inline constexpr double common_coefficients_constants[] = {
+    1.0,0.0,
+};
+
+inline constexpr Instruction common_coefficients_code[] = {
+    {Op::subtract,11,10},{Op::multiply,0,14},{Op::sqrt,10},{Op::multiply,1,16},{Op::subtract,4,11},
+    {Op::multiply,3,18},{Op::sqrt,11},{Op::multiply,5,20},
+};
+
+inline constexpr std::uint32_t common_coefficients_outputs[] = {
+    15,17,12,19,21,13,13,
+};
+
+inline constexpr std::int32_t common_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_featured_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_positive_table[] = {
+    1,1,
+};
+
+inline constexpr std::int32_t common_assumed_floor_table[] = {
+    0,0,
+};
+
+inline constexpr std::int32_t common_may_explode_table[] = {
+    0,0,
+};
+
 inline constexpr Formula common_formulas[] = {
     {"conditions", 9, 0, {}, {}, {}, common_conditions<double>, common_conditions<Jet>},
     {"range", 9, 4, {}, {}, {}, common_range<double>, common_range<Jet>},
     {"state", 9, 2, {}, {}, {}, common_state<double>, common_state<Jet>},
     {"underlying", 11, 1, {}, {}, {}, common_underlying<double>, common_underlying<Jet>},
+    {"coefficients", 12, 7, common_coefficients_constants, common_coefficients_code, common_coefficients_outputs},
 };
 
 inline constexpr Table common_tables[] = {
     {"strict", {}},
+    {"reads_time", common_reads_time_table},
+    {"featured", common_featured_table},
+    {"positive", common_positive_table},
+    {"assumed_floor", common_assumed_floor_table},
+    {"may_explode", common_may_explode_table},
 };
 
 template <class T>
@@ -343,7 +382,7 @@ inline constexpr std::int32_t fourier_tangent_table[] = {
 };
 
 inline constexpr std::int32_t fourier_traits_table[] = {
-    0,0,
+    0,0,0,
 };
 
 inline constexpr Formula fourier_formulas[] = {

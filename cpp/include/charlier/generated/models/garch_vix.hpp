@@ -69,15 +69,53 @@ void common_underlying([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = x7;
 }
 
+inline constexpr double common_coefficients_constants[] = {
+    1.0,0.0,
+};
+
+inline constexpr Instruction common_coefficients_code[] = {
+    {Op::subtract,1,8},{Op::multiply,0,11},{Op::multiply,2,8},
+};
+
+inline constexpr std::uint32_t common_coefficients_outputs[] = {
+    12,13,9,10,
+};
+
+inline constexpr std::int32_t common_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_featured_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_positive_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t common_assumed_floor_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_may_explode_table[] = {
+    0,
+};
+
 inline constexpr Formula common_formulas[] = {
     {"conditions", 7, 0, {}, {}, {}, common_conditions<double>, common_conditions<Jet>},
     {"range", 7, 4, {}, {}, {}, common_range<double>, common_range<Jet>},
     {"state", 7, 1, {}, {}, {}, common_state<double>, common_state<Jet>},
     {"underlying", 8, 1, {}, {}, {}, common_underlying<double>, common_underlying<Jet>},
+    {"coefficients", 9, 4, common_coefficients_constants, common_coefficients_code, common_coefficients_outputs},
 };
 
 inline constexpr Table common_tables[] = {
     {"strict", {}},
+    {"reads_time", common_reads_time_table},
+    {"featured", common_featured_table},
+    {"positive", common_positive_table},
+    {"assumed_floor", common_assumed_floor_table},
+    {"may_explode", common_may_explode_table},
 };
 
 template <class T>

@@ -39,15 +39,55 @@ void common_underlying([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = in_S;
 }
 
+inline constexpr double common_coefficients_constants[] = {
+    0.0,1.0,0.5,
+};
+
+inline constexpr Instruction common_coefficients_code[] = {
+    {Op::subtract,8,9},{Op::multiply,11,16},{Op::multiply,11,12},{Op::multiply,6,6},{Op::multiply,15,19},
+    {Op::add,5,20},{Op::exp,21},{Op::subtract,22,14},{Op::multiply,18,23},{Op::subtract,17,24},{Op::multiply,0,11},
+    {Op::subtract,3,12},{Op::multiply,2,27},
+};
+
+inline constexpr std::uint32_t common_coefficients_outputs[] = {
+    25,26,14,28,13,13,12,
+};
+
+inline constexpr std::int32_t common_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_featured_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_positive_table[] = {
+    1,1,
+};
+
+inline constexpr std::int32_t common_assumed_floor_table[] = {
+    0,0,
+};
+
+inline constexpr std::int32_t common_may_explode_table[] = {
+    0,0,
+};
+
 inline constexpr Formula common_formulas[] = {
     {"conditions", 10, 0, {}, {}, {}, common_conditions<double>, common_conditions<Jet>},
     {"range", 10, 4, {}, {}, {}, common_range<double>, common_range<Jet>},
     {"state", 10, 2, {}, {}, {}, common_state<double>, common_state<Jet>},
     {"underlying", 12, 1, {}, {}, {}, common_underlying<double>, common_underlying<Jet>},
+    {"coefficients", 13, 7, common_coefficients_constants, common_coefficients_code, common_coefficients_outputs},
 };
 
 inline constexpr Table common_tables[] = {
     {"strict", {}},
+    {"reads_time", common_reads_time_table},
+    {"featured", common_featured_table},
+    {"positive", common_positive_table},
+    {"assumed_floor", common_assumed_floor_table},
+    {"may_explode", common_may_explode_table},
 };
 
 inline constexpr double hermite_coefficients_constants[] = {
@@ -214,7 +254,7 @@ inline constexpr std::int32_t fourier_tangent_table[] = {
 };
 
 inline constexpr std::int32_t fourier_traits_table[] = {
-    1,1,
+    1,1,0,
 };
 
 inline constexpr Formula fourier_formulas[] = {

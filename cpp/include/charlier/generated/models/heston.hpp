@@ -43,8 +43,41 @@ void common_underlying([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = in_S;
 }
 
+inline constexpr double common_coefficients_constants[] = {
+    1.0,0.0,
+};
+
+inline constexpr Instruction common_coefficients_code[] = {
+    {Op::subtract,6,7},{Op::multiply,9,13},{Op::sqrt,10},{Op::multiply,9,15},{Op::subtract,2,10},
+    {Op::multiply,1,17},{Op::multiply,3,15},
+};
+
+inline constexpr std::uint32_t common_coefficients_outputs[] = {
+    14,16,11,18,19,4,12,
+};
+
 inline constexpr std::int32_t common_strict_table[] = {
     0,
+};
+
+inline constexpr std::int32_t common_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_featured_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_positive_table[] = {
+    1,1,
+};
+
+inline constexpr std::int32_t common_assumed_floor_table[] = {
+    0,0,
+};
+
+inline constexpr std::int32_t common_may_explode_table[] = {
+    0,0,
 };
 
 inline constexpr Formula common_formulas[] = {
@@ -52,10 +85,16 @@ inline constexpr Formula common_formulas[] = {
     {"range", 8, 4, {}, {}, {}, common_range<double>, common_range<Jet>},
     {"state", 8, 2, {}, {}, {}, common_state<double>, common_state<Jet>},
     {"underlying", 10, 1, {}, {}, {}, common_underlying<double>, common_underlying<Jet>},
+    {"coefficients", 11, 7, common_coefficients_constants, common_coefficients_code, common_coefficients_outputs},
 };
 
 inline constexpr Table common_tables[] = {
     {"strict", common_strict_table},
+    {"reads_time", common_reads_time_table},
+    {"featured", common_featured_table},
+    {"positive", common_positive_table},
+    {"assumed_floor", common_assumed_floor_table},
+    {"may_explode", common_may_explode_table},
 };
 
 template <class T>
@@ -527,7 +566,7 @@ inline constexpr std::int32_t fourier_gradient_table[] = {
 };
 
 inline constexpr std::int32_t fourier_traits_table[] = {
-    1,0,
+    1,0,0,
 };
 
 inline constexpr Formula fourier_formulas[] = {

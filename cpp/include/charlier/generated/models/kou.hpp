@@ -44,8 +44,42 @@ void common_underlying([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = in_S;
 }
 
+inline constexpr double common_coefficients_constants[] = {
+    1.0,
+};
+
+inline constexpr Instruction common_coefficients_code[] = {
+    {Op::subtract,6,7},{Op::multiply,9,11},{Op::multiply,1,9},{Op::multiply,2,3},{Op::subtract,3,10},
+    {Op::divide,14,15},{Op::add,4,10},{Op::subtract,10,2},{Op::multiply,4,18},{Op::divide,19,17},{Op::add,16,20},
+    {Op::subtract,21,10},{Op::multiply,13,22},{Op::subtract,12,23},{Op::multiply,0,9},
+};
+
+inline constexpr std::uint32_t common_coefficients_outputs[] = {
+    24,25,10,1,
+};
+
 inline constexpr std::int32_t common_strict_table[] = {
     0,1,
+};
+
+inline constexpr std::int32_t common_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_featured_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_positive_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t common_assumed_floor_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_may_explode_table[] = {
+    0,
 };
 
 inline constexpr Formula common_formulas[] = {
@@ -53,10 +87,16 @@ inline constexpr Formula common_formulas[] = {
     {"range", 8, 4, {}, {}, {}, common_range<double>, common_range<Jet>},
     {"state", 8, 1, {}, {}, {}, common_state<double>, common_state<Jet>},
     {"underlying", 9, 1, {}, {}, {}, common_underlying<double>, common_underlying<Jet>},
+    {"coefficients", 10, 4, common_coefficients_constants, common_coefficients_code, common_coefficients_outputs},
 };
 
 inline constexpr Table common_tables[] = {
     {"strict", common_strict_table},
+    {"reads_time", common_reads_time_table},
+    {"featured", common_featured_table},
+    {"positive", common_positive_table},
+    {"assumed_floor", common_assumed_floor_table},
+    {"may_explode", common_may_explode_table},
 };
 
 inline constexpr double hermite_coefficients_constants[] = {
@@ -193,7 +233,7 @@ inline constexpr std::int32_t fourier_gradient_table[] = {
 };
 
 inline constexpr std::int32_t fourier_traits_table[] = {
-    1,1,
+    1,1,0,
 };
 
 inline constexpr Formula fourier_formulas[] = {

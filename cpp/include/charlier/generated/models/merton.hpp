@@ -37,15 +37,54 @@ void common_underlying([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = in_S;
 }
 
+inline constexpr double common_coefficients_constants[] = {
+    1.0,0.5,
+};
+
+inline constexpr Instruction common_coefficients_code[] = {
+    {Op::subtract,5,6},{Op::multiply,8,11},{Op::multiply,1,8},{Op::multiply,3,3},{Op::multiply,10,14},
+    {Op::add,2,15},{Op::exp,16},{Op::subtract,17,9},{Op::multiply,13,18},{Op::subtract,12,19},{Op::multiply,0,8},
+};
+
+inline constexpr std::uint32_t common_coefficients_outputs[] = {
+    20,21,9,1,
+};
+
+inline constexpr std::int32_t common_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_featured_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_positive_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t common_assumed_floor_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_may_explode_table[] = {
+    0,
+};
+
 inline constexpr Formula common_formulas[] = {
     {"conditions", 7, 0, {}, {}, {}, common_conditions<double>, common_conditions<Jet>},
     {"range", 7, 4, {}, {}, {}, common_range<double>, common_range<Jet>},
     {"state", 7, 1, {}, {}, {}, common_state<double>, common_state<Jet>},
     {"underlying", 8, 1, {}, {}, {}, common_underlying<double>, common_underlying<Jet>},
+    {"coefficients", 9, 4, common_coefficients_constants, common_coefficients_code, common_coefficients_outputs},
 };
 
 inline constexpr Table common_tables[] = {
     {"strict", {}},
+    {"reads_time", common_reads_time_table},
+    {"featured", common_featured_table},
+    {"positive", common_positive_table},
+    {"assumed_floor", common_assumed_floor_table},
+    {"may_explode", common_may_explode_table},
 };
 
 inline constexpr double hermite_coefficients_constants[] = {
@@ -192,7 +231,7 @@ inline constexpr std::int32_t fourier_gradient_table[] = {
 };
 
 inline constexpr std::int32_t fourier_traits_table[] = {
-    1,1,
+    1,1,0,
 };
 
 inline constexpr Formula fourier_formulas[] = {
@@ -303,7 +342,7 @@ inline constexpr Table monte_carlo_tables[] = {
 };
 
 inline constexpr Parameter parameters[] = {
-    {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
+    {"sigma", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"intensity", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"jump_mean", -std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity(), true, true},
     {"jump_std", 0.0, std::numeric_limits<double>::infinity(), false, true},

@@ -37,15 +37,54 @@ void common_underlying([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = in_V;
 }
 
+inline constexpr double common_coefficients_constants[] = {
+    0.0,1.0,
+};
+
+inline constexpr Instruction common_coefficients_code[] = {
+    {Op::divide,0,10},{Op::add,1,13},{Op::multiply,2,10},{Op::add,14,15},{Op::multiply,10,10},{Op::multiply,3,17},
+    {Op::add,16,18},{Op::pow,10,5},{Op::multiply,4,20},
+};
+
+inline constexpr std::uint32_t common_coefficients_outputs[] = {
+    19,21,12,11,
+};
+
+inline constexpr std::int32_t common_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_featured_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_positive_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t common_assumed_floor_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_may_explode_table[] = {
+    0,
+};
+
 inline constexpr Formula common_formulas[] = {
     {"conditions", 9, 0, {}, {}, {}, common_conditions<double>, common_conditions<Jet>},
     {"range", 9, 4, {}, {}, {}, common_range<double>, common_range<Jet>},
     {"state", 9, 1, {}, {}, {}, common_state<double>, common_state<Jet>},
     {"underlying", 10, 1, {}, {}, {}, common_underlying<double>, common_underlying<Jet>},
+    {"coefficients", 11, 4, common_coefficients_constants, common_coefficients_code, common_coefficients_outputs},
 };
 
 inline constexpr Table common_tables[] = {
     {"strict", {}},
+    {"reads_time", common_reads_time_table},
+    {"featured", common_featured_table},
+    {"positive", common_positive_table},
+    {"assumed_floor", common_assumed_floor_table},
+    {"may_explode", common_may_explode_table},
 };
 
 template <class T>

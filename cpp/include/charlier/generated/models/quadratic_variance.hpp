@@ -37,15 +37,54 @@ void common_underlying([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = in_S;
 }
 
+inline constexpr double common_coefficients_constants[] = {
+    1.0,0.0,
+};
+
+inline constexpr Instruction common_coefficients_code[] = {
+    {Op::subtract,3,4},{Op::multiply,6,9},{Op::multiply,0,6},{Op::subtract,6,1},{Op::multiply,12,12},{Op::add,7,13},
+    {Op::sqrt,14},{Op::multiply,11,15},
+};
+
+inline constexpr std::uint32_t common_coefficients_outputs[] = {
+    10,16,7,8,
+};
+
+inline constexpr std::int32_t common_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_featured_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t common_positive_table[] = {
+    1,
+};
+
+inline constexpr std::int32_t common_assumed_floor_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_may_explode_table[] = {
+    1,
+};
+
 inline constexpr Formula common_formulas[] = {
     {"conditions", 5, 0, {}, {}, {}, common_conditions<double>, common_conditions<Jet>},
     {"range", 5, 4, {}, {}, {}, common_range<double>, common_range<Jet>},
     {"state", 5, 1, {}, {}, {}, common_state<double>, common_state<Jet>},
     {"underlying", 6, 1, {}, {}, {}, common_underlying<double>, common_underlying<Jet>},
+    {"coefficients", 7, 4, common_coefficients_constants, common_coefficients_code, common_coefficients_outputs},
 };
 
 inline constexpr Table common_tables[] = {
     {"strict", {}},
+    {"reads_time", common_reads_time_table},
+    {"featured", common_featured_table},
+    {"positive", common_positive_table},
+    {"assumed_floor", common_assumed_floor_table},
+    {"may_explode", common_may_explode_table},
 };
 
 template <class T>

@@ -43,8 +43,41 @@ void common_underlying([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = in_X;
 }
 
+inline constexpr double common_coefficients_constants[] = {
+    0.0,1.0,
+};
+
+inline constexpr Instruction common_coefficients_code[] = {
+    {Op::subtract,2,1},{Op::subtract,7,1},{Op::multiply,0,11},{Op::subtract,2,7},{Op::multiply,12,13},
+    {Op::divide,14,10},
+};
+
+inline constexpr std::uint32_t common_coefficients_outputs[] = {
+    8,15,9,8,
+};
+
 inline constexpr std::int32_t common_strict_table[] = {
     1,
+};
+
+inline constexpr std::int32_t common_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_featured_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_positive_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_assumed_floor_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_may_explode_table[] = {
+    0,
 };
 
 inline constexpr Formula common_formulas[] = {
@@ -52,10 +85,16 @@ inline constexpr Formula common_formulas[] = {
     {"range", 6, 4, {}, {}, {}, common_range<double>, common_range<Jet>},
     {"state", 6, 1, {}, {}, {}, common_state<double>, common_state<Jet>},
     {"underlying", 7, 1, {}, {}, {}, common_underlying<double>, common_underlying<Jet>},
+    {"coefficients", 8, 4, common_coefficients_constants, common_coefficients_code, common_coefficients_outputs},
 };
 
 inline constexpr Table common_tables[] = {
     {"strict", common_strict_table},
+    {"reads_time", common_reads_time_table},
+    {"featured", common_featured_table},
+    {"positive", common_positive_table},
+    {"assumed_floor", common_assumed_floor_table},
+    {"may_explode", common_may_explode_table},
 };
 
 template <class T>
@@ -1012,7 +1051,7 @@ inline constexpr Table monte_carlo_tables[] = {
 };
 
 inline constexpr Parameter parameters[] = {
-    {"sigma", 0.0, std::numeric_limits<double>::infinity(), true, true},
+    {"sigma", 0.0, std::numeric_limits<double>::infinity(), false, true},
     {"lower", -std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity(), true, true},
     {"upper", -std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity(), true, true},
 };

@@ -43,8 +43,40 @@ void common_underlying([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = in_S;
 }
 
+inline constexpr double common_coefficients_constants[] = {
+    1.0,0.0,
+};
+
+inline constexpr Instruction common_coefficients_code[] = {
+    {Op::subtract,5,6},{Op::multiply,8,12},{Op::pow,8,1},{Op::multiply,9,14},{Op::multiply,2,9},
+};
+
+inline constexpr std::uint32_t common_coefficients_outputs[] = {
+    13,15,10,11,16,3,11,
+};
+
 inline constexpr std::int32_t common_strict_table[] = {
     0,
+};
+
+inline constexpr std::int32_t common_reads_time_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_featured_table[] = {
+    0,
+};
+
+inline constexpr std::int32_t common_positive_table[] = {
+    1,1,
+};
+
+inline constexpr std::int32_t common_assumed_floor_table[] = {
+    0,0,
+};
+
+inline constexpr std::int32_t common_may_explode_table[] = {
+    1,1,
 };
 
 inline constexpr Formula common_formulas[] = {
@@ -52,10 +84,16 @@ inline constexpr Formula common_formulas[] = {
     {"range", 7, 4, {}, {}, {}, common_range<double>, common_range<Jet>},
     {"state", 7, 2, {}, {}, {}, common_state<double>, common_state<Jet>},
     {"underlying", 9, 1, {}, {}, {}, common_underlying<double>, common_underlying<Jet>},
+    {"coefficients", 10, 7, common_coefficients_constants, common_coefficients_code, common_coefficients_outputs},
 };
 
 inline constexpr Table common_tables[] = {
     {"strict", common_strict_table},
+    {"reads_time", common_reads_time_table},
+    {"featured", common_featured_table},
+    {"positive", common_positive_table},
+    {"assumed_floor", common_assumed_floor_table},
+    {"may_explode", common_may_explode_table},
 };
 
 template <class T>

@@ -108,7 +108,7 @@ inline constexpr std::int32_t fourier_gradient_table[] = {
 };
 
 inline constexpr std::int32_t fourier_traits_table[] = {
-    1,1,
+    1,1,0,
 };
 
 inline constexpr Formula fourier_formulas[] = {

@@ -16,12 +16,12 @@ template <class Lazy = void>
 class AdjointEngine final : public Engine {
   public:
     AdjointEngine(const Setup& setup, const Settings& settings)
-        : Engine(setup, {.method = MethodId::adjoint, .terms = settings.order + 1}),
+        : Engine(setup, {.method = MethodId::adjoint, .terms = settings.order + 1, .estimates_greeks = true}),
           recipe_(setup.spec().recipe(MethodId::adjoint, settings.order)),
           order_(settings.order),
           judged_(std::max(order_, 2)),
           table_(recipe_, starting_at(setup.inputs(0.0), 0.0, setup.market().spot), judged_, order_),
-          boundary_(recipe_, setup.inputs(0.0)) {}
+          boundary_(recipe_, this->setup()) {}
 
     void evaluate(const Run& run, double* price, double* error) const override {
         const double mean = setup().traded_forward(run.expiry),
@@ -29,7 +29,7 @@ class AdjointEngine final : public Engine {
         const double width = table_.vol * std::sqrt(run.expiry);
         const AdjointSlice slice(table_.total(run.expiry), 1.0, run.payoff, mean, width, discount);
         series::price_strikes(slice, run.strikes, price);
-        const double size = last_terms(run.payoff, run.expiry, width) + price_rounding;
+        const double size = size_of_last_terms(run.payoff, run.expiry, width) + price_rounding;
         const double unseen = boundary_.error(std::sqrt(run.expiry));
         if (run.payoff.is_density()) {
             map_lanes(run.strikes, error, [&](Lane level) {
@@ -55,12 +55,17 @@ class AdjointEngine final : public Engine {
     }
 
     void greeks(const Run& run, const GreekOutputs& out) const override {
-        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
+        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price, Jet* last_terms) {
             const AdjointTable<Jet> table(recipe_, starting_at(in, 0.0, in.spot()), order_, order_);
-            const AdjointSlice slice(table.total(in.expiry), 1.0, run.payoff,
-                                     in.forward(setup().spec().growth), table.vol * sqrt(in.expiry),
-                                     in.discount());
+            const Jet mean = in.forward(setup().spec().growth), width = table.vol * sqrt(in.expiry);
+            const AdjointSlice slice(table.total(in.expiry), 1.0, run.payoff, mean, width, in.discount());
             for (const double strike : run.strikes) *price++ = series::price_strike(slice, Jet(strike));
+            for (int k = order_; out.probes > 0 && k > std::max(order_ - 2, 0); --k) {
+                const AdjointSlice term(table.term(k, in.expiry), 0.0, run.payoff, mean, width,
+                                        in.discount());
+                for (const double strike : run.strikes.first(out.probes))
+                    *last_terms++ = series::price_strike(term, Jet(strike));
+            }
         });
     }
 
@@ -70,7 +75,7 @@ class AdjointEngine final : public Engine {
     static constexpr double grid_reach = 4.65;
 
     /// The largest sum of the last two terms' sizes, per unit of forward where the payoff scales with it.
-    double last_terms(Payoff payoff, double expiry, double width) const {
+    double size_of_last_terms(Payoff payoff, double expiry, double width) const {
         const auto last = from_hermite(payoff_weights(table_.term(judged_, expiry), payoff, width));
         const auto before = from_hermite(payoff_weights(table_.term(judged_ - 1, expiry), payoff, width));
         constexpr double step = 2.0 * grid_reach / (grid_points - 1);

@@ -49,7 +49,7 @@ class SplitAdjointEngine final : public Engine {
     }
 
     void greeks(const Run& run, const GreekOutputs& out) const override {
-        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
+        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price, Jet*) {
             chain(in).solve(order_).prices(run.payoff, run.strikes, in.discount(), price);
         });
     }
@@ -73,6 +73,8 @@ class SplitAdjointEngine final : public Engine {
         Solution solution{laws[static_cast<std::size_t>(order_ - judged + 2)], {}};
         const std::vector<double> levels = states.sample_levels();
         const double cut = states.absorbing_level() / setup().scale(), lost = std::abs(solution.law.absorbed);
+        // A share of the variance moves a price by less than that share of the option at the money.
+        const double unseen = states.unseen_variance(setup());
         const std::array judged_by = {payoffs::call, payoffs::digital_call, payoffs::density};
         for (std::size_t which = 0; which < judged_by.size(); ++which) {
             std::array<std::vector<double>, 3> values;
@@ -81,12 +83,16 @@ class SplitAdjointEngine final : public Engine {
                 laws[k].prices(judged_by[which], levels, 1.0, values[k].data());
             }
             double size = states.complete() ? 0.0 : math::infinity;
+            const double spot = setup().market().spot;
+            double at_the_money = 0.0;
+            laws[2].prices(judged_by[which], {&spot, 1}, 1.0, &at_the_money);
             for (std::size_t i = 0; i < levels.size(); ++i) {
                 const double last_two =
                     std::abs(values[2][i] - values[1][i]) + std::abs(values[1][i] - values[0][i]);
                 size = std::isnan(last_two) ? math::infinity
                                             : std::max(size, last_two * (which == 2 ? levels[i] : 1.0));
             }
+            if (unseen != 0.0) size += unseen * std::abs(at_the_money) * (which == 2 ? spot : 1.0);
             solution.errors[which] =
                 size + (lost * cut * cut + quadrature) * (which == 0 ? setup().scale() : 1.0);
         }

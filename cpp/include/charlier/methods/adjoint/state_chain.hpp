@@ -16,6 +16,7 @@
 #include <vector>
 
 #include "charlier/methods/adjoint/table.hpp"
+#include "charlier/model/breaks.hpp"
 
 namespace charlier::methods::adjoint::inline CHARLIER_ISA {
 
@@ -59,7 +60,7 @@ class StateChain {
           growth_(growth == Growth::carry ? inputs.rate() - inputs.dividend() : Real(0.0)),
           steps_(steps),
           easy_strain_(first_easy_strain / std::sqrt(std::sqrt(steps))),
-          timed_(recipe.table("timed")[0] != 0) {
+          timed_(recipe.flag("timed")) {
         // Tables are reused from step to step unless the volatility depends on time.
         for (int count = steps; count < std::max(4 * steps, timed_ ? finest_timed_steps : finest_steps);
              count *= 2)
@@ -82,6 +83,37 @@ class StateChain {
 
     /// The level below which states are absorbed or lifted, or 0 if none is.
     double absorbing_level() const { return lowest_good_ > 0 ? value_of(nodes_[lowest_good_].level) : 0.0; }
+
+    /// How far the total variance may be off, as a share of itself, for what happens in less than a step or
+    /// between two states. Each step expands the volatility at its start, and does not see that.
+    double unseen_variance(const Setup& setup) const {
+        const double expiry = value_of(inputs_.expiry), step = value_of(length(0));
+        const Breaks in_time = breaks_in_time(setup, expiry);
+        double worst = in_time.complete() ? 0.0 : math::infinity;
+        const auto variance = [&](double position, double time) {
+            return value_of(local_at(position, time / expiry).variance);
+        };
+        for (const double level : in_time.pieces() > 1 ? sample_levels() : std::vector<double>{}) {
+            const double position = std::log(level / value_of(inputs_.spot()));
+            double total = 0.0, unseen = 0.0;
+            for (const auto& [time, weight] : in_time.samples(1)) {
+                total += weight * variance(position, time);
+                if (weight * expiry < step)
+                    unseen += weight * std::abs(variance(position, time) -
+                                                variance(position, step * std::floor(time / step)));
+            }
+            worst = std::max(worst, unseen / total);
+        }
+        if (!setup.spec().common.flag("featured")) return worst;
+        const std::vector<double> bulk = sample_levels();
+        std::vector<double> levels;
+        for (const Node& node : nodes_) levels.push_back(value_of(node.level));
+        const auto crossing = [&](std::size_t cell) {
+            return levels[cell + 1] >= bulk.front() && levels[cell] <= bulk.back() ? 1.0 : 0.0;
+        };
+        return worst + hidden_between(setup, expiry, 0, levels, crossing) / (bulk.back() - bulk.front()) * 2 *
+                           central_reach;
+    }
 
     Mixture<Real> solve(int order) {
         order_ = order;

@@ -7,9 +7,11 @@
 #include <cstdint>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <vector>
 
 #include "charlier/contract/bounds.hpp"
+#include "charlier/methods/auto/judge.hpp"
 #include "charlier/methods/auto/tails.hpp"
 #include "charlier/methods/engine.hpp"
 #include "charlier/methods/vols.hpp"
@@ -69,8 +71,11 @@ class Ladder final : public Engine {
         }
         if (!has(MethodId::fourier) && !has(MethodId::finite_difference)) {
             add_series(MethodId::hermite);
-            add(MethodId::monte_carlo, {.paths = fallback_paths, .standard_errors = fallback_confidence});
         }
+        const bool alone = !has(MethodId::fourier) && !has(MethodId::finite_difference);
+        if (alone || spec.common.find("coefficients") != nullptr)
+            add(MethodId::monte_carlo, {.paths = fallback_paths, .standard_errors = fallback_confidence},
+                alone ? Role::first : Role::last_resort);
         first_european_ = first_rung({0.0, payoffs::call});
         if (first_european_ == count_) throw InputError("no method applies to " + std::string(spec.name));
     }
@@ -91,8 +96,15 @@ class Ladder final : public Engine {
     bool implied_vols(const Run& run, double* vol, double* error) const override {
         std::uint8_t rung[max_run];
         double price_error[max_run];
-        climb(run, vol_tolerance_ratio * traits().tolerance, {vol, error, price_error}, rung,
-              vols_from_prices, tail_vols);
+        climb(
+            run, vol_tolerance_ratio * traits().tolerance, {vol, error, price_error}, rung,
+            [](const Engine& method, const Run& part, double* value, double* off, double* price_off) {
+                if (method.implied_vols(part, value, off))
+                    std::fill_n(price_off, part.size(), 0.0);
+                else
+                    vols_from_prices(method, part, value, off, price_off);
+            },
+            tail_vols);
         return true;
     }
 
@@ -111,30 +123,50 @@ class Ladder final : public Engine {
         return result;
     }
 
-    /// Each option's Greeks come from the method that gave its price.
+    /// An option's Greeks come from the method that gave its price. If `out.worst` asks for it, those that
+    /// miss the tolerance climb on from there.
     void greeks(const Run& run, const GreekOutputs& out) const override {
         double price[max_run], error[max_run], strikes[max_run];
         std::uint8_t rung[max_run];
+        std::uint16_t open[max_run];
         prices(run, price, error, rung);
-        std::vector<double*> wanted = {out.delta, out.gamma, out.theta, out.rho};
-        for (std::size_t p = 0; out.parameters != nullptr && p < setup().parameters().size(); ++p) {
-            wanted.push_back(out.parameters + p * out.stride);
-        }
-        std::vector<double> part((wanted.size() + 1) * run.size());
+        const std::size_t planes = market_greeks + setup().parameters().size();
+        std::vector<double> values(planes * run.size());
+        std::vector<WorstGreek> worst(run.size());
+        std::optional<GreekJudge> judge;
         for (std::size_t r = 0; r < count_; ++r) {
             std::size_t n = 0;
             for (std::size_t i = 0; i < run.size(); ++i) {
-                if (rung[i] == r) strikes[n++] = run.strikes[i];
+                open[n] = static_cast<std::uint16_t>(i);
+                strikes[n] = run.strikes[i];
+                n += rung[i] == r ||
+                     (out.worst != nullptr && rung[i] < r && error[i] <= allowed_error(run.payoff) &&
+                      may_mend(r, out.worst[i].share));
             }
-            if (n == 0) continue;
-            const auto plane = [&](std::size_t p) {
-                return p < wanted.size() && wanted[p] != nullptr ? &part[(p + 1) * n] : nullptr;
-            };
-            engine(r)->greeks(run.at({strikes, n}),
-                              {part.data(), plane(0), plane(1), plane(2), plane(3), plane(4), n});
-            for (std::size_t p = 0; p < wanted.size(); ++p) {
-                for (std::size_t i = 0, j = 0; wanted[p] != nullptr && j < n; ++i) {
-                    if (rung[i] == r) wanted[p][i] = plane(p)[j++];
+            if (n == 0 || !serves(r, run)) continue;
+            const bool prices_here = std::find(rung, rung + run.size(), r) != rung + run.size();
+            if (!prices_here && rungs_[r].role == Role::finer_grid && !met_its_tolerance(*engine(r - 1), run))
+                continue;
+            GreekOutputs part = GreekOutputs::all(values.data(), n);
+            if (out.worst == nullptr && out.delta == nullptr)
+                part = {.price = part.price, .parameters = part.parameters, .stride = n};
+            std::fill_n(part.worst = worst.data(), n, WorstGreek{});
+            if (out.worst != nullptr && engine(r)->traits().estimates_greeks) {
+                if (!judge) judge.emplace(judge_for(run.expiry));
+                judge->evaluate(*engine(r), run.at({strikes, n}), part);
+            } else {
+                engine(r)->greeks(run.at({strikes, n}), part);
+            }
+            for (std::size_t j = 0; j < n; ++j) {
+                const std::size_t i = open[j];
+                for (std::size_t p = greek::delta; out.worst != nullptr && p < planes; ++p) {
+                    if (!std::isfinite(part.plane(p)[j])) worst[j] = {math::not_a_number, p};
+                }
+                if (rung[i] != r && !(worst[j].share < out.worst[i].share) && !std::isnan(out.worst[i].share))
+                    continue;
+                if (out.worst != nullptr) out.worst[i] = worst[j];
+                for (std::size_t p = greek::delta; p < planes; ++p) {
+                    if (out.plane(p) != nullptr) out.plane(p)[i] = part.plane(p)[j];
                 }
             }
         }
@@ -148,6 +180,9 @@ class Ladder final : public Engine {
     // Other rungs' errors are meant as bounds. This many standard errors fail once in 10,000.
     static constexpr double fallback_confidence = 4.0;
 
+    // That is about this share of the spot, so simulation can mend only a larger error.
+    static constexpr double simulation_error = 5e-3;
+
     // Grids resolve nothing much below this share of a price or of the spot.
     static constexpr double finest_grid = 1e-11, grid_floor = 1e-12;
     // Each further grid has this many times less error: in one factor, and in two, where that costs seconds.
@@ -158,11 +193,12 @@ class Ladder final : public Engine {
     static constexpr double plane_reach = 300.0;
 
     enum class Role : std::uint8_t {
-        first,       ///< tried for every option that is still open
-        tails,       ///< for vols only: a series of a lower rung, summed in the logarithm
-        rough_grid,  ///< for vols only
-        grid,        ///< left out where it cannot improve on the error so far
-        finer_grid,  ///< the same, and only after a grid that met its own tolerance
+        first,        ///< tried for every option that is still open
+        tails,        ///< for vols only: a series of a lower rung, summed in the logarithm
+        rough_grid,   ///< for vols only
+        grid,         ///< left out where it cannot improve on the error so far
+        finer_grid,   ///< the same, and only after a grid that met its own tolerance
+        last_resort,  ///< simulation, where all else has failed
     };
 
     struct Rung {
@@ -213,10 +249,12 @@ class Ladder final : public Engine {
         const std::size_t first = run.features() == 0 ? first_european_ : first_rung(run);
         measure(*engine(first), run, out.value, out.error, out.price_error);
         std::fill_n(rung, run.size(), static_cast<std::uint8_t>(first));
+        bool exhausted = false;  // Finer grids would spend their budgets in vain.
         for (std::size_t r = first + 1; r < count_ && !all_within(out.value, out.error, run.size(), allowed);
              ++r) {
             const Role role = rungs_[r].role;
-            if (for_vols_only(r) && out.price_error == nullptr) continue;
+            if ((for_vols_only(r) && out.price_error == nullptr) || (exhausted && role == Role::finer_grid))
+                continue;
             double strikes[max_run], values[max_run], errors[max_run], price_errors[max_run];
             std::uint16_t open[max_run];
             std::size_t n = 0;
@@ -224,10 +262,10 @@ class Ladder final : public Engine {
                 open[n] = static_cast<std::uint16_t>(i);
                 strikes[n] = run.strikes[i];
                 n += !(out.error[i] + (out.value[i] - out.value[i]) <= allowed) &&
-                     (role < Role::rough_grid || worth_a_grid(role, run.payoff, allowed, out, i));
+                     (role < Role::rough_grid || worth_a_solve(role, run.payoff, allowed, out, i));
             }
             if (n == 0 || !serves(r, run)) continue;
-            if (role == Role::finer_grid && !met_its_tolerance(*engine(r - 1), run)) break;
+            if (role == Role::finer_grid && (exhausted = !met_its_tolerance(*engine(r - 1), run))) continue;
             (role == Role::tails ? measure_tails : measure)(*engine(r), run.at({strikes, n}), values, errors,
                                                             price_errors);
             for (std::size_t j = 0; j < n; ++j) {
@@ -243,10 +281,29 @@ class Ladder final : public Engine {
         }
     }
 
-    bool worth_a_grid(Role role, Payoff payoff, double allowed, const Outputs& out, std::size_t i) const {
+    /// Whether a rung could bring Greeks that are off by this share within the tolerance.
+    bool may_mend(std::size_t r, double share) const {
+        const double allowed = greek_tolerance_ratio * traits().tolerance;
+        if (share <= allowed || for_vols_only(r) || rungs_[r].settings.paths > 0) return false;
+        return rungs_[r].role != Role::finer_grid || setup().spec().factors == 1 ||
+               share < plane_reach * allowed;
+    }
+
+    GreekJudge judge_for(double expiry) const {
+        double mean = forward(expiry).value, price = math::not_a_number, error;
+        if (std::isfinite(mean) && (mean > 0.0 || setup().lowest() < 0.0))
+            evaluate({{expiry, payoffs::call}, {&mean, 1}}, &price, &error);
+        return {setup(), mean, price / setup().market().discount(expiry)};
+    }
+
+    bool worth_a_solve(Role role, Payoff payoff, double allowed, const Outputs& out, std::size_t i) const {
         if (role == Role::finer_grid && setup().spec().factors > 1 && !(out.error[i] < plane_reach * allowed))
             return false;
         const double unit = allowed_error(payoff) / traits().tolerance;
+        if (role == Role::last_resort)
+            return !((out.price_error != nullptr
+                          ? out.price_error[i]
+                          : out.error[i] + (out.value[i] - out.value[i])) < simulation_error * unit);
         if (out.price_error != nullptr) return !(out.price_error[i] < grid_floor * unit);
         return !(out.error[i] < grid_floor * std::max(unit, std::abs(out.value[i]))) ||
                !std::isfinite(out.value[i]);
@@ -268,7 +325,7 @@ class Ladder final : public Engine {
                   method.evaluate(part, value, off);
               });
         const Estimate mean = run.payoff.pays_underlying() ? forward(run.expiry) : Estimate{};
-        const double discount = setup().market().discount(run.expiry);
+        const double discount = setup().market().discount(run.expiry), allowed = allowed_error(run.payoff);
         for (std::size_t i = 0; i < run.size(); i += lane_width) {
             const std::size_t left = run.size() - i;
             const auto bounds = price_bounds(setup(), run, math::load_partial(&run.strikes[i], left, 1.0),
@@ -276,16 +333,20 @@ class Ladder final : public Engine {
             const Lane value = math::load_partial(price + i, left, 0.0);
             const Lane raised = math::select(value < bounds.lower, bounds.lower, value);
             const Lane inside = math::select(raised > bounds.upper, bounds.upper, raised);
-            math::store_partial(price + i, inside, left);
-            if (mean.error == 0.0) continue;
             const Lane off = math::load_partial(error + i, left, 0.0);
+            // A result outside its bounds, with an error as wide as they are, has diverged. A bound is no
+            // answer then.
+            const Lane gap = bounds.upper - bounds.lower;
+            const Mask diverged = math::abs(inside - value) > allowed && !(off < gap) && gap > allowed;
+            math::store_partial(price + i, math::select(diverged, math::not_a_number, inside), left);
+            if (mean.error == 0.0) continue;
             const Lane risked =
                 math::min(off + math::abs(inside - value), math::broadcast(discount * mean.error));
             math::store_partial(error + i, math::select(risked > off, risked, off), left);
         }
     }
 
-    std::array<Rung, 10> rungs_;
+    std::array<Rung, 12> rungs_;
     std::size_t count_ = 0, first_european_ = 0;
 };
 

@@ -9,7 +9,7 @@
 #include <span>
 
 #include "charlier/generated/black_inversion.hpp"
-#include "charlier/model/setup.hpp"
+#include "charlier/model/breaks.hpp"
 #include "charlier/numerics/ode.hpp"
 #include "charlier/numerics/polynomial.hpp"
 
@@ -117,16 +117,19 @@ class SquareRootFactor {
 template <class T>
 class RiccatiCoefficients {
   public:
-    RiccatiCoefficients(const Formula& formula, const Inputs<T>& inputs)
-        : formula_(formula),
-          time_slot_(inputs.size()),
-          count_(formula.output_count),
-          expiry_(value_of(inputs.expiry)) {
+    RiccatiCoefficients(const Formula& formula, const Inputs<T>& inputs, const Breaks& breaks)
+        : formula_(formula), time_slot_(inputs.size()), count_(formula.output_count), breaks_(breaks) {
         std::copy_n(inputs.data(), inputs.size(), arguments_.begin());
         // The steps are fixed in calendar time, so a later expiry only adds an instant at the start.
         evaluate(0.0);
-        for (std::size_t i = 0; i < count_; ++i) storage_[i] = (inputs.expiry - expiry_) * rates_[i];
-        if (!Integrator(*this, storage_, count_, control).advance(expiry_)) storage_.fill(math::not_a_number);
+        for (std::size_t i = 0; i < count_; ++i)
+            storage_[i] = (inputs.expiry - value_of(inputs.expiry)) * rates_[i];
+        for (piece_ = breaks.pieces(); piece_-- > 0;) {
+            const double length = breaks.points()[piece_ + 1] - breaks.points()[piece_];
+            if (breaks.complete() && Integrator(*this, storage_, count_, control).advance(length)) continue;
+            storage_.fill(math::not_a_number);
+            return;
+        }
     }
 
     /// Row 0 is A, and row i + 1 the i-th B.
@@ -154,7 +157,7 @@ class RiccatiCoefficients {
     const T& rate(std::size_t i) const { return rates_[i]; }
 
     void evaluate(double elapsed) {
-        arguments_[time_slot_] = std::max(expiry_ - elapsed, 0.0);
+        arguments_[time_slot_] = breaks_.inside(piece_, breaks_.points()[piece_ + 1] - elapsed);
         formula_(arguments_.data(), rates_.data());
     }
 
@@ -175,8 +178,8 @@ class RiccatiCoefficients {
     }
 
     const Formula& formula_;
-    std::size_t time_slot_, count_;
-    double expiry_;
+    std::size_t time_slot_, count_, piece_ = 0;
+    const Breaks& breaks_;
     std::array<T, max_parameters + 4 + most> arguments_{};
     std::array<T, most> rates_;
     std::array<T, Integrator::rows(control.columns) * most> storage_;
@@ -185,7 +188,7 @@ class RiccatiCoefficients {
 
 /// The first `size` coefficients at the inputs' expiry. Those of p^0 and p^1 are never used.
 template <class T>
-Polynomial<T> cumulants_of(const Recipe& recipe, Inputs<T> inputs, std::size_t size) {
+Polynomial<T> cumulants_of(const Setup& setup, const Recipe& recipe, Inputs<T> inputs, std::size_t size) {
     constexpr std::size_t factor_scalars = 5;
     T values[max_factors * (factor_scalars + stored_powers)];
     Polynomial<T> result(size);
@@ -209,7 +212,8 @@ Polynomial<T> cumulants_of(const Recipe& recipe, Inputs<T> inputs, std::size_t s
     } else {
         const Formula& starts = recipe.formula("start");
         starts(inputs.data(), +values);
-        const RiccatiCoefficients<T> solved(recipe.formula("rates"), inputs);
+        const Breaks breaks = breaks_in_time(setup, value_of(inputs.expiry));
+        const RiccatiCoefficients<T> solved(recipe.formula("rates"), inputs, breaks);
         for (std::size_t k = 0; k < size; ++k) {
             result[k] = solved.coefficient(0, k);
             for (std::size_t i = 0; i < starts.output_count; ++i)

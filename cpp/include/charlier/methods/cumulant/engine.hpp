@@ -91,14 +91,14 @@ class CumulantEngine final : public Engine {
     void greeks(const Run& run, const GreekOutputs& out) const override {
         const Slice slice(*this, run.expiry, 0);
         const auto& smoothing = slice.smoothing;
-        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
+        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price, Jet*) {
             // An integration that gave up would do so again, slowly, along every direction.
             if (std::isnan(slice.cumulants[2])) {
                 std::fill_n(price, run.size(),
                             Jet(math::not_a_number, math::not_a_number, math::not_a_number));
                 return;
             }
-            Expansion<Jet> moved(cumulants_of(recipe_, in, size_), in.expiry, settings_);
+            Expansion<Jet> moved(cumulants_of(setup(), recipe_, in, size_), in.expiry, settings_);
             if (smoothing) {
                 moved.shape.svi = smoothing->svi(moved);
                 moved.shape.smoothed = true;
@@ -158,7 +158,7 @@ class CumulantEngine final : public Engine {
     };
 
     Polynomial<double> cumulants_at(double expiry) const {
-        const auto solve = [&] { return cumulants_of(recipe_, setup().inputs(expiry), size_); };
+        const auto solve = [&] { return cumulants_of(setup(), recipe_, setup().inputs(expiry), size_); };
         return integrated_ ? *integrals_.get(expiry, solve) : solve();
     }
 

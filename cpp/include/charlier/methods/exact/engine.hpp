@@ -79,8 +79,19 @@ class ExactEngine final : public Engine {
         return {mean, 4.0 * epsilon * mean};
     }
 
+    /// A price with no time value has no vol of its own, but with no volatility that is the answer.
+    bool implied_vols(const Run& run, double* vol, double* error) const override {
+        double c[4] = {};
+        coefficients_(setup().inputs(run.expiry).data(), +c);
+        if (family_ == Family::square_root || c[0] != 0.0 || (family_ == Family::merton && c[1] != 0.0))
+            return false;
+        std::fill_n(vol, run.size(), 0.0);
+        std::fill_n(error, run.size(), 0.0);
+        return true;
+    }
+
     void greeks(const Run& run, const GreekOutputs& out) const override {
-        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
+        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price, Jet*) {
             const Jet discount = in.discount();
             with_law(in, [&](const auto& law) {
                 for (const double strike : run.strikes)
@@ -120,7 +131,10 @@ class ExactEngine final : public Engine {
     void with_law(const Inputs<T>& in, Use use) const {
         T c[4];
         coefficients_(in.data(), +c);
-        const T sigma = math::abs(c[0]), forward = in.forward(setup().spec().growth);
+        // With no volatility the formulas divide zero by zero. One far below rounding gives their limits.
+        constexpr double least_volatility = 1e-25;
+        const T sigma = c[0] == 0.0 ? c[0] + least_volatility : math::abs(c[0]),
+                forward = in.forward(setup().spec().growth);
         switch (family_) {
             case Family::merton:
                 return use(
@@ -144,9 +158,10 @@ class ExactEngine final : public Engine {
         if (setup().spec().growth != Growth::carry) return in.expiry;
         const Market& market = setup().market();
         const double expiry = value_of(in.expiry);
-        // For rho the whole curve moves. For theta only the zero rate does, and the curve stays.
+        // For a rho the whole curve moves. For theta only the zero rate does, and the curve stays.
         T shift = 0.0;
-        if constexpr (std::is_same_v<T, Jet>) shift.first = in.expiry.first == 0.0 ? in.rate().first : 0.0;
+        if constexpr (std::is_same_v<T, Jet>)
+            shift.first = in.expiry.first == 0.0 ? in.rate().first - in.dividend().first : 0.0;
         const auto after = [](const Curve& curve, double time) {
             const auto next = std::upper_bound(curve.knots().begin(), curve.knots().end(), time);
             return next == curve.knots().end() ? math::infinity : *next;

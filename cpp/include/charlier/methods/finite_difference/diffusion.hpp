@@ -8,7 +8,7 @@
 
 #include "charlier/methods/finite_difference/arrays.hpp"
 #include "charlier/model/block_formula.hpp"
-#include "charlier/model/setup.hpp"
+#include "charlier/model/breaks.hpp"
 
 namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
 
@@ -36,8 +36,9 @@ class Points {
 /// own.
 class Diffusion {
   public:
-    explicit Diffusion(const Setup& setup)
-        : setup_(setup),
+    Diffusion(const Setup& setup, double expiry)
+        : in_time(breaks_in_time(setup, expiry)),
+          setup_(setup),
           recipe_(setup.spec().recipe(MethodId::finite_difference)),
           inputs_(setup.inputs(0.0)),
           curved_(has("reads_rates") && !setup.market().is_flat()),
@@ -53,7 +54,7 @@ class Diffusion {
             lower[a] = marks[2 * a], upper[a] = marks[2 * a + 1];
             start[a] = std::min(std::max(start[a], lower[a]), upper[a]);
         }
-        breaks.assign(marks.data() + 2 * factors, marks.data() + marks.size());
+        breaks = in_time.thinned(Breaks::negligible_share);
         traded = has("traded");
         const bool grows =
             spec.growth == Growth::carry && !(market.is_flat() && inputs_.rate() == inputs_.dividend());
@@ -63,12 +64,16 @@ class Diffusion {
         second_is_free = has("second_is_free");
         blended = has("blended");
         smooth = has("smooth");
-        if (curved_ || feels_growth) {
-            for (const Curve* curve : {&market.rate, &market.dividend}) {
-                breaks.insert(breaks.end(), curve->knots().begin(), curve->knots().end());
+        for (const Curve* curve : {&market.rate, &market.dividend}) {
+            for (const double time : curve->knots()) {
+                if ((curved_ || feels_growth) && time > 0 && time < expiry) breaks.push_back(time);
             }
         }
+        std::sort(breaks.begin(), breaks.end());
+        breaks.erase(std::unique(breaks.begin(), breaks.end()), breaks.end());
     }
+
+    const Setup& setup() const { return setup_; }
 
     /// Fills in the drifts, the variances and the covariance.
     void evaluate(Points& points) const {
@@ -104,9 +109,10 @@ class Diffusion {
         return (setup_.market().rate.zero_rate(time) - setup_.market().dividend.zero_rate(time)) * time;
     }
 
+    Breaks in_time;
     std::size_t factors = 1;
     std::array<double, 2> start{}, lower{}, upper{};
-    /// Times at which a coefficient or the growth has a jump or a kink.
+    /// Today, the breaks of the coefficients and of the growth, and the expiry.
     std::vector<double> breaks;
     /// The first state is a traded asset, with a domain that scaling leaves unchanged.
     bool traded = false;
@@ -122,7 +128,7 @@ class Diffusion {
     bool smooth = true;
 
   private:
-    bool has(std::string_view trait) const { return recipe_.table(trait)[0] != 0; }
+    bool has(std::string_view trait) const { return recipe_.flag(trait); }
 
     const Setup& setup_;
     const Recipe& recipe_;

@@ -19,8 +19,9 @@ class FiniteDifferenceEngine final : public Engine {
     FiniteDifferenceEngine(const Setup& setup, const Settings& settings)
         : Engine(setup, {.method = MethodId::finite_difference,
                          .tolerance = checked_tolerance(settings.tolerance),
-                         .costly_expiries = true}),
-          on_martingale_grid_(setup.spec().recipe(MethodId::finite_difference).table("traded")[0] != 0) {}
+                         .costly_expiries = true,
+                         .estimates_greeks = true}),
+          on_martingale_grid_(setup.spec().recipe(MethodId::finite_difference).flag("traded")) {}
 
     void evaluate(const Run& run, double* price, double* error) const override {
         Choices choices;
@@ -33,7 +34,8 @@ class FiniteDifferenceEngine final : public Engine {
         return {solved->solution().mean, solved->mean_error()};
     }
 
-    /// Differences of prices on the grids that gave them, where a price is smooth in its inputs.
+    /// Differences of prices on the grids that gave them, where a price is smooth in its inputs. Their errors
+    /// come from the same on a coarser grid.
     void greeks(const Run& run, const GreekOutputs& out) const override {
         double price[max_run], error[max_run];
         Choices choices;
@@ -45,13 +47,36 @@ class FiniteDifferenceEngine final : public Engine {
             return off * traits().tolerance < allowed_error(run.payoff);
         });
         // One factor is cheap enough to solve twice. A fit with nearly dependent parameters needs the digits.
-        const bool central = setup().spec().factors == 1;
-        const Bumps bumps{central ? central_bump : relative_bump, central, level_bump * spread};
-        greeks_by_bumps(setup(), run, price, bumps, out,
-                        [&](const Setup& moved, double expiry, double* into) {
-                            if (known) return reprice(run, choices, moved, expiry, into);
-                            std::fill_n(into, run.size(), math::not_a_number);
-                        });
+        const bool central =
+            setup().spec().factors == 1 || (out.probes > 0 && traits().tolerance < one_sided_tolerance);
+        const Bumps bumps{.relative = central ? central_bump : relative_bump,
+                          .central = central,
+                          .level = level_bump * spread,
+                          .least_change = least_change * allowed_error(run.payoff) / traits().tolerance};
+        const auto differences = [&](const Run& part, const double* base, const GreekOutputs& into,
+                                     bool coarse) {
+            greeks_by_bumps(setup(), part, base, bumps, into,
+                            [&](const Setup& moved, double expiry, double* prices) {
+                                if (known) return reprice(part, choices, coarse, moved, expiry, prices);
+                                std::fill_n(prices, part.size(), math::not_a_number);
+                            });
+        };
+        differences(run, price, out, false);
+        if (out.probes == 0) return;
+
+        const Run probes = run.at(run.strikes.first(out.probes));
+        const std::size_t planes = market_greeks + setup().parameters().size();
+        std::vector<double> values(planes * out.probes);
+        GreekOutputs coarse = GreekOutputs::all(values.data(), out.probes);
+        coarse.probes = out.probes;
+        reprice(probes, choices, true, setup(), run.expiry, price);
+        differences(probes, price, coarse, true);
+        const double share =
+            setup().spec().recipe(MethodId::finite_difference).flag("smooth") ? share_of_change : 1.0;
+        for (std::size_t plane = greek::delta; plane < planes; ++plane) {
+            for (std::size_t i = 0; i < out.probes; ++i)
+                out.raise_error(plane, share * std::abs(out.plane(plane)[i] - coarse.plane(plane)[i]));
+        }
     }
 
   private:
@@ -60,7 +85,14 @@ class FiniteDifferenceEngine final : public Engine {
     // An expiry's grids together then stay within twice the budget.
     static constexpr double far_effort = 0.4;
     // A one-sided difference over this step errs by about as much, and by 1e-13 over the step from rounding.
-    static constexpr double relative_bump = 1e-6;
+    static constexpr double relative_bump = 1e-5;
+    // Below this tolerance that is too much, and differences are central.
+    static constexpr double one_sided_tolerance = 1e-7;
+    // A change in price of this share of the spot has five digits above the rounding of a grid.
+    static constexpr double least_change = 1e-8;
+    // At the scheme's order a grid's error is an eighth of its change from the last. This allows for three
+    // times that.
+    static constexpr double share_of_change = 0.4;
     // A central difference errs by the square of its step, so the step can be longer and round less.
     static constexpr double central_bump = 1e-4;
     // As a share of the option at the money. A second difference needs a longer step.
@@ -78,7 +110,7 @@ class FiniteDifferenceEngine final : public Engine {
             const double discount = claim.payoff.discounting(setup().market().discount(claim.expiry));
             const double tolerance =
                 allowed_error(claim.payoff) / (setup().spec().traded() ? discount : std::max(discount, 1.0));
-            return Refinement(Diffusion(setup()), claim.expiry,
+            return Refinement(Diffusion(setup(), claim.expiry), claim.expiry,
                               {claim.payoff.shape, tolerance, setup().scale(), setup().lowest(), spans[span],
                                span == 0 ? 1.0 : far_effort});
         });
@@ -133,16 +165,17 @@ class FiniteDifferenceEngine final : public Engine {
         }
     }
 
-    void reprice(const Run& run, const Choices& choices, const Setup& moved, double expiry,
+    void reprice(const Run& run, const Choices& choices, bool coarse, const Setup& moved, double expiry,
                  double* price) const {
-        const Diffusion model(moved);
+        const Diffusion model(moved, expiry);
         for (std::size_t span = 0; span < spans.size(); ++span) {
             if (std::find(choices.span, choices.span + run.size(), span) == choices.span + run.size())
                 continue;
             const Refinement& solved = *choices.solved[span];
             const Layout& layout = solved.layout();
-            const Solution solution(model, layout.frame_for(model, expiry),
-                                    layout.grid_for(model, expiry, solved.grid()));
+            const Solution solution(
+                model, layout.frame_for(model, expiry),
+                layout.grid_for(model, expiry, coarse ? solved.coarser_grid() : solved.grid()));
             const Reader read = reader(solution, run.payoff, moved, expiry);
             for (std::size_t i = 0; i < run.size(); ++i) {
                 if (choices.span[i] == span)

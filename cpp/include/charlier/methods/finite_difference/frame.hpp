@@ -52,10 +52,12 @@ class Path {
         }
         if (inside != model.start) knots_[0] = knot_at(0.0, inside);
         double step = model.traded && model.factors == 1 ? expiry : first_step * expiry;
-        for (int attempt = 0; attempt < max_attempts && !complete_; ++attempt) {
+        auto stop = model.breaks.begin() + 1;
+        for (std::size_t attempt = 0; attempt < max_attempts + model.breaks.size() && !complete_; ++attempt) {
             const Knot from = knots_.back();
-            const bool last = step >= expiry - from.time;
-            if (last) step = expiry - from.time;
+            const double wanted = step;
+            const bool stops = step >= *stop - from.time;
+            if (stops) step = *stop - from.time;
             const auto ahead = [&](double share, auto&& slope) {
                 return knot_at(from.time + share * step,
                                {from.state[0] + step * slope(0), from.state[1] + step * slope(1)});
@@ -80,7 +82,8 @@ class Path {
             }
             if (excess <= 1) {
                 knots_.push_back(simpson);
-                complete_ = last;
+                complete_ = stops && ++stop == model.breaks.end();
+                if (stops) step = wanted / max_stretch;
             }
             step *= std::clamp(safety / std::sqrt(std::sqrt(excess + 1e-9)), max_shrink, max_stretch);
         }
@@ -108,7 +111,7 @@ class Path {
 
   private:
     // Follows mean reversion of up to about 10,000 time constants, in a few milliseconds.
-    static constexpr int max_attempts = 10000;
+    static constexpr std::size_t max_attempts = 10000;
     // As shares of the expiry: the first step, and a head start that is below every tolerance.
     static constexpr double first_step = 1.0 / 16, head_start = 1e-11;
     // A state that passes through zero is measured against this share of a step's travel.

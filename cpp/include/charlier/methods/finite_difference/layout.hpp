@@ -42,6 +42,13 @@ class Layout {
 
     /// One of this layout's grids for such a model, whose boundaries may have moved.
     Grid grid_for(const Diffusion& model, double expiry, Grid grid) const {
+        // A kink moves with the parameter that places it, and the periods move with the kinks.
+        for (std::size_t k = 0; k < grid.periods.size(); ++k) {
+            const auto known = std::find(model_breaks_.begin(), model_breaks_.end(), grid.periods[k].to);
+            if (known != model_breaks_.end() && model.breaks.size() == model_breaks_.size())
+                grid.periods[k].to = model.breaks[static_cast<std::size_t>(known - model_breaks_.begin())];
+            if (k > 0) grid.periods[k].from = grid.periods[k - 1].to;
+        }
         grid.periods.back().to = expiry;
         for (std::size_t a = 0; a < factors_; ++a) {
             Spacing spacing = spacings[a];
@@ -118,10 +125,6 @@ class Layout {
     static constexpr double least_nodes = band + 3, max_cells = 1e5;
     // A fixed grid carries a density this many standard deviations with ease.
     static constexpr double max_travel = 4.0;
-    // Coefficients are inspected at 2048 times, and a period over which a cubic misses them by this share is
-    // halved.
-    static constexpr std::size_t inspections = 2048, least_inspections = 4;
-    static constexpr double max_misfit = 0.02;
 
     /// The action of a normal law this many standard deviations out.
     static constexpr double action_at(double deviations) { return deviations * deviations / 2; }
@@ -251,54 +254,8 @@ class Layout {
         return travel > max_travel * deviation;
     }
 
-    /// Adds breaks around whatever the coefficients do quickly in time, which long steps could miss
-    /// altogether.
-    void follow_time(const Diffusion& model) {
-        Points points(inspections);
-        for (std::size_t n = 0; n < inspections; ++n) {
-            points.time()[n] = expiry_ * (static_cast<double>(n) + 0.5) / inspections;
-            for (std::size_t a = 0; a < factors_; ++a) points.state(a)[n] = model.start[a];
-        }
-        model.evaluate(points);
-        for (std::size_t a = 0; a < factors_; ++a) {
-            for (const double* values : {points.drift(a), points.variance(a)}) {
-                double size = 0.0;
-                for (std::size_t n = 0; n < inspections; ++n) size += std::abs(values[n]) / inspections;
-                halve(values, 0, inspections, size);
-            }
-        }
-    }
-
-    void halve(const double* values, std::size_t from, std::size_t count, double size) {
-        if (count <= least_inspections) return;
-        const std::size_t anchors[] = {from, from + count / 4, from + count - 1 - count / 4,
-                                       from + count - 1};
-        const auto gap = [](std::size_t a, std::size_t b) {
-            return static_cast<double>(a) - static_cast<double>(b);
-        };
-        bool fits = true;
-        for (std::size_t n = from; fits && n < from + count; ++n) {
-            double cubic = 0.0;
-            for (const std::size_t anchor : anchors) {
-                double term = values[anchor];
-                for (const std::size_t other : anchors)
-                    term *= other == anchor ? 1.0 : gap(n, other) / gap(anchor, other);
-                cubic += term;
-            }
-            fits = !(std::abs(cubic - values[n]) > max_misfit * (size + std::abs(values[n])));
-        }
-        if (fits) return;
-        breaks_.push_back(expiry_ * static_cast<double>(from + count / 2) / inspections);
-        halve(values, from, count / 2, size);
-        halve(values, from + count / 2, count / 2, size);
-    }
-
     void place_periods(const Diffusion& model) {
-        breaks_ = {0.0, expiry_};
-        for (const double time : model.breaks) {
-            if (time > 0 && time < expiry_) breaks_.push_back(time);
-        }
-        if (model.timed) follow_time(model);
+        breaks_ = model_breaks_ = model.breaks;
         // A frame that makes half its journey early needs short steps at first.
         double early = expiry_;
         for (std::size_t a = 0; a < factors_; ++a) {
@@ -326,7 +283,8 @@ class Layout {
     Pair start_{};
     /// How far the ends may be widened before the coefficients overflow.
     std::array<std::array<double, 2>, 2> limits_{};
-    std::vector<double> breaks_;
+    /// The ends of the periods, and those of them that the model asked for.
+    std::vector<double> breaks_, model_breaks_;
     /// One factor whose coefficients barely change. Two more marches then gain as much as twice the steps.
     bool nearly_steady_ = false;
 };

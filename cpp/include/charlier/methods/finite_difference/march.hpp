@@ -194,6 +194,17 @@ class PlaneMarch {
             std::fill_n(points_.state(1) + j * pitch_, pitch_, second.nodes[j < rows_ ? j : 1]);
         }
         frame_.evaluate(model_, points_);
+        // A state's coefficients may be infinite on the other state's boundary, as in the 4/2 model. The next
+        // line stands in.
+        const auto mend = [&](std::size_t axis, std::size_t at, std::size_t next) {
+            for (double* values : {points_.drift(axis), points_.variance(axis)}) {
+                if (!std::isfinite(values[at])) values[at] = values[next];
+            }
+        };
+        for (std::size_t i = 0; i < pitch_; ++i)
+            mend(0, i, pitch_ + i), mend(0, (rows_ - 1) * pitch_ + i, (rows_ - 2) * pitch_ + i);
+        for (std::size_t at = 0; at < rows_ * pitch_; at += pitch_)
+            mend(1, at, at + 1), mend(1, at + columns_ - 1, at + columns_ - 2);
         for (std::size_t side = 0; side < 2; ++side) {
             for (std::size_t j = 0; j < rows_; ++j) {
                 const std::size_t at = j * pitch_ + side * (columns_ - 1);

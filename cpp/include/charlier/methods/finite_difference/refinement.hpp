@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <numeric>
 #include <vector>
 
 #include "charlier/methods/finite_difference/layout.hpp"
@@ -77,7 +78,7 @@ class Refinement {
         do {
             errors.push_back(total_error(everywhere));
             met_ = errors.back() <= tolerance;
-        } while (!met_ && !stalled(errors) && refine(model));
+        } while (!met_ && model.in_time.complete() && !stalled(errors) && refine(model));
         fine_.masses = Masses();
     }
 
@@ -86,6 +87,13 @@ class Refinement {
     const Layout& layout() const { return layout_; }
     const Grid& grid() const { return grid_; }
     const Solution& solution() const { return fine_; }
+
+    /// One refinement back in every direction.
+    Grid coarser_grid() const {
+        return layout_.grid(
+            {std::max(fineness_[0] / cell_ratio, 1.0), std::max(fineness_[1] / cell_ratio, 1.0)},
+            std::ceil(steps_ / step_ratio));
+    }
 
     /// The error of the value on either side of a strike, at which `split` is the solution's.
     double error(double strike, const Split& split) const {
@@ -242,6 +250,39 @@ class Refinement {
                 edge_[a][side] = grid_.axes[a].natural[side] ? 0.0 : std::abs(sums[a]);
             }
         }
+        for (std::size_t a = 0;
+             a < (layout_.idle ? 1 : factors_) && model.setup().spec().common.flag("featured"); ++a)
+            hidden_[a] = hidden_error(model, a);
+    }
+
+    /// Two grids that both step over a narrow bump in a coefficient agree with each other. Changing a
+    /// coefficient by its own size, over a share of a standard deviation that the paths cross, changes a
+    /// value by less than that share of its typical size.
+    double hidden_error(const Diffusion& model, std::size_t axis) const {
+        const double expiry = grid_.periods.back().to;
+        const Motion motion = layout_.frame.motion(model, axis, expiry / 2);
+        const std::size_t columns = grid_.axes[0].size(), count = grid_.axes[axis].size();
+        std::vector<double> states, below(count);
+        for (const double node : grid_.axes[axis].nodes) states.push_back(motion.state(node));
+        for (std::size_t i = 0; i < fine_.masses.best.size(); ++i)
+            below[axis == 0 ? i % columns : i / columns] += fine_.masses.best[i];
+        std::partial_sum(below.begin(), below.end(), below.begin());
+        const auto quantile = [&](double share) {
+            return std::find_if(below.begin(), below.end() - 1, [&](double sum) { return sum >= share; }) -
+                   below.begin();
+        };
+        const auto crossing = [&](std::size_t cell) {
+            // By reflection, twice the probability of ending beyond the cell; and all of it on the way from
+            // today.
+            const bool passed = (states[cell] < model.start[axis]) != (states[cell] < states[quantile(0.5)]);
+            return passed ? 1.0
+                          : std::min(2 * std::min(std::abs(below[cell + 1]), std::abs(1 - below[cell - 1])),
+                                     1.0);
+        };
+        const double width = states[quantile(0.75)] - states[std::max<std::ptrdiff_t>(quantile(0.25) - 1, 0)];
+        const double hidden = hidden_between(model.setup(), expiry, axis, states, crossing);
+        const double typical = std::abs(value(fine_.law.split(fine_.mean), fine_.mean));
+        return hidden == 0.0 ? 0.0 : typical * hidden / width;
     }
 
     double noise() const {
@@ -277,11 +318,12 @@ class Refinement {
         return worst;
     }
 
-    /// What cutting off the tails of an axis may cost, from the probability that has reached the cuts.
+    /// What an axis leaves out: its tails, by the probability that has reached the cuts, and what lies
+    /// between its nodes.
     double truncation(std::size_t way, double strike) const {
         if (way == time) return 0.0;
         const auto [bottom, top] = edge_[way];
-        return bottom * goal_.unit() + top * (way == 0 ? exposure(strike) : goal_.unit());
+        return hidden_[way] + bottom * goal_.unit() + top * (way == 0 ? exposure(strike) : goal_.unit());
     }
 
     double end_error(const Split& split) const {
@@ -416,6 +458,7 @@ class Refinement {
     Gap time_gap_;
     /// The probability at the ends of each axis, where they cut through a tail.
     std::array<Pair, 2> edge_{};
+    Pair hidden_{};
     double cost_ = 0.0, spent_ = 0.0;
     std::size_t last_way_ = 0;
     int repeats_ = 0, failures_ = 0;

@@ -34,7 +34,7 @@ class Survey {
            double from, std::span<const double> others, double expiry) {
         const double direction = side ? 1.0 : -1.0, origin = chart.position(from);
         const auto coefficients = [&](std::span<const double> coordinates) {
-            return sample(model, frame, chart, axis, direction, coordinates, others, expiry);
+            return sample(model, frame, chart, axis, direction, coordinates, others);
         };
         const Local here = coefficients({&from, 1})[0];
         const double guess = std::sqrt(here.variance * expiry) + std::max(here.drift, 0.0) * expiry;
@@ -95,8 +95,10 @@ class Survey {
 
     static std::vector<Local> sample(const Diffusion& model, const Frame& frame, const Chart& chart,
                                      std::size_t axis, double direction, std::span<const double> coordinates,
-                                     std::span<const double> others, double expiry) {
-        const std::size_t times = frame.steady(model) ? 1 : time_samples;
+                                     std::span<const double> others) {
+        std::vector<Breaks::Sample> samples = model.in_time.samples(frame.steady(model) ? 1 : time_samples);
+        if (samples.size() > 1) samples.resize(whole_lanes(samples.size()), {samples[0].at, 0.0});
+        const std::size_t times = samples.size();
         // The frame wants the same times in every lane, so a lane's worth of times is taken at once.
         const std::size_t places = coordinates.size() * others.size(), width = std::min(times, lane_width);
         Points points(whole_lanes(places * width));
@@ -106,8 +108,7 @@ class Survey {
             for (const double x : coordinates) {
                 for (const double other : others) {
                     for (std::size_t n = done; n < done + width; ++n, ++at) {
-                        points.time()[at] =
-                            (static_cast<double>(n) + 0.5) * (expiry / static_cast<double>(times));
+                        points.time()[at] = samples[n].at;
                         points.state(axis)[at] = x;
                         points.state(1 - axis)[at] = other;
                     }
@@ -118,8 +119,8 @@ class Survey {
             at = 0;
             for (Local& sum : sums) {
                 for (std::size_t n = 0; n < width; ++n, ++at) {
-                    sum.drift += direction * points.drift(axis)[at];
-                    sum.variance += points.variance(axis)[at];
+                    sum.drift += samples[done + n].weight * direction * points.drift(axis)[at];
+                    sum.variance += samples[done + n].weight * points.variance(axis)[at];
                 }
             }
         }
@@ -130,10 +131,10 @@ class Survey {
                 if (!(sum.drift <= local.drift)) local.drift = sum.drift;
                 if (!(sum.variance <= local.variance)) local.variance = sum.variance;
             }
-            const double slope = chart.slope(coordinates[k]), share = 1 / static_cast<double>(times);
+            const double slope = chart.slope(coordinates[k]);
             local.log_variance = math::log(local.variance + tiny);
-            local.drift *= slope * share;
-            local.variance *= slope * slope * share;
+            local.drift *= slope;
+            local.variance *= slope * slope;
         }
         return result;
     }

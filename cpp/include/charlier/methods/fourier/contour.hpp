@@ -14,8 +14,8 @@
 #include <utility>
 #include <vector>
 
+#include "charlier/methods/fourier/branch_cut.hpp"
 #include "charlier/methods/fourier/panel.hpp"
-#include "charlier/methods/fourier/transform.hpp"
 
 namespace charlier::methods::fourier::inline CHARLIER_ISA {
 
@@ -56,13 +56,20 @@ class Contour {
         panels_.reserve(usual_panels);
         series_.reserve(usual_panels * (sensitivities + 1));
         const double accuracy = transform.accuracy;
+        // Two halves of a line that do not meet on the real axis have a cut between them.
+        if (transform.may_jump)
+            cut_ = find_jump(transform, line.shift, -cut_probe * line.width, cut_probe * line.width);
         cover(horizon);
+        if (!std::isnan(cut_)) beyond_ = math::infinity;
         transform.accuracy = accuracy;
         mark_exits();
         transform_ = nullptr;
     }
 
     const Line& line() const { return line_; }
+
+    /// The u at which K crosses a branch cut, or NaN. Nothing is known of such a contour's integral.
+    double cut() const { return cut_; }
 
     /// I(k) exp(shift k - level) and then each sensitivity, in `out`. Returns a bound on the error of the
     /// first, when k is uncertain by `k_error` beyond its own rounding. A sensitivity that diverges is NaN.
@@ -146,6 +153,8 @@ class Contour {
     static constexpr int lookahead = 5, costly_lookahead = 3;
     // The share of the tolerance that one panel, or the line beyond the last, may use.
     static constexpr double panel_share = 0.125;
+    // Any stretch about the real axis would do, if it is short enough to be smooth.
+    static constexpr double cut_probe = 1e-3;
     // Once K is this uncertain, further panels say nothing.
     static constexpr double max_noise = 1e-3;
     // Keeps the equations' error on all the far panels together below that on the near ones.
@@ -215,7 +224,7 @@ class Contour {
 
     /// Covers [start, end] with as many panels as it needs. False if it cannot be done.
     bool resolve(double start, double end, int bisections) {
-        if (bisections > max_bisections || budget_-- <= 0) return false;
+        if (bisections > max_bisections || !std::isnan(cut_) || budget_-- <= 0) return false;
         Panel panel{.centre = 0.5 * (start + end), .radius = 0.5 * (end - start)};
         Block points, cumulant;
         const Block integrand = sample(panel, points, cumulant);
@@ -223,6 +232,8 @@ class Contour {
         series_.resize(first + count);
         const Fit price = fit(integrand, points, cumulant, panel.radius, 0, series_[first]);
         if (!std::isfinite(price.mass)) return false;
+        if (transform_->may_jump && !price.smooth && price.mass > price.allowed)
+            cut_ = find_jump(*transform_, line_.shift, start, end);
         const double hidden = price.smooth ? 0.0 : hidden_peak(cumulant, points, panel.radius);
         bool accepted = price.accepted && hidden <= price.allowed;
         panel.mass = price.mass;
@@ -329,7 +340,7 @@ class Contour {
     std::vector<Integral> integrals_;
     std::vector<Panel> panels_;
     int budget_ = 0;
-    double beyond_ = math::infinity;
+    double beyond_ = math::infinity, cut_ = math::not_a_number;
     bool complete_ = true;
 };
 

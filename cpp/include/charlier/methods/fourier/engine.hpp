@@ -35,8 +35,8 @@ class FourierEngine final : public Engine {
 
     void greeks(const Run& run, const GreekOutputs& out) const override {
         const std::size_t n = run.size(), parameters = setup().parameters().size();
-        const bool market =
-            out.delta != nullptr || out.gamma != nullptr || out.theta != nullptr || out.rho != nullptr;
+        const bool market = out.delta != nullptr || out.gamma != nullptr || out.theta != nullptr ||
+                            out.rho != nullptr || out.dividend_rho != nullptr;
         const std::size_t count = parameters + (market ? market_sensitivities : std::size_t{0});
         std::vector<double> values((count + 2) * n);
         const auto plane = [&](std::size_t j) { return &values[(j + 1) * n]; };
@@ -60,6 +60,7 @@ class FourierEngine final : public Engine {
             if (out.delta != nullptr) out.delta[i] = plane(parameters + by_spot)[i];
             if (out.gamma != nullptr) out.gamma[i] = plane(parameters + by_spot_twice)[i];
             if (out.rho != nullptr) out.rho[i] = plane(parameters + by_rate)[i] - run.expiry * price[i];
+            if (out.dividend_rho != nullptr) out.dividend_rho[i] = plane(parameters + by_dividend)[i];
             if (out.theta != nullptr) out.theta[i] = short_rate * price[i] - plane(parameters + by_expiry)[i];
         }
     }

@@ -1,6 +1,7 @@
 // Riccati equations that have no closed form, at a block of points.
 //
-// The points share their steps, so the error is smooth across a panel.
+// The points share their steps, so the error is smooth across a panel. The equations run back from the
+// expiry, and no step crosses a break in their coefficients.
 #pragma once
 
 #include <algorithm>
@@ -10,17 +11,18 @@
 #include <vector>
 
 #include "charlier/methods/fourier/complex_formula.hpp"
+#include "charlier/model/breaks.hpp"
 #include "charlier/numerics/ode.hpp"
 
 namespace charlier::methods::fourier::inline CHARLIER_ISA {
 
 class Flow {
   public:
-    Flow(const Recipe& recipe, std::string_view name, const Inputs<double>& inputs)
+    Flow(const Recipe& recipe, std::string_view name, const Inputs<double>& inputs, const Breaks& breaks)
         : rates_(recipe, name, inputs),
           size_(rates_.extra_count()),
           strict_(recipe.formula("flow").output_count),
-          expiry_(inputs.expiry),
+          breaks_(breaks),
           timed_(rates_.uses_time()),
           storage_(Integrator::rows(high_order_columns) * size_) {}
 
@@ -39,7 +41,12 @@ class Flow {
             .max_shrink = 0.05,
             .min_step = 1e-9,
             .smoothed = false};
-        return {storage_.data(), Integrator(*this, storage_, size_, control).advance(expiry_) ? size_ : 0};
+        for (piece_ = breaks_.pieces(); piece_-- > 0;) {
+            const double length = breaks_.points()[piece_ + 1] - breaks_.points()[piece_];
+            if (!breaks_.complete() || !Integrator(*this, storage_, size_, control).advance(length))
+                return {};
+        }
+        return {storage_.data(), size_};
     }
 
   private:
@@ -56,7 +63,7 @@ class Flow {
 
     void evaluate(double elapsed) {
         if (timed_) {
-            rates_.set_time(std::max(expiry_ - elapsed, 0.0));
+            rates_.set_time(breaks_.inside(piece_, breaks_.points()[piece_ + 1] - elapsed));
             rates_.set_points(*points_);
         }
         rates_.finish();
@@ -79,8 +86,9 @@ class Flow {
     }
 
     ComplexFormula rates_;
-    std::size_t size_, strict_;
-    double expiry_, tolerance_ = 0.0, floor_ = 0.0;
+    std::size_t size_, strict_, piece_ = 0;
+    const Breaks& breaks_;
+    double tolerance_ = 0.0, floor_ = 0.0;
     bool timed_;
     std::vector<Block> storage_;
     const Block* points_ = nullptr;

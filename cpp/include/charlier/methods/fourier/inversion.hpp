@@ -58,7 +58,8 @@ class Inversion {
 
     /// Prices calls or puts by the trapezoid rule. False, with nothing written, if the rule does not suit.
     bool by_trapezoid(const Run& run, const Planes& out) {
-        if (!logarithmic() || costly() || !run.payoff.is_vanilla() || tolerance_ < finest_trapezoid)
+        if (!logarithmic() || costly() || transform_.may_jump || !run.payoff.is_vanilla() ||
+            tolerance_ < finest_trapezoid)
             return false;
         Trapezoid rule;
         // Errors grow as the root of the strike, so this serves strikes up to four times the forward.
@@ -84,7 +85,14 @@ class Inversion {
     /// The contour on the line that all strikes share.
     Contour central_contour(Payoff payoff) {
         const double paid = payoff.is_digital() ? std::min(setup_.scale(), 1.0) : 1.0;
-        return contour_on(central_line(), payoff, contour_share * tolerance_ * paid);
+        Contour contour = contour_on(central_line(), payoff, contour_share * tolerance_ * paid);
+        if (std::isnan(contour.cut())) return contour;
+        throw InputError(std::string(setup_.spec().name) +
+                         ": cumulant_function crosses a branch cut of a logarithm or a root near p = 0.5 + " +
+                         to_text(std::round(std::abs(contour.cut()) * 1e3) / 1e3) +
+                         "i at t = " + to_text(transform_.inputs().expiry) +
+                         ", and is wrong beyond it. Write it so that no argument winds round zero, with "
+                         "exp(-d t) in place of exp(d t), or give the equation");
     }
 
     void by_contour(const Contour& contour, const Run& run, const Planes& out) const {
@@ -165,6 +173,7 @@ class Inversion {
         double* const market = means_ + 1 + setup_.parameters().size();
         market[by_spot] = forward / setup_.market().spot;
         market[by_rate] = forward * transform_.growth_time();
+        market[by_dividend] = -market[by_rate];
         market[by_expiry] = forward * transform_.growth_rate();
     }
 

@@ -15,7 +15,14 @@
 namespace charlier::methods::fourier::inline CHARLIER_ISA {
 
 /// Sensitivities come in this order: each parameter's, then these, which may be left out together.
-enum MarketSensitivity : std::size_t { by_spot, by_spot_twice, by_rate, by_expiry, market_sensitivities };
+enum MarketSensitivity : std::size_t {
+    by_spot,
+    by_spot_twice,
+    by_rate,
+    by_dividend,
+    by_expiry,
+    market_sensitivities
+};
 
 class ModelTransform final : public Transform {
   public:
@@ -24,9 +31,10 @@ class ModelTransform final : public Transform {
         : setup_(setup),
           recipe_(recipe),
           inputs_(setup.inputs(expiry)),
-          logarithmic_(recipe.table("traits")[0] != 0),
+          logarithmic_(recipe.flag("traits")),
           exponent_(recipe, "exponent", inputs_) {
-        may_revive = recipe.table("traits")[1] != 0;
+        may_revive = recipe.flag("traits", 1);
+        may_jump = recipe.flag("traits", 2);
         costly = exponent_.extra_count() > 0;
         if (costly) accuracy = std::max(tolerance, finest_flow);
     }
@@ -93,7 +101,8 @@ class ModelTransform final : public Transform {
 
     bool integrate(const Block& points, bool differentiated) {
         std::optional<Flow>& flow = differentiated ? tangent_ : flow_;
-        if (!flow) flow.emplace(recipe_, differentiated ? "tangent" : "flow", inputs_);
+        if (!breaks_) breaks_ = breaks_in_time(setup_, inputs_.expiry);
+        if (!flow) flow.emplace(recipe_, differentiated ? "tangent" : "flow", inputs_, *breaks_);
         // A level's loadings are in proportion to p while it is small, and a log price's to the time.
         const double floor =
             logarithmic_ ? 0.1 * std::min(inputs_.expiry, 1.0)
@@ -122,6 +131,7 @@ class ModelTransform final : public Transform {
             factors[by_spot].set(i, slope);
             factors[by_spot_twice].set(i, slope * slope + curvature[i] - per_spot * per_spot * p);
             factors[by_rate].set(i, rate[i] + growth_time() * p);
+            factors[by_dividend].set(i, dividend[i] - growth_time() * p);
             factors[by_expiry].set(
                 i, expiry[i] + rate_slope * rate[i] + dividend_slope * dividend[i] + growth * p);
         }
@@ -133,6 +143,7 @@ class ModelTransform final : public Transform {
     bool logarithmic_;
     ComplexFormula exponent_;
     std::optional<ComplexFormula> gradient_;
+    std::optional<Breaks> breaks_;
     std::optional<Flow> flow_, tangent_;
 };
 

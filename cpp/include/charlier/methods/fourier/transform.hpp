@@ -20,6 +20,8 @@ class Transform {
     double accuracy = 2 * epsilon;
     /// Whether |exp K| may level off or come back after it has fallen, as it does with jumps.
     bool may_revive = true;
+    /// Whether K may cross a branch cut along a contour.
+    bool may_jump = false;
     /// Whether each evaluation solves differential equations.
     bool costly = false;
 

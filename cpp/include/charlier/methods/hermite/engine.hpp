@@ -23,9 +23,9 @@ template <class Lazy = void>
 class HermiteEngine final : public Engine {
   public:
     HermiteEngine(const Setup& setup, const Settings& settings, HermiteTerms layout = HermiteTerms::whole)
-        : Engine(setup,
-                 {.method = MethodId::hermite,
-                  .terms = layout == HermiteTerms::split ? 3 * settings.order + 4 : settings.order + 1}),
+        : Engine(setup, {.method = MethodId::hermite,
+                         .terms = layout == HermiteTerms::split ? 3 * settings.order + 4 : settings.order + 1,
+                         .estimates_greeks = true}),
           split_(layout == HermiteTerms::split),
           recipe_(setup.spec().recipe(MethodId::hermite, settings.order)),
           order_(static_cast<std::size_t>(settings.order)),
@@ -33,7 +33,7 @@ class HermiteEngine final : public Engine {
           expansion_(recipe_, inputs_, order_ + 1 + spare_terms),
           wide_panels_({recipe_, inputs_}, order_ + 1 + spare_terms),
           long_expiry_(longest_in_doubles()),
-          boundary_(recipe_, inputs_),
+          boundary_(recipe_, this->setup()),
           volatility_(std::abs(expansion_.model().volatility().at(0))) {}
 
     void evaluate(const Run& run, double* price, double* error) const override {
@@ -115,18 +115,25 @@ class HermiteEngine final : public Engine {
     }
 
     void greeks(const Run& run, const GreekOutputs& out) const override {
-        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
+        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price, Jet* last_terms) {
             const auto expansion = differentiated(in);
-            const auto summed =
-                weights_of(0, order_, in.expiry, run.payoff.is_density() ? Jet(0.0) : in.rate());
-            hermite::Block<Jet> block;
-            for (std::size_t first = 0; first < run.size(); first += block.count) {
-                block.count = std::min(block.capacity, run.size() - first);
-                std::copy_n(&run.strikes[first], block.count, block.strike);
-                (*expansion)->place(block);
-                (*expansion)->sum((*expansion)->panels(), summed, run.payoff, block);
-                for (std::size_t i = 0; i < block.count; ++i) *price++ = block.b[i] + block.c[i] + block.d[i];
-            }
+            const auto sum_terms = [&](std::size_t lowest, std::size_t highest,
+                                       std::span<const double> strikes, Jet*& into) {
+                const auto summed =
+                    weights_of(lowest, highest, in.expiry, run.payoff.is_density() ? Jet(0.0) : in.rate());
+                hermite::Block<Jet> block;
+                for (std::size_t first = 0; first < strikes.size(); first += block.count) {
+                    block.count = std::min(block.capacity, strikes.size() - first);
+                    std::copy_n(&strikes[first], block.count, block.strike);
+                    (*expansion)->place(block);
+                    (*expansion)->sum((*expansion)->panels(), summed, run.payoff, block);
+                    for (std::size_t i = 0; i < block.count; ++i)
+                        *into++ = block.b[i] + block.c[i] + block.d[i];
+                }
+            };
+            sum_terms(0, order_, run.strikes, price);
+            for (std::size_t k = order_; out.probes > 0 && k > 0 && k + 2 > order_; --k)
+                sum_terms(k, k, run.strikes.first(out.probes), last_terms);
         });
     }
 

@@ -29,6 +29,8 @@ struct Factor {
     /// The mean of what a jump adds.
     double excitation;
     std::array<Wall, 2> walls{};
+    /// How far inside the lower boundary the coefficients are read, if one is infinite on it.
+    double inset = 0.0;
     /// The noise vanishes with the distance from the lower boundary, and multiplies that distance.
     bool multiplied = false;
     /// The relative volatility grows without bound.
@@ -58,7 +60,7 @@ struct Equation {
         for (std::size_t a = 0; a < factors.size(); ++a) classify(a);
     }
 
-    bool has(std::string_view trait) const { return recipe.table(trait)[0] != 0; }
+    bool has(std::string_view trait) const { return recipe.flag(trait); }
 
     /// The logarithm of the factor by which a jump multiplies the first state. It uses two counters.
     double jump_size(std::uint64_t key, std::uint64_t counter) const {
@@ -85,6 +87,7 @@ struct Equation {
   private:
     struct Local {
         double drift, volatility, slope;
+        bool finite;  ///< of every state's volatility
     };
 
     /// One state's coefficients at `x`. The time and the other states are a little off today's, where a
@@ -101,7 +104,9 @@ struct Equation {
         }
         double out[3 * max_factors + 1];
         recipe.formula("coefficients")(point.data(), +out);
-        return {out[3 * axis], std::abs(out[3 * axis + 1]), out[3 * axis + 2]};
+        double sum = 0.0;
+        for (std::size_t a = 0; a < factors.size(); ++a) sum += out[3 * a + 1];
+        return {out[3 * axis], std::abs(out[3 * axis + 1]), out[3 * axis + 2], std::isfinite(sum)};
     }
 
     void classify(std::size_t axis) {
@@ -130,6 +135,10 @@ struct Equation {
             factor.walls[side] = inward && std::isinf(local.drift)   ? Wall::reflect
                                  : inward && !(local.volatility > 0) ? Wall::truncate
                                                                      : Wall::absorb;
+            // Only a step that overshoots gets there, and one step at this distance does little harm.
+            constexpr double inset_share = 1e-2;
+            if (side == 0 && factor.walls[0] == Wall::truncate && !local.finite)
+                factor.inset = inset_share * (factor.start - end);
         }
     }
 };

@@ -27,8 +27,13 @@ class Experiment {
   public:
     /// Chooses the steps from a pilot run.
     Experiment(const Setup& setup, double expiry, const Design& design)
-        : setup_(setup), expiry_(expiry), design_(design) {
-        if (stepped()) choose_steps();
+        : setup_(setup),
+          expiry_(expiry),
+          design_(design),
+          breaks_(breaks_in_time(setup, expiry)),
+          schedule_(breaks_, 1),
+          failed_(!breaks_.complete()) {
+        if (stepped() && !failed_) choose_steps();
         survey();
         if (failed_) return;
         if (design_.paths <= max_kept_paths) kept_ = collect(design_.paths);
@@ -49,10 +54,11 @@ class Experiment {
         : setup_(setup),
           expiry_(expiry),
           design_(base.design_),
-          steps_(base.steps_),
+          breaks_(breaks_in_time(setup, expiry)),
+          schedule_(base.schedule_.moved_to(breaks_)),
+          failed_(base.failed_),
           spread_(base.spread_),
           pivot_(base.pivot_),
-          failed_(base.failed_),
           calls_by_parity_(base.calls_by_parity_) {}
 
     /// About the standard deviation of the middle of the law.
@@ -87,8 +93,8 @@ class Experiment {
     // Paths up to this many are kept for the next call, in 6 MB.
     static constexpr std::uint64_t max_kept_paths = 1 << 18;
     static constexpr std::uint64_t least_pilot_paths = 4096, most_pilot_paths = 1 << 16;
-    // A coefficient that moves with time may do so briefly, which few steps could miss at every level.
-    static constexpr std::size_t least_steps = 32, least_timed_steps = 128, most_steps = 2048;
+    // Fewer steps than the first show no order yet, and more than the second take minutes.
+    static constexpr std::size_t least_steps = 32, most_steps = 2048;
     // A sample mean is further off than this many standard errors once in 2,000 runs. A positive law whose
     // deviation is this many times its mean rests on rare paths.
     static constexpr double credible_errors = 3.5, heavy_tail = 1.5;
@@ -108,7 +114,7 @@ class Experiment {
     double bandwidth() const { return 1.5 * spread_ * std::pow(static_cast<double>(design_.paths), -0.2); }
 
     std::unique_ptr<Sampler> sampler() const {
-        if (stepped()) return std::make_unique<Stepper>(setup_, expiry_, design_.seed, steps_);
+        if (stepped()) return std::make_unique<Stepper>(setup_, schedule_, design_.seed);
         constexpr double share_of_noise = 0.01;  // The table's error is then lost in the standard error.
         const double tolerance =
             share_of_noise / std::sqrt(static_cast<double>(std::max(design_.paths, least_pilot_paths)));
@@ -161,11 +167,11 @@ class Experiment {
         const Equation equation(setup_);
         if (equation.has("exact")) return;
         constexpr double steps_per_reversion = 4;  // so that the coarsest of the three levels has one
-        steps_ = equation.has("reads_time") ? least_timed_steps : least_steps;
-        while (steps_ < most_steps / 4 &&
-               static_cast<double>(steps_) < steps_per_reversion * equation.stiffness * expiry_)
-            steps_ *= 2;
-        for (; steps_ < most_steps; steps_ *= 2) {
+        std::size_t steps = least_steps;
+        while (steps < most_steps / 4 &&
+               static_cast<double>(steps) < steps_per_reversion * equation.stiffness * expiry_)
+            steps *= 2;
+        for (; schedule_ = Schedule(breaks_, steps), steps < most_steps; steps *= 2) {
             const std::vector<Block> pilot = collect(pilot_paths());
             failed_ = false;  // Shorter steps may yet succeed.
             if (pilot.empty()) continue;
@@ -257,11 +263,13 @@ class Experiment {
     Setup setup_;
     double expiry_;
     Design design_;
-    std::size_t steps_ = 1;
+    Breaks breaks_;
+    Schedule schedule_;
+    bool failed_;
     double spread_ = 0.0, sampling_error_ = 0.0, largest_ = -math::infinity;
     /// The strike that parts the two sides, or NaN where there is no parity.
     double pivot_ = math::not_a_number;
-    bool failed_ = false, calls_by_parity_ = false;
+    bool calls_by_parity_ = false;
     Tally mean_;
     std::vector<Block> kept_;
 };

@@ -14,20 +14,18 @@
 #include <vector>
 
 #include "charlier/methods/monte_carlo/equation.hpp"
-#include "charlier/methods/monte_carlo/sampler.hpp"
+#include "charlier/methods/monte_carlo/schedule.hpp"
 #include "charlier/model/block_formula.hpp"
 
 namespace charlier::methods::monte_carlo::inline CHARLIER_ISA {
 
 class Stepper final : public Sampler {
   public:
-    /// `steps` is a multiple of 4, or 1 for an equation that a single step solves exactly.
-    Stepper(const Setup& setup, double expiry, std::uint64_t seed, std::size_t steps)
+    Stepper(const Setup& setup, const Schedule& schedule, std::uint64_t seed)
         : market_(setup.market()),
           equation_(setup),
-          expiry_(expiry),
           seed_(seed),
-          steps_(steps),
+          steps_(schedule.steps()),
           count_(equation_.factors.size()),
           traded_(equation_.has("traded")),
           jumps_(equation_.has("jumps")),
@@ -35,7 +33,7 @@ class Stepper final : public Sampler {
                         {equation_.inputs.data(), equation_.inputs.size() - 2}),
           underlying_(equation_.recipe.formula("underlying"),
                       {equation_.inputs.data(), equation_.inputs.size()}),
-          levels_(steps == 1 ? 1 : level_count),
+          levels_(steps_.size() == 1 ? 1 : level_count),
           inputs_(3 + count_),
           outputs_(3 * count_ + 1),
           normals_(2 * count_) {}
@@ -43,13 +41,13 @@ class Stepper final : public Sampler {
     bool sample(std::uint64_t index, Block& block) override {
         for (std::size_t i = 0; i < block_size; ++i) keys_[i] = path_key(seed_, index * block_size + i);
         for (Level& level : levels_) restart(level);
-        const double step = expiry_ / static_cast<double>(steps_);
-        for (std::size_t n = 0; n < steps_; ++n) {
+        for (std::size_t n = 0; n < steps_.size(); ++n) {
+            const double step = steps_[n].length;
             add_noise(n, std::sqrt(step));
             for (std::size_t l = 0, stride = 1; l < levels_.size() && (n + 1) % stride == 0;
                  ++l, stride *= 2) {
                 const double length = step * static_cast<double>(stride);
-                evaluate(levels_[l], step * static_cast<double>(n + 1 - stride), length);
+                evaluate(levels_[l], steps_[n + 1 - stride].start, length);
                 for (std::size_t a = 0; a < count_; ++a) move(levels_[l], a, n, length);
                 if (jumps_ && !jump(levels_[l], length)) return false;
             }
@@ -126,7 +124,8 @@ class Stepper final : public Sampler {
     /// Copies the states into the formulas' inputs, inside their domains.
     void confine(const Level& level) {
         for (std::size_t a = 0; a < count_; ++a) {
-            const double lower = equation_.factors[a].lower, upper = equation_.factors[a].upper;
+            const double lower = equation_.factors[a].lower + equation_.factors[a].inset,
+                         upper = equation_.factors[a].upper;
             for (std::size_t i = 0; i < block_size; i += lane_width) {
                 math::store(&inputs_[3 + a][i],
                             math::min(math::max(math::load(&level.state[a][i]), lower), upper));
@@ -136,7 +135,7 @@ class Stepper final : public Sampler {
 
     void evaluate(const Level& level, double from, double length) {
         const auto average = [&](const Curve& curve) {
-            if (curve.is_flat()) return curve.zero_rate(0.0);
+            if (curve.is_flat() || length == 0.0) return curve.zero_rate(0.0);
             return (curve.zero_rate(from + length) * (from + length) - curve.zero_rate(from) * from) / length;
         };
         inputs_[0].fill(average(market_.rate));
@@ -216,9 +215,9 @@ class Stepper final : public Sampler {
 
     Market market_;
     Equation equation_;
-    double expiry_;
     std::uint64_t seed_;
-    std::size_t steps_, count_;
+    std::vector<Schedule::Step> steps_;
+    std::size_t count_;
     bool traded_, jumps_;
     BlockFormula coefficients_, underlying_;
     std::vector<Level> levels_;

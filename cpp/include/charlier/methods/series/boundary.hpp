@@ -9,7 +9,7 @@
 #include <memory>
 #include <type_traits>
 
-#include "charlier/model/setup.hpp"
+#include "charlier/model/breaks.hpp"
 #include "charlier/numerics/special_functions.hpp"
 
 namespace charlier::methods::series::inline CHARLIER_ISA {
@@ -18,8 +18,11 @@ namespace charlier::methods::series::inline CHARLIER_ISA {
 /// probability of going there.
 class Remainder {
   public:
-    Remainder(const Formula& formula, const Inputs<double>& inputs)
-        : formula_(formula), inputs_(inputs), factors_(formula.input_count - inputs.size() - 1) {
+    Remainder(const Formula& formula, const Setup& setup)
+        : formula_(formula),
+          setup_(setup),
+          inputs_(setup.inputs(0.0)),
+          factors_(formula.input_count - inputs_.size() - 1) {
         for (std::atomic<double>& known : known_) known.store(-1.0, std::memory_order_relaxed);
     }
 
@@ -38,29 +41,49 @@ class Remainder {
   private:
     // From half a minute to a million years.
     static constexpr int marks = 240, marks_a_doubling = 6;
-    // The probes are this many times up to the expiry, and moves this many deviations apart at the expiry.
-    static constexpr int times = 24, moves = 18;
-    static constexpr double move_step = 1.0 / 3.0;
+    // Between breaks, the probes are this many to the expiry, and as many to each side out to this many
+    // deviations.
+    static constexpr std::size_t probes = 18;
+    static constexpr double max_move = 6.0;
 
+    /// The states are probed at the expiry, and also wherever a coefficient does something brief.
     double measure(double expiry) const {
+        const Breaks in_time = breaks_in_time(setup_, expiry);
+        if (!in_time.complete()) return math::infinity;
+        double worst = across_states(expiry);
+        for (const Breaks::Sample& sample : in_time.samples(probes))
+            worst = std::max(worst, gap(sample.at, 0, 0.0));
+        for (const Breaks::Sample& sample : in_time.samples(1)) {
+            if (in_time.pieces() > 1) worst = std::max(worst, across_states(sample.at));
+        }
+        return worst;
+    }
+
+    double across_states(double time) const {
         double worst = 0.0;
-        for (int n = 1; n <= times; ++n) worst = std::max(worst, gap(expiry * n / times, 0, 0.0));
         for (std::size_t factor = 0; factor < factors_; ++factor) {
-            for (int n = -moves; n <= moves; ++n) {
-                const double move = n * move_step, probability = 2.0 * math::normal_cdf(-std::abs(move));
-                worst = std::max(worst, probability * gap(expiry, factor, move));
+            const Breaks breaks(formula_, probe(time, factor, 0.0).data(), inputs_.size() + 1 + factor,
+                                -max_move, max_move);
+            if (!breaks.complete()) return math::infinity;
+            for (const Breaks::Sample& move : breaks.samples(2 * probes)) {
+                worst =
+                    std::max(worst, 2.0 * math::normal_cdf(-std::abs(move.at)) * gap(time, factor, move.at));
             }
         }
         return worst;
     }
 
+    Inputs<double> probe(double time, std::size_t factor, double move) const {
+        Inputs<double> result = inputs_;
+        result.extra(0) = time;
+        for (std::size_t i = 0; i < factors_; ++i) result.extra(1 + i) = i == factor ? move : 0.0;
+        return result;
+    }
+
     /// A probe outside the domain gives NaN, and does not count.
     double gap(double time, std::size_t factor, double move) const {
-        Inputs<double> probe = inputs_;
-        probe.extra(0) = time;
-        for (std::size_t i = 0; i < factors_; ++i) probe.extra(1 + i) = i == factor ? move : 0.0;
         std::array<double, max_gaps> gaps{};
-        formula_(probe.data(), gaps.data());
+        formula_(probe(time, factor, move).data(), gaps.data());
         double sum = 0.0;
         for (const double one : gaps) sum += std::isnan(one) ? 0.0 : std::abs(one);
         return sum;
@@ -70,6 +93,7 @@ class Remainder {
     static constexpr std::size_t max_gaps = 16;
 
     const Formula& formula_;
+    const Setup& setup_;
     Inputs<double> inputs_;
     std::size_t factors_;
     mutable std::array<std::atomic<double>, marks> known_;
@@ -77,9 +101,10 @@ class Remainder {
 
 class Boundary {
   public:
-    Boundary(const Recipe& recipe, const Inputs<double>& inputs) {
+    /// The setup must outlive this.
+    Boundary(const Recipe& recipe, const Setup& setup) {
         double values[6];
-        recipe.formula("boundary")(inputs.data(), +values);
+        recipe.formula("boundary")(setup.inputs(0.0).data(), +values);
         const double vol_of_vol = values[4];
         for (const int end : {0, 2}) {
             if (!(values[end] > 0.0)) continue;
@@ -90,7 +115,7 @@ class Boundary {
             approach_[count_++] = std::max(values[end + 1], 0.0);
         }
         if (const Formula* gaps = recipe.find("remainder")) {
-            remainder_ = std::make_unique<const Remainder>(*gaps, inputs);
+            remainder_ = std::make_unique<const Remainder>(*gaps, setup);
         }
     }
 

@@ -15,15 +15,17 @@ template <class Lazy = void>
 class SmallTimeEngine final : public Engine {
   public:
     SmallTimeEngine(const Setup& setup, const Settings& settings)
-        : Engine(setup,
-                 {.method = MethodId::small_time, .terms = settings.order + 1, .mixes_expiries = true}),
+        : Engine(setup, {.method = MethodId::small_time,
+                         .terms = settings.order + 1,
+                         .mixes_expiries = true,
+                         .estimates_greeks = true}),
           recipe_(setup.spec().recipe(MethodId::small_time, settings.order)),
           order_(settings.order),
           judged_(std::max(order_, 2)),
           exact_forward_(settings.exact_forward && setup.spec().traded()),
           inputs_(setup.inputs(0.0)),
           table_(recipe_, inputs_, judged_),
-          boundary_(recipe_, inputs_) {
+          boundary_(recipe_, this->setup()) {
         measure_last_terms();
     }
 
@@ -76,12 +78,17 @@ class SmallTimeEngine final : public Engine {
     }
 
     void greeks(const Run& run, const GreekOutputs& out) const override {
-        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price) {
+        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price, Jet* last_terms) {
             const SmallTimeTable<Jet> table(recipe_, in, order_);
             const Jet mean = in.forward(setup().spec().growth);
             const SmallTimeSlice<Jet> slice(table, {0, order_}, run.payoff, in.expiry, in.discount(),
                                             exact_forward_ ? &mean : nullptr);
             for (const double strike : run.strikes) *price++ = series::price_strike(slice, Jet(strike));
+            for (int k = order_; out.probes > 0 && k > std::max(order_ - 2, 0); --k) {
+                const SmallTimeSlice<Jet> term(table, {k, k}, run.payoff, in.expiry, in.discount(), nullptr);
+                for (const double strike : run.strikes.first(out.probes))
+                    *last_terms++ = series::price_strike(term, Jet(strike));
+            }
         });
     }
 
