@@ -15,7 +15,7 @@ import charlier as ch
 from harness import Row
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support.truth import scoring
+from support.truth import greeks, scoring
 from support.truth.scenarios import MAKERS, scenario
 
 SEED = 2
@@ -43,6 +43,9 @@ def checks(name, index):
     yield "digitals", scoring.prices(one, auto, f"digital_{side}")
     yield "asset payoffs", scoring.prices(one, auto, f"asset_{side}")
     yield "`tol=1e-3`", scoring.prices(one, one.pricer(ch.Auto(1e-3)), vanilla)
+    if turn % THINNING == 0 or {"exact", "fourier"} & set(one.model.methods):
+        yield "Greeks", greeks.greeks(one, vanilla)
+        yield "Greeks, a parameter at a bound", greeks.greeks(greeks.near_a_bound(one, turn), vanilla)
     if name not in PLANES:
         yield "`tol=1e-8`", scoring.prices(one, one.pricer(ch.Auto(1e-8)), vanilla)
         far = scenario(name, index, SEED, reach=12.0)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import charlier as ch
+from support.cases import may_have_a_bubble
 from support.paths import EXAMPLES, MARKET
 
 needs_market = pytest.mark.skipif(not MARKET.is_dir(), reason="the real market files are absent")
@@ -77,6 +78,7 @@ def test_every_built_in_model_has_a_case():
 @pytest.mark.parametrize(
     ("model", "spot"), TRUE_MODELS, ids=[type(model).__name__ for model, _ in TRUE_MODELS]
 )
+@may_have_a_bubble
 def test_noise_free_quotes_give_back_their_parameters(model, spot):
     fit = ch.calibrate(type(model), made_up_chain(model, spot))
     assert fit.converged

@@ -21,6 +21,7 @@ def local_vol(volatility, **more):
 
 
 @every_model
+@cases.may_have_a_bubble
 def test_ordinary_inputs_give_no_warning_and_no_arbitrage(name):
     pricer = cases.pricer(name)
     slack = 2e-6 * pricer.spot

@@ -7,6 +7,7 @@ from scipy import integrate, stats
 
 import charlier as ch
 from support.bumping import KINDS, assert_greeks
+from support.cases import may_have_a_bubble
 
 DAY = 1 / 365
 RATES = ch.Curve([0.25, 1.0, 3.0], [0.01, 0.06, 0.02])
@@ -134,6 +135,7 @@ def test_cev_absorbs_at_zero():
     )
 
 
+@may_have_a_bubble
 def test_cev_above_beta_one_gives_the_put_plus_parity():
     ql = pytest.importorskip("QuantLib")
     model, strikes = cev(2.5), [60.0, 100.0, 400.0]
@@ -201,6 +203,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("model", "spot"), CASES, ids=repr)
+@may_have_a_bubble
 def test_greeks_are_derivatives_of_the_price(model, spot):
     for expiry, kind in zip((DAY, 0.3, 0.7, 1.5, 2.5, 8.0), KINDS, strict=True):
         market = {"spot": spot, "rate": RATES if expiry > 1 else 0.03, "dividend": DIVIDENDS}
@@ -224,6 +227,7 @@ def test_density_keeps_its_digits_where_the_mean_is_far_from_the_median():
 
 
 @pytest.mark.parametrize(("model", "spot"), CASES, ids=repr)
+@may_have_a_bubble
 def test_extreme_strikes_and_expiries_stay_inside_the_bounds(model, spot):
     pricer, strikes = exact(model, spot), np.array([1e-300, 1e-30, spot, 1e30, 1e300])
     for expiry in (1e-300, 1e-12, 1e4):

@@ -6,6 +6,7 @@ from scipy.integrate import quad, solve_ivp
 from scipy.stats import ncx2, norm
 
 import charlier as ch
+from support.cases import may_have_a_bubble
 from support.known_diffusions import cev, cev_law, draw, heston, square_root
 
 KINDS = ("call", "put", "digital_call", "digital_put", "asset_call", "asset_put")
@@ -68,6 +69,7 @@ def test_the_estimate_covers_the_true_error_over_a_wide_sweep(name, tol, count):
     ],
     ids=["absorbed", "strict local martingale", "no Feller condition", "two factors"],
 )
+@may_have_a_bubble
 def test_every_payoff(case, kind):
     spot = case.market["spot"]
     check(case.evaluate(FINE, kind), case.price(kind), 1e-6 * (min(spot, 100) if "digital" in kind else spot))
@@ -291,6 +293,7 @@ def test_parity_holds_to_rounding():
     assert gap == pytest.approx(100 - STRIKES * np.exp(-0.06), abs=1e-11)
 
 
+@may_have_a_bubble
 def test_a_price_does_not_depend_on_its_batch():
     strikes = np.geomspace(1e-3, 1e6, 19)
 

@@ -51,6 +51,9 @@ def check(name, method, expiry=EXPIRY, tolerance=1e-6, **market):
     agree(greeks.gamma, gamma, pricer.spot**2, "gamma")
     agree(greeks.theta, -derivatives(lambda h: price(expiry=expiry + h), 1e-3 * expiry)[0], expiry, "theta")
     agree(greeks.rho, derivatives(lambda h: price(rate=shifted(pricer.rate, h)), 1e-3)[0], 1, "rho")
+    in_dividend = derivatives(lambda h: price(dividend=shifted(pricer.dividend, h)), 1e-3)[0]
+    agree(greeks.dividend_rho, in_dividend, 1, "dividend_rho")
+    agree(greeks.price, price(), 1, "price")
     for key, value in model.parameters.items():
         bumped = derivatives(
             lambda h, key=key, value=value: price(model.replace(**{key: value + h})), 5e-4 * abs(value)

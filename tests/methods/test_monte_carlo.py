@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import norm, norminvgauss
 
 import charlier as ch
+from support.cases import may_have_a_bubble
 
 KINDS = ("call", "put", "digital_call", "digital_put", "asset_call", "asset_put")
 POSITIVE = (0, None)
@@ -54,6 +55,7 @@ def simulated(model, paths=20_000, seed=1, **market):
     ],
     ids=lambda value: type(value).__name__,
 )
+@may_have_a_bubble
 def test_every_payoff_of_every_kind_of_model(model, spot):
     exact = ch.Pricer(model, spot=spot, rate=0.03, method=ch.Auto(tol=1e-5))
     pricer, strikes = simulated(model, spot=spot, rate=0.03), exact.forward(1) * RATIOS

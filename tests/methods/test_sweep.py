@@ -7,7 +7,7 @@ import pytest
 
 import charlier as ch
 from support import cases
-from support.truth import chains, formulas, inversion, scoring
+from support.truth import chains, formulas, greeks, inversion, scoring
 from support.truth.scenarios import MAKERS, scenario
 
 # How many scenarios each model gets; those that need a grid in two factors are slow on both sides.
@@ -62,6 +62,15 @@ def test_other_tolerances(name, tol):
 @pytest.mark.parametrize("name", ["CEV", "QuadraticVariance", "SquareRoot", "Heston", "Kou", "GarchVix"])
 def test_strikes_out_to_twelve_deviations(name):
     assert_right_or_warned(priced(name, "auto", ["call"], reach=12.0), 0.8)
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_greeks_with_parameters_on_and_near_their_bounds(name):
+    draws = scenarios(name)[
+        : 12 if {"exact", "fourier"} & set(ch.models[name].methods) and name != "Hawkes" else 3
+    ]
+    moved = [greeks.near_a_bound(one, index) if index % 3 else one for index, one in enumerate(draws)]
+    assert_right_or_warned(np.concatenate([greeks.greeks(one, "put") for one in moved]), 0.4)
 
 
 @pytest.mark.parametrize("method", scoring.SERIES)

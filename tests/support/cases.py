@@ -1,6 +1,7 @@
 """Every built-in model at ordinary parameters, with a spot that suits it."""
 
 import numpy as np
+import pytest
 
 import charlier as ch
 
@@ -33,3 +34,8 @@ def strikes_about(pricer, expiry, deviations=(-2.0, -0.7, 0.0, 0.4, 1.5)):
     forward = pricer.forward(expiry)
     width = 2.5 * pricer._evaluate_quietly(forward, expiry, "call")[0] / forward
     return forward * np.exp(width * np.asarray(deviations))
+
+
+# A warning that names a bubble and nothing else casts no doubt on the price.
+ONLY_A_BUBBLE = "[^;]*strict local martingale"
+may_have_a_bubble = pytest.mark.filterwarnings(f"ignore:{ONLY_A_BUBBLE}:charlier.AccuracyWarning")

@@ -1,10 +1,13 @@
 """Compares a method's results on a scenario with the reference, option by option."""
 
+import re
 import warnings
 
 import numpy as np
 
 import charlier as ch
+
+from ..cases import ONLY_A_BUBBLE
 
 SERIES = ("small_time", "adjoint", "hermite", "cumulant")
 SERIES_TOLERANCE = 1e-3
@@ -26,13 +29,15 @@ def records(**columns):
 
 
 def with_warnings(call, strikes):
-    """The result of `call(strikes)`, and for each strike whether a call for it alone gives an AccuracyWarning."""
+    """The result of `call(strikes)`, and for each strike whether a call for it alone warns of its accuracy."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ch.AccuracyWarning)
 
         def run(strikes):
             caught.clear()
-            return call(strikes), any(warning.category is ch.AccuracyWarning for warning in caught)
+            result = call(strikes)
+            doubts = (str(warning.message) for warning in caught if warning.category is ch.AccuracyWarning)
+            return result, not all(re.match(ONLY_A_BUBBLE, message) for message in doubts)
 
         result, warned = run(strikes)
         return result, np.array([warned and run(strike)[1] for strike in strikes])

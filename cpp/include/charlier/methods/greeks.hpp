@@ -120,10 +120,26 @@ void greeks_by_bumps(const Setup& setup, const Run& run, const double* price, co
     const double room = std::min(market.spot - range[0], range[1] - market.spot);
     const double spot_step = std::min(std::max(bumps.level / growth, least_step * setup.scale()),
                                       std::max(bumps.relative, safe_share) * room);
-    slope(out.delta != nullptr ? out.delta : out.gamma, spot_step, 0.0, true,
-          [&](double step) { return in_market({market.spot + step, market.rate, market.dividend}); });
-    for (std::size_t i = 0; out.gamma != nullptr && i < size; ++i) {
-        out.gamma[i] = (up[i] - 2 * price[i] + down[i]) / (spot_step * spot_step);
+    const auto move_spot = [&](double step) {
+        slope(out.delta != nullptr ? out.delta : out.gamma, step, 0.0, true,
+              [&](double by) { return in_market({market.spot + by, market.rate, market.dividend}); });
+        for (std::size_t i = 0; out.gamma != nullptr && i < size; ++i)
+            out.gamma[i] = (up[i] - 2 * price[i] + down[i]) / (step * step);
+    };
+    move_spot(spot_step);
+    // A law that has all but forgotten the spot bends too little over that step. The longer one still moves
+    // no price by more than a small share of the law's width.
+    constexpr double bend_share = 0.1, longest_move = 25.0;
+    double bend = 0.0, move = 0.0;
+    for (std::size_t i = 0; out.gamma != nullptr && i < out.probes; ++i) {
+        bend = std::max(bend, std::abs(up[i] - 2 * price[i] + down[i]));
+        move = std::max(move, std::abs(up[i] - down[i]));
+    }
+    if (bend > 0.0 && bend < bend_share * bumps.least_change) {
+        const double longer = std::min({spot_step * std::sqrt(bumps.least_change / bend),
+                                        spot_step * longest_move * bumps.level / move,
+                                        long_share * std::min(room, setup.scale())});
+        if (longer > 2 * spot_step) move_spot(longer);
     }
     slope(out.theta, -bumps.relative * run.expiry, -long_share * run.expiry, bumps.central,
           [&](double step) { return std::pair{setup, run.expiry - step}; });

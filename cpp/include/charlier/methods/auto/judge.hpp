@@ -67,6 +67,19 @@ class GreekJudge {
     // each unit of its input, where its error moves a price by a hundredth of the tolerance.
     static constexpr double least_size = 1e-5;
 
+    // Mean reversion can leave a delta or a gamma below this many tolerances of the same derivative in the
+    // strike. It
+    // is then zero, to any precision that a price has.
+    static constexpr double forgotten_ratio = 10.0;
+
+    /// About the largest first or second derivative of the probes' prices in the strike.
+    double in_strike(const double* price, std::size_t plane) const {
+        const auto [least, most] = std::minmax_element(price, price + probe_count);
+        const double range = probes_.back() - probes_.front();
+        if (!(range > 0.0)) return 0.0;
+        return (*most - *least) / range * (plane == greek::gamma ? probe_count / 2 / range : 1.0);
+    }
+
     WorstGreek worst_of(const Engine& engine, const Claim& claim, const GreekOutputs& found) const {
         const double unit = engine.allowed_error(claim.payoff) / engine.traits().tolerance;
         const double unseen =
@@ -76,6 +89,10 @@ class GreekJudge {
             double size = 0.0;
             for (std::size_t i = 0; i < probe_count; ++i)
                 size = std::max(size, std::abs(found.plane(plane)[i]));
+            if (plane <= greek::gamma && size + found.errors[plane] < forgotten_ratio *
+                                                                          engine.traits().tolerance *
+                                                                          in_strike(found.price, plane))
+                continue;
             // The true size may be smaller than the one found, by the error.
             const double error = found.errors[plane],
                          known = std::max(size - error, least_size * unit / input_size(plane));

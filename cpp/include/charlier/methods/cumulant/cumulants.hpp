@@ -118,7 +118,11 @@ template <class T>
 class RiccatiCoefficients {
   public:
     RiccatiCoefficients(const Formula& formula, const Inputs<T>& inputs, const Breaks& breaks)
-        : formula_(formula), time_slot_(inputs.size()), count_(formula.output_count), breaks_(breaks) {
+        : formula_(formula),
+          time_slot_(inputs.size()),
+          count_(formula.output_count),
+          piece_(breaks.pieces() - 1),
+          breaks_(breaks) {
         std::copy_n(inputs.data(), inputs.size(), arguments_.begin());
         // The steps are fixed in calendar time, so a later expiry only adds an instant at the start.
         evaluate(0.0);
@@ -178,7 +182,7 @@ class RiccatiCoefficients {
     }
 
     const Formula& formula_;
-    std::size_t time_slot_, count_, piece_ = 0;
+    std::size_t time_slot_, count_, piece_;
     const Breaks& breaks_;
     std::array<T, max_parameters + 4 + most> arguments_{};
     std::array<T, most> rates_;

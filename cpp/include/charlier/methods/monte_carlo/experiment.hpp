@@ -172,6 +172,8 @@ class Experiment {
                static_cast<double>(steps) < steps_per_reversion * equation.stiffness * expiry_)
             steps *= 2;
         for (; schedule_ = Schedule(breaks_, steps), steps < most_steps; steps *= 2) {
+            if (leapt_over(setup_, expiry_, steps) * std::sqrt(static_cast<double>(design_.paths)) > 0.5)
+                continue;
             const std::vector<Block> pilot = collect(pilot_paths());
             failed_ = false;  // Shorter steps may yet succeed.
             if (pilot.empty()) continue;
@@ -189,6 +191,7 @@ class Experiment {
             }
             if (settled) return;
         }
+        leapt_ = leapt_over(setup_, expiry_, steps);
     }
 
     void survey() {
@@ -243,9 +246,9 @@ class Experiment {
         const double unseen = std::max(exposure, unlimited ? 3 * (largest_ - mean_.mean()) : 0.0) /
                               static_cast<double>(design_.paths);
         const double noise = design_.standard_errors * std::hypot(tally.standard_error(), unseen);
-        const double error =
-            std::hypot(noise, tally.bias(final_allowance) + other_bias + sampling_error_ * exposure) +
-            sum_rounding * std::abs(tally.mean());
+        const double error = std::hypot(noise, tally.bias(final_allowance) + other_bias +
+                                                   (sampling_error_ + leapt_) * exposure) +
+                             sum_rounding * std::abs(tally.mean());
         return {tally.mean(), std::isnan(error) ? math::infinity : error};
     }
 
@@ -266,7 +269,7 @@ class Experiment {
     Breaks breaks_;
     Schedule schedule_;
     bool failed_;
-    double spread_ = 0.0, sampling_error_ = 0.0, largest_ = -math::infinity;
+    double spread_ = 0.0, sampling_error_ = 0.0, leapt_ = 0.0, largest_ = -math::infinity;
     /// The strike that parts the two sides, or NaN where there is no parity.
     double pivot_ = math::not_a_number;
     bool calls_by_parity_ = false;

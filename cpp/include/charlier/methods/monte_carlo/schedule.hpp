@@ -8,6 +8,7 @@
 
 #include "charlier/methods/monte_carlo/sampler.hpp"
 #include "charlier/model/breaks.hpp"
+#include "charlier/numerics/special_functions.hpp"
 
 namespace charlier::methods::monte_carlo::inline CHARLIER_ISA {
 
@@ -56,5 +57,33 @@ class Schedule {
     std::vector<double> ends_;
     std::vector<std::size_t> counts_;
 };
+
+/// What paths of this many steps leap over at every level, so that no measured bias shows it: the narrow
+/// bumps of a coefficient in a state, as a share of that state's standard deviation.
+inline double leapt_over(const Setup& setup, double expiry, std::size_t steps) {
+    constexpr double deviations = 3.0;
+    const Recipe& common = setup.spec().common;
+    if (!common.flag("featured")) return 0.0;
+    Inputs<double> today = coefficients_today(setup, expiry);
+    today.extra(0) = expiry / 2;
+    double coefficients[3 * max_factors + 1], total = 0.0;
+    common.formula("coefficients")(today.data(), +coefficients);
+    const double stride = 1 / std::sqrt(static_cast<double>(steps));
+    for (std::size_t state = 0; state < static_cast<std::size_t>(setup.spec().factors); ++state) {
+        const double start = today.extra(1 + state),
+                     deviation = std::abs(coefficients[3 * state + 1]) * std::sqrt(expiry);
+        if (!(deviation > 0.0 && std::isfinite(deviation))) continue;
+        std::vector<double> levels;
+        for (double z = -deviations; z < deviations; z += stride) {
+            if (start + z * deviation > 0.0 || !common.flag("positive", state))
+                levels.push_back(start + z * deviation);
+        }
+        const auto crossing = [&](std::size_t cell) {
+            return 2 * math::normal_cdf(-std::abs(levels[cell] - start) / deviation);
+        };
+        total += hidden_between(setup, expiry, state, levels, crossing) / deviation;
+    }
+    return total;
+}
 
 }  // namespace charlier::methods::monte_carlo::inline CHARLIER_ISA

@@ -1,0 +1,41 @@
+"""Do the methods of a user's model agree within their own error estimates? Random models from a small grammar.
+
+`python bench/random_models.py [MODELS]` prints the table of docs/choosing-a-method.md.
+"""
+
+import sys
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support import random_models
+
+FIRST_SEED, MODELS, DRAWS = 1000, 280, 6
+
+
+def compared(seed):
+    """The shares of every pair of methods on one model's draws. A disagreement is named, to be looked into."""
+    shares = []
+    for draw, case in enumerate(random_models.cases(seed, DRAWS)):
+        for pair, share in random_models.disagreements(random_models.results(case)).items():
+            if not share.max() <= 1:
+                print(f"seed {seed}, draw {draw}, {' and '.join(pair)}: {share.max():.3g}", file=sys.stderr)
+            shares.extend(share[share != 0])
+    return shares
+
+
+def main(models=MODELS):
+    seeds, by_form = range(FIRST_SEED, FIRST_SEED + models), defaultdict(list)
+    with ProcessPoolExecutor() as pool:
+        for seed, shares in zip(seeds, pool.map(compared, seeds), strict=True):
+            by_form[random_models.form_of(seed).__name__.replace("_", " ")].extend(shares)
+    print("| Form | Comparisons | Outside the estimates | Worst, in estimates |\n|---|--:|--:|--:|")
+    for form, shares in by_form.items():
+        print(f"| {form} | {len(shares):,} | {np.sum(~np.less_equal(shares, 1))} | {np.max(shares):.2f} |")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:2]))

@@ -1,0 +1,85 @@
+"""Under `Auto` a Greek is right, or moves to another method, or warns."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import charlier as ch
+from support import cases
+from support.bumping import slope
+
+
+@pytest.mark.parametrize("xi", [0, 1e-6, 1e-3])
+@pytest.mark.parametrize("name", ["GarchDiffusion", "Heston"])
+def test_vega_with_almost_no_vol_of_vol(name, xi):
+    """Every term of the price's series is small here, and the series of its derivative diverges."""
+    model = ch.models[name](v0=0.04, kappa=3, theta=0.04, xi=xi, rho=0)
+    deviation = 0.2 * np.sqrt(2)
+    vega = 100 * norm.pdf(deviation / 2) / (2 * deviation) * -np.expm1(-6) / 3
+    assert ch.Pricer(model, spot=100).greeks(100, 2).parameters["v0"] == pytest.approx(vega, rel=1e-3)
+
+
+def test_gamma_a_day_from_expiry_at_a_low_vol():
+    model = ch.Heston(v0=0.0004, kappa=1, theta=0.0004, xi=0.3, rho=-0.5)
+    strikes = np.linspace(99.6, 100.4, 9)
+    gamma = (strikes / 100) ** 2 * ch.Pricer(model, spot=100, method=ch.Fourier(1e-13)).density(
+        strikes, 1 / 365
+    )
+    assert ch.Pricer(model, spot=100).greeks(strikes, 1 / 365).gamma == pytest.approx(
+        gamma, abs=1e-3 * gamma.max()
+    )
+
+
+def test_the_gamma_of_a_law_that_has_nearly_forgotten_the_spot():
+    strikes = cases.strikes_about(cases.pricer("NonlinearMeanReverting"), 1, [-1, 0, 1])
+
+    def delta(move):
+        pricer = cases.pricer("NonlinearMeanReverting", ch.FiniteDifference(1e-9), spot=20 + move)
+        return pricer.greeks(strikes, 1).delta
+
+    gamma = slope(delta, 0.5)
+    assert cases.pricer("NonlinearMeanReverting").greeks(strikes, 1).gamma == pytest.approx(
+        gamma, abs=1e-3 * np.abs(gamma).max()
+    )
+
+
+@pytest.mark.parametrize("name", ["GarchVix", "NonlinearMeanReverting"])
+def test_a_law_that_has_forgotten_the_spot_has_no_delta_and_no_warning(name):
+    pricer = cases.pricer(name)
+    assert pricer.greeks(pricer.forward(5), 5).delta == pytest.approx(0, abs=1e-6)
+
+
+def test_a_greek_that_no_method_can_vouch_for_is_named():
+    """With jumps and no transform there is no method to move to."""
+    model = ch.define_model(
+        "LocalWithJumps",
+        state={"S": "spot"},
+        drift=["(rate - dividend) * S"],
+        volatility=["2 * sqrt(S)"],
+        jumps={"intensity": 1, "mean": -0.1, "std": 0.1},
+        parameters={},
+    )()
+    with pytest.warns(ch.AccuracyWarning, match="a Greek that misses the tolerance"):
+        ch.Pricer(model, spot=100, method=ch.Auto(1e-5)).greeks(100, 3)
+
+
+def test_a_greek_does_not_depend_on_its_batch():
+    pricer = ch.Pricer(ch.Heston(v0=0.04, kappa=3, theta=0.04, xi=1e-3, rho=0), spot=100)
+    strikes = np.linspace(60, 160, 300)
+    assert pricer.greeks(strikes, 2).gamma[[0, 299]].tolist() == [
+        pricer.greeks(k, 2).gamma for k in (60, 160)
+    ]
+
+
+def test_the_rho_of_an_option_on_a_future():
+    greeks = ch.Pricer(ch.BlackScholes(sigma=0.2), spot=49, rate=0.05, dividend=0.05).greeks(50, 0.3846)
+    assert greeks.rho + greeks.dividend_rho == pytest.approx(-0.3846 * greeks.price, rel=1e-12)
+
+
+def test_copies_keep_the_greeks_that_are_read_by_name():
+    greeks = cases.pricer("CEV").greeks(100, 0.5)
+    for other in (pickle.loads(pickle.dumps(greeks)), copy.deepcopy(greeks), greeks._replace(delta=0)):
+        assert (other.price, other.dividend_rho, other[1:]) == (greeks.price, greeks.dividend_rho, greeks[1:])
