@@ -83,8 +83,10 @@ void test_model(const Model& model, double spot) {
     check::near(pricer.greeks(strike, expiry).delta, slope, 1e-3, "delta");
     const auto greeks = pricer.greeks(strike, expiry);
     const auto& [value, delta, gamma, theta, rho, parameters] = greeks;  // as version 0.1.0 allowed
-    check::that(greeks.trusted && delta == greeks.delta && parameters == greeks.parameters, "Greeks unpack into six");
-    check::that(value == greeks.price && gamma == greeks.gamma && theta == greeks.theta && rho == greeks.rho, "in order");
+    check::that(greeks.trusted && delta == greeks.delta && parameters == greeks.parameters,
+                "Greeks unpack into six");
+    check::that(value == greeks.price && gamma == greeks.gamma && theta == greeks.theta && rho == greeks.rho,
+                "in order");
     const Contract contract{pricer.forward(expiry), strike, expiry, std::exp(-rate * expiry)};
     check::near(black_price(pricer.implied_vol(strike, expiry), contract), pricer.price(strike, expiry),
                 2e-6 * spot, "implied vol");

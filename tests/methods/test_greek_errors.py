@@ -25,7 +25,7 @@ def test_vega_with_almost_no_vol_of_vol(name, xi):
 def test_gamma_a_day_from_expiry_at_a_low_vol():
     model = ch.Heston(v0=0.0004, kappa=1, theta=0.0004, xi=0.3, rho=-0.5)
     strikes = np.linspace(99.6, 100.4, 9)
-    gamma = (strikes / 100) ** 2 * ch.Pricer(model, spot=100, method=ch.Fourier(1e-13)).density(
+    gamma = (strikes / 100) ** 2 * ch.Pricer(model, spot=100, method=ch.Fourier(1e-10)).density(
         strikes, 1 / 365
     )
     assert ch.Pricer(model, spot=100).greeks(strikes, 1 / 365).gamma == pytest.approx(
@@ -53,17 +53,20 @@ def test_a_law_that_has_forgotten_the_spot_has_no_delta_and_no_warning(name):
 
 
 def test_a_greek_that_no_method_can_vouch_for_is_named():
-    """With jumps and no transform there is no method to move to."""
+    """Three factors and no transform leave no method to move to."""
     model = ch.define_model(
-        "LocalWithJumps",
-        state={"S": "spot"},
-        drift=["(rate - dividend) * S"],
-        volatility=["2 * sqrt(S)"],
-        jumps={"intensity": 1, "mean": -0.1, "std": 0.1},
-        parameters={},
-    )()
-    with pytest.warns(ch.AccuracyWarning, match="a Greek that misses the tolerance"):
-        ch.Pricer(model, spot=100, method=ch.Auto(1e-5)).greeks(100, 3)
+        "TwoLognormalVariances",
+        state={"S": "spot", "v": "v0", "w": 0.02},
+        drift=["(rate - dividend) * S", "3 * (0.02 - v)", "0.02 - w"],
+        volatility=["sqrt(v + w) * S", "1e-6 * v", "1e-6 * w"],
+        parameters={"v0": (0, None)},
+    )(v0=0.02)
+    pricer = ch.Pricer(model, spot=100, method=ch.Auto(1e-5))
+    assert pricer.price(100, 2) == pytest.approx(
+        ch.black_price(0.2, forward=100, strike=100, expiry=2), abs=1e-3
+    )
+    with pytest.warns(ch.AccuracyWarning, match="a Greek that misses the tolerance.*sensitivity to v0"):
+        pricer.greeks(100, 2)
 
 
 def test_a_greek_does_not_depend_on_its_batch():

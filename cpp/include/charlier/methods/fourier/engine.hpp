@@ -26,6 +26,10 @@ class FourierEngine final : public Engine {
 
     void evaluate(const Run& run, double* price, double* error) const override {
         invert(run, 0, traits().tolerance, {price, 0, error});
+        // With no integral, only the residues are left: the forward, or the strike.
+        for (std::size_t i = 0; i < run.size(); ++i) {
+            if (std::isinf(error[i])) price[i] = math::not_a_number;
+        }
     }
 
     Estimate forward(double expiry) const override {

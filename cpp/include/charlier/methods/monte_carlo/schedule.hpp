@@ -68,7 +68,8 @@ inline double leapt_over(const Setup& setup, double expiry, std::size_t steps) {
     today.extra(0) = expiry / 2;
     double coefficients[3 * max_factors + 1], total = 0.0;
     common.formula("coefficients")(today.data(), +coefficients);
-    const double stride = 1 / std::sqrt(static_cast<double>(steps));
+    // The coarsest level has a quarter of the steps, and each spreads a deviation to either side.
+    const double stride = 4 / std::sqrt(static_cast<double>(steps));
     for (std::size_t state = 0; state < static_cast<std::size_t>(setup.spec().factors); ++state) {
         const double start = today.extra(1 + state),
                      deviation = std::abs(coefficients[3 * state + 1]) * std::sqrt(expiry);
