@@ -23,6 +23,9 @@ constexpr std::size_t options_worth_a_thread = 16384, solves_worth_a_thread = 64
 struct BuiltEngine {
     SpecHandle model;
     std::unique_ptr<const Engine> engine;
+    /// How it was built. Null for an engine that is only part of a method.
+    EngineFactory factory = nullptr;
+    Settings settings = {};
 };
 
 using EnginePointer = std::shared_ptr<BuiltEngine>;
@@ -63,7 +66,7 @@ EnginePointer build(const SpecHandle& model, const py::tuple& values, double spo
     const Setup setup(*model.spec, Numbers(values).span(), {spot, to_curve(rate), to_curve(dividend)});
     const Settings settings = to_settings(named);
     const EngineFactory factory = kernels().engines.at(static_cast<std::size_t>(method_named(method)));
-    return std::make_shared<BuiltEngine>(BuiltEngine{model, factory(setup, settings)});
+    return std::make_shared<BuiltEngine>(BuiltEngine{model, factory(setup, settings), factory, settings});
 }
 
 /// The same model and market under Xiu's series, with `terms` split as `HermiteTerms` says.
@@ -101,7 +104,7 @@ OptionGrid broadcast(const py::tuple& arrays) {
     return OptionGrid(std::apply(operands, option_columns), "expiry");
 }
 
-Options options_in(const OptionGrid::Row& row) {
+Options options_in(const auto& row) {
     Options options{row.size};
     std::size_t i = 0;
     std::apply([&](auto... column) { (row.read(i++, options.*column.second), ...); }, option_columns);
@@ -109,12 +112,9 @@ Options options_in(const OptionGrid::Row& row) {
 }
 
 /// Gives (values, errors, methods, report); the middle two only if `detailed`. Planes come first in the
-/// values.
-py::tuple run(const BuiltEngine& self, int wanted, const py::tuple& arrays, std::size_t threads,
-              bool detailed) {
-    const Engine& engine = *self.engine;
-    const auto quantity = static_cast<Quantity>(wanted);
-    const OptionGrid grid = broadcast(arrays);
+/// values. `price_part(results, begin, end, interrupt)` gives the report of one thread's share of the grid.
+py::tuple run_grid(const Engine& engine, Quantity quantity, const auto& grid, std::size_t threads,
+                   bool detailed, auto price_part) {
     std::vector<py::ssize_t> shape = grid.shape();
     if (quantity != Quantity::price && quantity != Quantity::implied_vol) {
         shape.insert(shape.begin(), static_cast<py::ssize_t>(plane_count(engine, quantity)));
@@ -132,21 +132,82 @@ py::tuple run(const BuiltEngine& self, int wanted, const py::tuple& arrays, std:
     }
     const std::size_t least = engine.traits().terms == 0 ? solves_worth_a_thread : options_worth_a_thread;
     std::vector<Report> reports(std::clamp<std::size_t>(grid.size() / least, 1, threads));
-    run_parts(
-        grid.size(), reports.size(),
-        [&](std::size_t part, std::size_t begin, std::size_t end, Interrupt interrupt) {
-            std::size_t unasked = 0;
-            grid.for_each_row(begin, end, [&](const OptionGrid::Row& row) {
-                const Results into{
-                    results.value + row.output, detailed ? results.error + row.output : nullptr,
-                    detailed ? results.method + row.output : nullptr, row.output_stride(), results.plane};
-                reports[part].merge(kernels().run_batch(engine, quantity, options_in(row), into, interrupt));
-                unasked += row.size;
-                return unasked < max_run || (unasked = 0, !interrupt());
-            });
-        });
+    run_parts(grid.size(), reports.size(),
+              [&](std::size_t part, std::size_t begin, std::size_t end, Interrupt interrupt) {
+                  reports[part] = price_part(results, begin, end, interrupt);
+              });
     for (std::size_t part = 1; part < reports.size(); ++part) reports[0].merge(reports[part]);
     return py::make_tuple(values, errors, methods, to_python(reports[0]));
+}
+
+/// Visits the rows, and looks for Ctrl-C about once a run.
+void for_each_row(const auto& grid, std::size_t begin, std::size_t end, Interrupt interrupt, auto visit) {
+    std::size_t unasked = 0;
+    grid.for_each_row(begin, end, [&](const auto& row) {
+        visit(row);
+        unasked += row.size;
+        return unasked < max_run || (unasked = 0, !interrupt());
+    });
+}
+
+py::tuple run(const BuiltEngine& self, int wanted, const py::tuple& arrays, std::size_t threads,
+              bool detailed) {
+    const auto quantity = static_cast<Quantity>(wanted);
+    const OptionGrid grid = broadcast(arrays);
+    return run_grid(
+        *self.engine, quantity, grid, threads, detailed,
+        [&](const Results& results, std::size_t begin, std::size_t end, Interrupt interrupt) {
+            Report report;
+            for_each_row(grid, begin, end, interrupt, [&](const auto& row) {
+                report.merge(kernels().run_batch(*self.engine, quantity, options_in(row),
+                                                 results.from(row.output, row.output_stride()), interrupt));
+            });
+            return report;
+        });
+}
+
+/// As `run`, where `given` has (name, index among the inputs, array) for each input that the options bring
+/// with them. An invalid one gives (cause, position) instead.
+py::tuple run_book(const BuiltEngine& self, int wanted, const py::tuple& arrays, const py::list& given,
+                   std::size_t threads, bool detailed) {
+    constexpr std::size_t first = std::tuple_size_v<decltype(option_columns)>,
+                          count = first + std::tuple_size_v<OwnInputs>;
+    const auto quantity = static_cast<Quantity>(wanted);
+    std::vector<std::tuple<std::string, std::size_t, py::array>> own;
+    for (const py::handle entry : given) own.push_back(entry.cast<decltype(own)::value_type>());
+    const py::array unused = py::array_t<double>(std::vector<py::ssize_t>{});
+    const auto operand = [&](std::size_t i) -> Operand {
+        if (i < first)
+            return {
+                std::apply([&](auto... column) { return std::array{column.first...}; }, option_columns)[i],
+                arrays[i]};
+        return i - first < own.size()
+                   ? Operand{std::get<0>(own[i - first]).c_str(), std::get<2>(own[i - first])}
+                   : Operand{"", unused};
+    };
+    const Broadcast<count> grid(
+        [&]<std::size_t... I>(std::index_sequence<I...>) {
+            return std::array{operand(I)...};
+        }(std::make_index_sequence<count>{}),
+        "expiry");
+    const ModelSpec& spec = *self.model.spec;
+    const Blueprint plan{*self.engine, self.factory, self.settings,
+                         kernels().closed_form(find_built_in(spec.name) == &spec ? spec.name : "")};
+    try {
+        return run_grid(*self.engine, quantity, grid, threads, detailed,
+                        [&](const Results& results, std::size_t begin, std::size_t end, Interrupt interrupt) {
+                            const auto book = kernels().open_book(plan, quantity, results, interrupt);
+                            for_each_row(grid, begin, end, interrupt, [&](const auto& row) {
+                                OwnInputs inputs{};
+                                for (std::size_t n = 0; n < own.size(); ++n)
+                                    row.read(first + n, inputs.at(std::get<1>(own[n])));
+                                book->add(options_in(row), inputs, row.output, row.output_stride());
+                            });
+                            return book->finish();
+                        });
+    } catch (const InvalidInput& invalid) {
+        return py::make_tuple(std::string(invalid.what(), invalid.cause_length), invalid.position);
+    }
 }
 
 py::tuple forward(const BuiltEngine& self, double expiry) {
@@ -230,6 +291,7 @@ void bind_engines(py::module_& module) {
         .def("zero_rate", &Curve::zero_rate);
     py::class_<BuiltEngine, EnginePointer>(module, "Engine")
         .def("run", run)
+        .def("run_book", run_book)
         .def("forward", forward)
         .def("follows_time",
              [](const BuiltEngine& self, double expiry) {

@@ -9,6 +9,7 @@
 #include "charlier/batch/options.hpp"
 #include "charlier/contract.hpp"
 #include "charlier/methods/engine.hpp"
+#include "charlier/methods/rows.hpp"
 #include "charlier/numerics/config.hpp"
 
 namespace charlier::bindings {
@@ -18,10 +19,36 @@ using namespace batch;
 /// The functions of charlier/volatility.hpp.
 enum class Conversion { black_price, implied_vol, bachelier_price, implied_normal_vol };
 
+/// A batch::Book, whatever its instruction set.
+struct OpenBook {
+    virtual ~OpenBook() = default;
+    virtual void add(const Options&, const OwnInputs&, std::ptrdiff_t first, std::ptrdiff_t step) = 0;
+    virtual Report finish() = 0;
+};
+
+/// An engine, and how to build another like it.
+struct Blueprint {
+    const Engine& engine;
+    EngineFactory factory;
+    const Settings& settings;
+    ClosedForm form;
+};
+
+/// The options of `black_greeks`. With `spot` null they are on forwards.
+struct GreekContracts {
+    bool lognormal;
+    const SpotContracts* spot;
+    const Contracts* forward;
+};
+
 struct Kernels {
     std::array<EngineFactory, std::size(method_names)> engines;  ///< by MethodId
     Report (*run_batch)(const Engine&, Quantity, const Options&, const Results&, Interrupt);
     Faults (*convert)(Conversion, const OneOrMany<double>&, const Contracts&, std::span<double>);
+    Faults (*black_greeks)(const OneOrMany<double>& vol, GreekContracts, std::span<double>,
+                           std::size_t plane);
+    std::unique_ptr<OpenBook> (*open_book)(const Blueprint&, Quantity, const Results&, Interrupt);
+    ClosedForm (*closed_form)(std::string_view built_in);
     EngineFactory hermite_parts;
     std::vector<double> (*hermite_coefficients)(const Setup&, std::size_t count, std::size_t terms);
 };

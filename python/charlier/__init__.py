@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from . import _core, _generated_models
+from ._black_greeks import BlackGreeks, bachelier_greeks, black_greeks
 from ._curve import Curve
 from ._errors import AccuracyWarning, InputError
 from ._generated_models import *  # noqa: F403
@@ -85,6 +86,7 @@ __all__ = [
     "AccuracyWarning",
     "Adjoint",
     "Auto",
+    "BlackGreeks",
     "Chain",
     "Cumulant",
     "Curve",
@@ -102,7 +104,9 @@ __all__ = [
     "Pricer",
     "SmallTime",
     "Smile",
+    "bachelier_greeks",
     "bachelier_price",
+    "black_greeks",
     "black_price",
     "calibrate",
     "define_model",

@@ -101,8 +101,20 @@ def refuse_times(value: object, name: str) -> None:
 
 def check_expiries(expiries: Floats) -> None:
     """NaN passes: it stands for a missing value, and gives NaN."""
-    for expiry in expiries[(expiries < 0) | np.isinf(expiries)]:
-        raise InputError(f"expiry must be finite and at least 0, got {expiry}")
+    refuse_any(expiries, (expiries < 0) | np.isinf(expiries), "expiry must be finite and at least 0")
+
+
+def refuse_any(values: Floats, is_invalid: Any, rule: str) -> None:
+    """Raises for the first invalid value, with its position."""
+    if is_invalid.any():
+        flat = int(is_invalid.argmax())
+        raise InputError(f"{rule}, got {values.flat[flat]}{position(flat, values.shape)}")
+
+
+def position(flat: int, shape: tuple[int, ...]) -> str:
+    """Where a value stands in an array, as the end of a message. Nothing for a single number."""
+    index = tuple(map(int, np.unravel_index(flat, shape)))
+    return f" at position {index[0] if len(index) == 1 else index}" if index else ""
 
 
 def kind_name(kind: object) -> str | None:

@@ -22,6 +22,7 @@ from ._arguments import (
     like_inputs,
     shown,
 )
+from ._book import Book, Parameters, read_book
 from ._curve import Curve
 from ._errors import InputError
 from ._methods import NAMES, Method, as_method
@@ -35,6 +36,8 @@ MAX_THREADS = 1024
 _PRICE, _IMPLIED_VOL, _TERMS, _GREEKS, _GRADIENT, _CAVEATS = range(6)
 _METHOD_NAMES = np.array(NAMES, dtype=object)
 _CALL = as_kinds("call")
+# Values and, if they were asked for, errors and methods.
+_Results = tuple[Floats, Floats, NDArray[np.uint8]]
 
 
 class Evaluation(NamedTuple):
@@ -74,7 +77,8 @@ class Greeks(_FiveGreeks):
 class Pricer:
     """Does once the work that depends on neither strike nor expiry. It can be shared between threads, and pickled.
 
-    Arguments broadcast as in NumPy: floats give a float, and a pandas Series keeps its index.
+    Arguments broadcast as in NumPy: floats give a float, and a pandas Series keeps its index. The keywords `spot`,
+    `rate`, `dividend` and `parameters` replace the Pricer's own for one call, and broadcast with the rest.
 
     >>> import charlier as ch
     >>> round(ch.Pricer(ch.CEV(sigma=2.5, beta=0.5), spot=100, rate=0.03).price(100, 1.0), 4)
@@ -139,22 +143,51 @@ class Pricer:
     def threads(self) -> int:
         return self._threads
 
-    def price(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds = "call") -> Any:
+    def price(
+        self,
+        strike: ArrayLike,
+        expiry: ArrayLike,
+        kind: Kinds = "call",
+        *,
+        spot: ArrayLike | None = None,
+        rate: ArrayLike | Curve | None = None,
+        dividend: ArrayLike | Curve | None = None,
+        parameters: Parameters | None = None,
+    ) -> Any:
         """The discounted price."""
+        if not (spot is rate is dividend is parameters is None):
+            (price, _, _), given = self._run_own(
+                _PRICE, strike, expiry, as_kinds(kind), spot, rate, dividend, parameters
+            )
+            return like_inputs(price, strike, expiry, kind, *given)
         price_one = self._price_one
         if price_one is None and type(strike) is not np.ndarray:
             price_one = self._price_one = self._engine.scalar_pricer()
         if price_one is not None and type(kind) is str:
-            price = price_one(strike, expiry, 0 if kind == "call" else KIND_NUMBERS.get(kind))
-            if price is not None:
-                return price
+            one = price_one(strike, expiry, 0 if kind == "call" else KIND_NUMBERS.get(kind))
+            if one is not None:
+                return one
         return like_inputs(self._run(_PRICE, strike, expiry, as_kinds(kind))[0], strike, expiry, kind)
 
-    def evaluate(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds = "call") -> Evaluation:
+    def evaluate(
+        self,
+        strike: ArrayLike,
+        expiry: ArrayLike,
+        kind: Kinds = "call",
+        *,
+        spot: ArrayLike | None = None,
+        rate: ArrayLike | Curve | None = None,
+        dividend: ArrayLike | Curve | None = None,
+        parameters: Parameters | None = None,
+    ) -> Evaluation:
         """The price, its estimated error and the method that gave it."""
-        price, error, method = self._run(_PRICE, strike, expiry, as_kinds(kind), detailed=True)
+        (price, error, method), given = self._run_own(
+            _PRICE, strike, expiry, as_kinds(kind), spot, rate, dividend, parameters, detailed=True
+        )
         names = _METHOD_NAMES[method.ravel()].reshape(method.shape)
-        return Evaluation(*(like_inputs(part, strike, expiry, kind) for part in (price, error, names)))
+        return Evaluation(
+            *(like_inputs(part, strike, expiry, kind, *given) for part in (price, error, names))
+        )
 
     def terms(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds = "call") -> Floats:
         """A series order by order, along the first axis. The terms sum to the price."""
@@ -167,23 +200,61 @@ class Pricer:
         check_labels(strike, expiry, kind)
         return terms
 
-    def implied_vol(self, strike: ArrayLike, expiry: ArrayLike) -> Any:
+    def implied_vol(
+        self,
+        strike: ArrayLike,
+        expiry: ArrayLike,
+        *,
+        spot: ArrayLike | None = None,
+        rate: ArrayLike | Curve | None = None,
+        dividend: ArrayLike | Curve | None = None,
+        parameters: Parameters | None = None,
+    ) -> Any:
         """The Black vol on the model's own forward, from the out-of-the-money side."""
-        return like_inputs(self._run(_IMPLIED_VOL, strike, expiry, _CALL)[0], strike, expiry)
+        (vol, _, _), given = self._run_own(
+            _IMPLIED_VOL, strike, expiry, _CALL, spot, rate, dividend, parameters
+        )
+        return like_inputs(vol, strike, expiry, *given)
 
-    def greeks(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds = "call") -> Greeks:
+    def greeks(
+        self,
+        strike: ArrayLike,
+        expiry: ArrayLike,
+        kind: Kinds = "call",
+        *,
+        spot: ArrayLike | None = None,
+        rate: ArrayLike | Curve | None = None,
+        dividend: ArrayLike | Curve | None = None,
+        parameters: Parameters | None = None,
+    ) -> Greeks:
         """Delta, gamma, theta, rho, dividend rho and the sensitivity to each parameter."""
-        planes = self._run(_GREEKS, strike, expiry, as_kinds(kind))[0]
+        (planes, _, _), given = self._run_own(
+            _GREEKS, strike, expiry, as_kinds(kind), spot, rate, dividend, parameters
+        )
         price, delta, gamma, theta, rho, dividend_rho, *rest = (
-            like_inputs(np.asarray(plane), strike, expiry, kind) for plane in planes
+            planes.tolist()
+            if planes.ndim == 1
+            else (like_inputs(plane, strike, expiry, kind, *given) for plane in planes)
         )
         greeks = Greeks(delta, gamma, theta, rho, dict(zip(self._model._info.bounds, rest, strict=True)))
         greeks.price, greeks.dividend_rho = price, dividend_rho
         return greeks
 
-    def density(self, level: ArrayLike, expiry: ArrayLike) -> Any:
+    def density(
+        self,
+        level: ArrayLike,
+        expiry: ArrayLike,
+        *,
+        spot: ArrayLike | None = None,
+        rate: ArrayLike | Curve | None = None,
+        dividend: ArrayLike | Curve | None = None,
+        parameters: Parameters | None = None,
+    ) -> Any:
         """The transition density of the underlying. Mass that has been absorbed at a boundary is not in it."""
-        return like_inputs(self._run(_PRICE, level, expiry, DENSITY, name="level")[0], level, expiry)
+        (density, _, _), given = self._run_own(
+            _PRICE, level, expiry, DENSITY, spot, rate, dividend, parameters
+        )
+        return like_inputs(density, level, expiry, *given)
 
     def forward(self, expiry: ArrayLike) -> Any:
         """The mean of the underlying. A named series gives its own, so that its calls and puts satisfy parity."""
@@ -212,6 +283,34 @@ class Pricer:
         prices = partial(self._run, _PRICE, quiet=True)
         return expect(Vanillas(self._engine, prices, self._spot, self._rate, self._method), payoff, expiry)
 
+    def _run_own(
+        self,
+        quantity: int,
+        strike: ArrayLike,
+        expiry: ArrayLike,
+        kinds: NDArray[np.uint8],
+        spot: Any,
+        rate: Any,
+        dividend: Any,
+        parameters: Parameters | None,
+        *,
+        detailed: bool = False,
+    ) -> tuple[_Results, list[Any]]:
+        """`_run` for options that may have their own inputs, and those inputs as they were given."""
+        pricer, book = self, None
+        if not (spot is rate is dividend is parameters is None):
+            market = {"spot": spot, "rate": rate, "dividend": dividend}
+            if curves := {name: value for name, value in market.items() if isinstance(value, Curve)}:
+                own: dict[str, Any] = {
+                    "spot": self._spot,
+                    "rate": self._rate,
+                    "dividend": self._dividend,
+                } | curves
+                pricer = Pricer(self._model, **own, method=self._method, threads=self._threads)
+            book = read_book(self._model, market | dict.fromkeys(curves), parameters)
+        results = pricer._run(quantity, strike, expiry, kinds, book=book, detailed=detailed)
+        return results, book.given if book else []
+
     def _run(
         self,
         quantity: int,
@@ -221,15 +320,22 @@ class Pricer:
         *,
         detailed: bool = False,
         quiet: bool = False,
-        name: str = "strike",
-    ) -> tuple[Floats, Floats, NDArray[np.uint8]]:
+        book: Book | None = None,
+    ) -> _Results:
+        name = "level" if kinds is DENSITY else "strike"
         options = as_floats(strike, name), as_floats(expiry, "expiry"), kinds
-        values, errors, methods, report = self._engine.run(quantity, options, self._threads, detailed)
-        if report is not None and quiet:
-            refuse_invalid(report, name)
-        elif report is not None:
-            size = values.size if quantity <= _IMPLIED_VOL else values[0].size
-            warn_about(report, Batch(self._model, self._method, self._engine, size, name))
+        if book is None:
+            values, errors, methods, report = self._engine.run(quantity, options, self._threads, detailed)
+        else:
+            outcome = self._engine.run_book(quantity, options, book.columns, self._threads, detailed)
+            if len(outcome) == 2:
+                raise book.refusal(*outcome, options)
+            values, errors, methods, report = outcome
+        if report is not None:
+            refuse_invalid(report, *options[:2], name)
+            if not quiet:
+                size = values.size if quantity <= _IMPLIED_VOL else values[0].size
+                warn_about(report, Batch(self._model, self._method, self._engine, size, name))
         return values, errors, methods
 
     def _caveats(self, strike: ArrayLike, expiry: ArrayLike, kinds: NDArray[np.uint8]) -> list[str]:

@@ -7,9 +7,7 @@ import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from ._arguments import check_expiries
+from ._arguments import Floats, check_expiries, refuse_any
 from ._errors import AccuracyWarning, InputError
 from ._methods import Method
 from ._model import Model
@@ -52,18 +50,17 @@ class Batch(NamedTuple):
     strike_name: str = "strike"
 
 
-def refuse_invalid(report: "Report", strike_name: str = "strike") -> None:
+def refuse_invalid(report: "Report", strikes: Floats, expiries: Floats, strike_name: str = "strike") -> None:
     if "invalid" in report:
-        _, strike, expiry, _, _ = report["invalid"]
-        check_expiries(np.array([expiry]))
-        raise InputError(
-            f"{strike_name} must be finite{'' if math.isinf(strike) else ' and at least 0'}, got {strike}"
-        )
+        check_expiries(expiries)
+        strike = report["invalid"][1]
+        rule = f"{strike_name} must be finite{'' if math.isinf(strike) else ' and at least 0'}"
+        refuse_any(strikes, strikes == strike, rule)
+        raise InputError(f"{rule}, got {strike}")
 
 
 def warn_about(report: "Report", batch: Batch) -> None:
-    """Raises for an invalid option, and otherwise warns once about all whose value is in question."""
-    refuse_invalid(report, batch.strike_name)
+    """Warns once about all the options whose value is in question."""
     found = {name: Finding(*finding) for name, finding in report.items()}
     clauses = list(_accuracy_clauses(found, batch))
     if clauses and batch.method.name in SERIES:

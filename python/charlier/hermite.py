@@ -109,9 +109,7 @@ def digital_series(
         raise InputError(f"kind must be digital_call or digital_put, got {shown(kind)}")
     coefficients = eta(pricer, expiry, degree=degree + 1, powers=powers)
     # The leading term of the series in T is the same Phi(z), and comes with its argument.
-    (leading, _, _, z), report = _rows(pricer, Hermite(order=0), strike, expiry, kind)
-    if report is not None:
-        refuse_invalid(report, "strike")
+    (leading, _, _, z), _ = _rows(pricer, Hermite(order=0), strike, expiry, kind)
     sign = np.where(below, -1.0, 1.0)
     z = np.clip(sign * z, -_MAX_STANDARDISED_STRIKE, _MAX_STANDARDISED_STRIKE)
     total, previous, current = np.zeros_like(z), np.zeros_like(z), np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
@@ -142,4 +140,5 @@ def _rows(
     arrays = as_floats(strike, "strike"), as_floats(expiry, "expiry"), as_kinds(kind)
     check_labels(strike, expiry, kind)
     rows, _, _, report = _engine(pricer, method).run(_TERMS, arrays, pricer.threads, False)
+    refuse_invalid(report or {}, *arrays[:2])
     return rows, report

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._arguments import KIND_NUMBERS, KINDS, Kinds, as_floats, as_kinds, like_inputs, shown
+from ._carry import Spot, market_of
 from ._errors import AccuracyWarning, InputError
 
 __all__ = ["bachelier_price", "black_price", "implied_normal_vol", "implied_vol"]
@@ -27,6 +28,8 @@ _IMPLIED_VOL = _Conversion(1, "price", lognormal=True)
 _BACHELIER_PRICE = _Conversion(2, "vol", lognormal=False)
 _IMPLIED_NORMAL_VOL = _Conversion(3, "price", lognormal=False)
 
+# The default discount factor, which is told from a given one by its identity.
+_UNDISCOUNTED = float("1")
 _CONTRACT = ("forward", "strike", "expiry", "discount")
 # The types that skip NumPy when every argument is one of them.
 _PLAIN = frozenset({float, int, np.float64})
@@ -35,27 +38,35 @@ _PLAIN = frozenset({float, int, np.float64})
 def black_price(
     vol: ArrayLike,
     *,
-    forward: ArrayLike,
     strike: ArrayLike,
     expiry: ArrayLike,
-    discount: ArrayLike = 1.0,
+    forward: ArrayLike | None = None,
+    discount: ArrayLike = _UNDISCOUNTED,
+    spot: ArrayLike | None = None,
+    rate: ArrayLike | None = None,
+    dividend: ArrayLike | None = None,
     kind: Kinds = "call",
 ) -> Any:
     """Black's discounted price of any of the six payoffs. The arguments broadcast.
 
+    Here and in the functions beside it, `spot`, `rate` and `dividend` may stand for `forward` and `discount`.
+
     >>> round(black_price(0.2, forward=100, strike=105, expiry=0.5), 6)
     3.617974
     """
-    return _convert(_BLACK_PRICE, (vol, forward, strike, expiry, discount), kind)
+    return _convert(_BLACK_PRICE, (vol, forward, strike, expiry, discount), (spot, rate, dividend), kind)
 
 
 def implied_vol(
     price: ArrayLike,
     *,
-    forward: ArrayLike,
     strike: ArrayLike,
     expiry: ArrayLike,
-    discount: ArrayLike = 1.0,
+    forward: ArrayLike | None = None,
+    discount: ArrayLike = _UNDISCOUNTED,
+    spot: ArrayLike | None = None,
+    rate: ArrayLike | None = None,
+    dividend: ArrayLike | None = None,
     kind: Kinds = "call",
     on_error: OnError = "warn",
 ) -> Any:
@@ -67,16 +78,21 @@ def implied_vol(
     >>> implied_vol([2.0, 3.6], forward=100, strike=[110, 105], expiry=0.5).round(4)
     array([0.1909, 0.1993])
     """
-    return _convert(_IMPLIED_VOL, (price, forward, strike, expiry, discount), kind, on_error)
+    return _convert(
+        _IMPLIED_VOL, (price, forward, strike, expiry, discount), (spot, rate, dividend), kind, on_error
+    )
 
 
 def bachelier_price(
     vol: ArrayLike,
     *,
-    forward: ArrayLike,
     strike: ArrayLike,
     expiry: ArrayLike,
-    discount: ArrayLike = 1.0,
+    forward: ArrayLike | None = None,
+    discount: ArrayLike = _UNDISCOUNTED,
+    spot: ArrayLike | None = None,
+    rate: ArrayLike | None = None,
+    dividend: ArrayLike | None = None,
     kind: Kinds = "call",
 ) -> Any:
     """`black_price` for a normal vol, which is in units of price. The forward and strike may be negative.
@@ -84,16 +100,19 @@ def bachelier_price(
     >>> round(bachelier_price(0.01, forward=-0.002, strike=-0.002, expiry=1), 8)
     0.00398942
     """
-    return _convert(_BACHELIER_PRICE, (vol, forward, strike, expiry, discount), kind)
+    return _convert(_BACHELIER_PRICE, (vol, forward, strike, expiry, discount), (spot, rate, dividend), kind)
 
 
 def implied_normal_vol(
     price: ArrayLike,
     *,
-    forward: ArrayLike,
     strike: ArrayLike,
     expiry: ArrayLike,
-    discount: ArrayLike = 1.0,
+    forward: ArrayLike | None = None,
+    discount: ArrayLike = _UNDISCOUNTED,
+    spot: ArrayLike | None = None,
+    rate: ArrayLike | None = None,
+    dividend: ArrayLike | None = None,
     kind: Kinds = "call",
     on_error: OnError = "warn",
 ) -> Any:
@@ -102,12 +121,31 @@ def implied_normal_vol(
     >>> round(implied_normal_vol(0.00398942, forward=-0.002, strike=-0.002, expiry=1), 6)
     0.01
     """
-    return _convert(_IMPLIED_NORMAL_VOL, (price, forward, strike, expiry, discount), kind, on_error)
+    return _convert(
+        _IMPLIED_NORMAL_VOL,
+        (price, forward, strike, expiry, discount),
+        (spot, rate, dividend),
+        kind,
+        on_error,
+    )
 
 
-def _convert(conversion: _Conversion, numbers: tuple[Any, ...], kind: Kinds, on_error: str = "raise") -> Any:
+def _convert(
+    conversion: _Conversion,
+    numbers: tuple[Any, ...],
+    spot_form: tuple[Any, Any, Any],
+    kind: Kinds,
+    on_error: str = "raise",
+) -> Any:
     if not isinstance(on_error, str) or on_error not in ("warn", "raise", "nan"):
         raise InputError(f"on_error must be one of warn, raise, nan; got {shown(on_error)}")
+    labelled = numbers
+    if numbers[1] is None or not (spot_form[0] is spot_form[1] is spot_form[2] is None):
+        given, forward, strike, expiry, discount = numbers
+        market = market_of(*spot_form, forward, None if discount is _UNDISCOUNTED else discount)
+        assert isinstance(market, Spot)
+        forward, discount = market.on_forward(expiry, lognormal=conversion.lognormal)
+        labelled, numbers = (given, *market, strike, expiry), (given, forward, strike, expiry, discount)
     if type(kind) is str and kind in KIND_NUMBERS and _PLAIN.issuperset(map(type, numbers)):
         try:
             value = _core.convert_one(conversion.number, *numbers, KIND_NUMBERS[kind])
@@ -119,7 +157,7 @@ def _convert(conversion: _Conversion, numbers: tuple[Any, ...], kind: Kinds, on_
     names = (conversion.given, *_CONTRACT)
     arrays: list[Any] = [*map(as_floats, numbers, names), as_kinds(kind)]
     values, (invalid, first_invalid), (no_vol, first_no_vol) = _core.convert(conversion.number, *arrays)
-    result = like_inputs(values, *numbers, kind)
+    result = like_inputs(values, *labelled, kind)
     if invalid:
         option = _Option.at(first_invalid, values.shape, arrays)
         raise InputError(_out_of_range_message(conversion, option) + option.place)

@@ -2,12 +2,22 @@
 
 from pathlib import Path
 
-from . import approximations, black_inversion, catalogue, hermite_polynomials, iterated_tables
+from . import (
+    approximations,
+    black_inversion,
+    black_partials,
+    catalogue,
+    closed_forms,
+    hermite_polynomials,
+    iterated_tables,
+)
 
 # Each gives a map from paths in the repository to their text.
 PRINTERS = {
     "approximations": approximations.files,
     "black_inversion": black_inversion.files,
+    "black_partials": black_partials.files,
+    "closed_forms": closed_forms.files,
     "hermite_polynomials": hermite_polynomials.files,
     "iterated_tables": iterated_tables.files,
     "catalogue": catalogue.files,

@@ -3,11 +3,13 @@
 import math
 import re
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from ..declare.declaration import Declaration
 from ..declare.equation import equation
 from ..methods.common.model_recipe import common_recipe
+from ..methods.power_law import power_of
 from ..program.instructions import Op, Program, Recipe
 
 # Longer programs stay tables, which cost the compiler nearly nothing.
@@ -72,7 +74,8 @@ def _packed(entries: list[str], width: int = 112) -> list[str]:
     return lines
 
 
-def _function(name: str, program: Program) -> list[str]:
+def _function(name: str, program: Program, *, fused: bool = False) -> list[str]:
+    """If `fused`, a product that only one sum reads joins it as a call of `fma`."""
     inputs = [f"in_{identifier(symbol)}" for symbol in program.inputs]
     if len(set(inputs)) < len(inputs):
         inputs = [f"in_{index}" for index in range(len(inputs))]
@@ -80,9 +83,27 @@ def _function(name: str, program: Program) -> list[str]:
     used = {*program.outputs, *(operand for step in program.code for operand in step[1:])}
     constants = range(len(inputs), len(inputs) + len(program.constants))
     body = [f"const T& {symbol} = in[{index}];" for index, symbol in enumerate(inputs) if index in used]
+    first = constants.stop
+    reads = Counter([*program.outputs, *(operand for step in program.code for operand in step[1:])])
+    products = {
+        first + n: step[1:]
+        for n, step in enumerate(program.code)
+        if step[0] == Op.multiply and reads[first + n] == 1
+    }
+    joined = {
+        n: max(products.keys() & step[1:])
+        for n, step in enumerate(program.code)
+        if fused and step[0] == Op.add and products.keys() & step[1:]
+    }
+    absorbed = set(joined.values())
     for n, (code, *operands) in enumerate(program.code):
         op = Op(code)
-        if op in _INFIX:
+        if first + n in absorbed:
+            continue
+        if n in joined:
+            three = (*products[joined[n]], sum(operands) - joined[n])
+            value = f"fma({', '.join(registers[index] for index in three)})"
+        elif op in _INFIX:
             value = f" {_INFIX[op]} ".join(registers[index] for index in operands)
         elif op == Op.negate:
             value = f"-{registers[operands[0]]}"
@@ -93,6 +114,12 @@ def _function(name: str, program: Program) -> list[str]:
     body += [f"out[{n}] = {registers[index]};" for n, index in enumerate(program.outputs)]
     head = f"void {name}([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {{"
     return ["template <class T>", head, *(f"    {line}" for line in body), "}", ""]
+
+
+def member_function(name: str, program: Program) -> list[str]:
+    """A static template for a kind of number that has its own `fma` and functions, and converts from a double."""
+    template, head, *body, _ = _function(name, program, fused=True)
+    return [f"    {line}" for line in (template, f"[[gnu::always_inline]] static {head}", *body)]
 
 
 def _formula(prefix: str, name: str, program: Program, lines: list[str]) -> str:
@@ -156,7 +183,9 @@ def _flag(value: bool) -> str:
     return "true" if value else "false"
 
 
-def _struct(declaration: Declaration, home: str, applicable: Iterable[str]) -> list[str]:
+def _struct(
+    declaration: Declaration, home: str, applicable: Iterable[str], has_closed_form: bool
+) -> list[str]:
     name = identifier(declaration.name)
     members: list[str] = []
     for parameter in declaration.parameters:
@@ -175,6 +204,7 @@ def _struct(declaration: Declaration, home: str, applicable: Iterable[str]) -> l
         f"struct {name} {{",
         *(f"    double {member} = {number(value)};" for member, value in zip(members, values, strict=True)),
         "",
+        *([f"    using ClosedForm = generated::closed_forms::{name};"] if has_closed_form else []),
         f"    static constexpr const ModelSpec& spec() {{ return {home}::spec; }}",
         "    static constexpr bool supports(MethodId method) {",
         f"        return {tests};",
@@ -190,12 +220,15 @@ def header(
     """A model's header. An exported model sits in the inline namespace `user`, so it may share a built-in's name."""
     home = f"{identifier(declaration.name)}_formulas"
     home = home if exported else f"generated::{snake_case(home)}"
+    has_closed_form = not exported and power_of(declaration) is not None
+    closed_form = f'#include "charlier/generated/closed_forms/{snake_case(declaration.name)}.hpp"'
     lines = [
         f"// {banner}",
         "#pragma once",
         "",
         *(f"#include <{name}>" for name in ("array", "cstdint", "limits", "string_view")),
         "",
+        *([closed_form] if has_closed_form else []),
         '#include "charlier/spec.hpp"',
         "",
         "namespace charlier {",
@@ -208,7 +241,7 @@ def header(
         "",
         f"}}  // namespace {home}",
         "",
-        *_struct(declaration, home, recipes),
+        *_struct(declaration, home, recipes, has_closed_form),
         "",
         *(["}  // namespace user"] if exported else []),
         "}  // namespace charlier",

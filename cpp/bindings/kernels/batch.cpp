@@ -1,4 +1,4 @@
-#include "charlier/batch/driver.hpp"
+#include "charlier/batch/book.hpp"
 
 #include "../kernels.hpp"
 #include "charlier/methods/auto/ladder.hpp"
@@ -12,6 +12,35 @@ std::unique_ptr<Engine> automatic(const Setup& setup, const Settings& settings) 
 Report run_batch(const Engine& engine, Quantity quantity, const Options& options, const Results& results,
                  Interrupt interrupt) {
     return batch::run_batch(engine, quantity, options, results, interrupt);
+}
+
+namespace {
+
+struct Build {
+    EngineFactory factory;
+    const Settings& settings;
+
+    std::unique_ptr<Engine> operator()(const Setup& setup) const { return factory(setup, settings); }
+};
+
+struct BookOfEngines final : OpenBook {
+    BookOfEngines(const Blueprint& plan, Quantity quantity, const Results& results, Interrupt interrupt)
+        : book(plan.engine, {plan.factory, plan.settings}, plan.form, quantity, results, interrupt) {}
+
+    void add(const Options& options, const OwnInputs& inputs, std::ptrdiff_t first,
+             std::ptrdiff_t step) override {
+        book.add(options, inputs, first, step);
+    }
+    Report finish() override { return book.finish(); }
+
+    Book<Build> book;
+};
+
+}  // namespace
+
+std::unique_ptr<OpenBook> open_book(const Blueprint& plan, Quantity quantity, const Results& results,
+                                    Interrupt interrupt) {
+    return std::make_unique<BookOfEngines>(plan, quantity, results, interrupt);
 }
 
 }  // namespace charlier::bindings::CHARLIER_ISA

@@ -12,10 +12,17 @@ std::vector<double> hermite_coefficients(const Setup&, std::size_t, std::size_t)
 Report run_batch(const Engine&, Quantity, const Options&, const Results&, Interrupt);
 Faults convert(Conversion, const OneOrMany<double>&, const Contracts&, std::span<double>);
 
+Faults black_greeks(const OneOrMany<double>&, GreekContracts, std::span<double>, std::size_t);
+std::unique_ptr<OpenBook> open_book(const Blueprint&, Quantity, const Results&, Interrupt);
+ClosedForm closed_form(std::string_view);
+
 extern constinit const Kernels table{.engines = {automatic, small_time, adjoint, hermite, cumulant, exact,
                                                  fourier, finite_difference, monte_carlo},
                                      .run_batch = run_batch,
                                      .convert = convert,
+                                     .black_greeks = black_greeks,
+                                     .open_book = open_book,
+                                     .closed_form = closed_form,
                                      .hermite_parts = hermite_parts,
                                      .hermite_coefficients = hermite_coefficients};
 

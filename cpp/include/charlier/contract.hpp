@@ -5,5 +5,6 @@
 #include "charlier/kind.hpp"
 
 namespace charlier {
-using black::Contract, black::Contracts, black::Faults, black::OneOrMany, black::Tally;
+using black::BlackGreeks, black::black_greek_count, black::SpotContract, black::SpotContracts,
+    black::Contract, black::Contracts, black::Faults, black::OneOrMany, black::Tally;
 }  // namespace charlier

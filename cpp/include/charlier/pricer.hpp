@@ -4,14 +4,19 @@
 #include <array>
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <span>
+#include <string_view>
 #include <tuple>
 #include <utility>
+#include <vector>
 
-#include "charlier/batch/driver.hpp"
+#include "charlier/batch/book.hpp"
+#include "charlier/contract.hpp"
 #include "charlier/implied_vol.hpp"
 #include "charlier/kind.hpp"
 #include "charlier/market.hpp"
+#include "charlier/methods/small_time/rows.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier::inline CHARLIER_ISA {
@@ -47,6 +52,14 @@ struct Greeks {
     }
 };
 
+/// Options that may each have their own market and parameters. What is left out is the Pricer's own.
+struct OptionBook {
+    OneOrMany<double> strike, expiry;
+    OneOrMany<Kind> kind = Kind::call;
+    std::optional<OneOrMany<double>> spot = {}, rate = {}, dividend = {};
+    std::vector<std::pair<std::string_view, OneOrMany<double>>> parameters = {};
+};
+
 struct Auto;
 
 /// Building one checks the arguments, throwing `InputError`, and does the work that depends on neither strike
@@ -58,14 +71,9 @@ class Pricer {
                   "this method does not apply to this model: see docs/models.md");
 
   public:
-    Pricer(const Model& model, Market market, const Method& method = {}) {
-        const model::Setup setup(Model::spec(), model.parameters(), std::move(market));
-        if constexpr (Method::id == MethodId::automatic) {
-            engine_ = method.template build_for<Model>(setup);
-        } else {
-            engine_ = method.build(setup);
-        }
-    }
+    Pricer(const Model& model, Market market, const Method& method = {})
+        : method_(method),
+          engine_(build(model::Setup(Model::spec(), model.parameters(), std::move(market)))) {}
 
     double price(double strike, double expiry, Kind kind = Kind::call) const {
         return evaluate(strike, expiry, kind).price;
@@ -90,6 +98,25 @@ class Pricer {
                  Kind kind = Kind::call, std::span<double> errors = {}) const {
         require_size("expiries", expiries.size(), strikes.size());
         return run(batch::Quantity::price, strikes, {expiries.data()}, kind, into(strikes, prices, errors));
+    }
+
+    /// The output's size is the book's. An invalid spot, rate or parameter throws, and a NaN gives NaN.
+    Report price(const OptionBook& book, std::span<double> prices, std::span<double> errors = {}) const {
+        return run(batch::Quantity::price, book, prices.size(), into(prices, prices, errors));
+    }
+
+    Report implied_vol(const OptionBook& book, std::span<double> vols) const {
+        return run(batch::Quantity::implied_vol, book, vols.size(), {vols.data()});
+    }
+
+    /// `planes` holds every option's price, then every delta, gamma, theta, rho and dividend rho, then the
+    /// sensitivities to each parameter.
+    Report greeks(const OptionBook& book, std::span<double> planes) const {
+        const std::size_t count = batch::plane_count(*engine_, batch::Quantity::greeks),
+                          size = planes.size() / count;
+        if (size * count != planes.size())
+            throw InputError("the output must have " + std::to_string(count) + " elements an option");
+        return run(batch::Quantity::greeks, book, size, {.value = planes.data(), .plane = size});
     }
 
     double implied_vol(double strike, double expiry) const {
@@ -150,6 +177,57 @@ class Pricer {
                                 results);
     }
 
+    std::unique_ptr<methods::Engine> build(const model::Setup& setup) const {
+        if constexpr (Method::id == MethodId::automatic) {
+            return method_.template build_for<Model>(setup);
+        } else {
+            return method_.build(setup);
+        }
+    }
+
+    template <class T>
+    static numerics::Column<const T> column(std::string_view name, const OneOrMany<T>& values,
+                                            std::size_t size) {
+        if (!values.fits(size))
+            throw InputError(std::string(name) + " must be one value, or one for each of " +
+                             std::to_string(size) + " options");
+        return {values.data(), values.stride()};
+    }
+
+    static std::size_t index_of(std::string_view name) {
+        std::string known;
+        for (std::size_t n = 0; n < Model::spec().parameters.size(); ++n) {
+            if (Model::spec().parameters[n].name == name) return n;
+            known += (n == 0 ? "" : ", ") + std::string(Model::spec().parameters[n].name);
+        }
+        throw InputError(std::string(Model::spec().name) + " has no parameter '" + std::string(name) +
+                         "'; its parameters are " + known);
+    }
+
+    Report run(batch::Quantity quantity, const OptionBook& book, std::size_t size,
+               const batch::Results& results) const {
+        const std::size_t count = Model::spec().parameters.size();
+        batch::OwnInputs inputs{};
+        for (const auto& [name, values] : book.parameters)
+            inputs[index_of(name)] = column(name, values, size);
+        if (book.spot) inputs[count] = column("spot", *book.spot, size);
+        if (book.rate) inputs[count + 1] = column("rate", *book.rate, size);
+        if (book.dividend) inputs[count + 2] = column("dividend", *book.dividend, size);
+        methods::ClosedForm form;
+        if constexpr (requires { typename Model::ClosedForm; } &&
+                      (Method::id == MethodId::automatic || Method::id == MethodId::small_time))
+            form = methods::small_time::closed_form<typename Model::ClosedForm>;
+        batch::Book priced(
+            *engine_, [this](const model::Setup& setup) { return build(setup); }, form, quantity, results);
+        constexpr Kind call = Kind::call;
+        priced.add({size, column("strike", book.strike, size), column("expiry", book.expiry, size),
+                    quantity == batch::Quantity::implied_vol ? numerics::Column<const Kind>{&call, 0}
+                                                             : column("kind", book.kind, size)},
+                   inputs, 0, 1);
+        return priced.finish();
+    }
+
+    Method method_;
     std::shared_ptr<const methods::Engine> engine_;
 };
 

@@ -1,4 +1,4 @@
-// Discounted Black and Bachelier prices of every payoff, and the implied vols of calls and puts.
+// Discounted Black and Bachelier prices and Greeks of every payoff, and the implied vols of calls and puts.
 //
 // Each function takes one contract, or a batch. A bad argument or a price with no vol gives NaN, and a batch
 // counts them. Nothing allocates or throws, except that a batch whose sizes differ throws `InputError`.
@@ -6,7 +6,7 @@
 
 #include <span>
 
-#include "charlier/black/options.hpp"
+#include "charlier/black/greeks.hpp"
 #include "charlier/contract.hpp"
 #include "charlier/error.hpp"
 #include "charlier/implied_vol.hpp"
@@ -49,6 +49,26 @@ inline double implied_normal_vol(double price, const Contract& contract) noexcep
 inline Faults implied_normal_vol(const OneOrMany<double>& price, const Contracts& contracts,
                                  std::span<double> vols) {
     return black::Batch("price", price, contracts, vols).vols<black::Law::normal>();
+}
+
+/// On a `SpotContract` they are Black and Scholes's. On a `Contract` they are Black-76's: delta is in the
+/// forward, which theta and rho hold still.
+BlackGreeks black_greeks(double vol, const auto& contract) {
+    return black::greeks_of_one<black::Law::lognormal>(vol, contract);
+}
+
+/// For `SpotContracts` or `Contracts`. `planes` holds every option's price, then every delta, and so on in
+/// the order of `BlackGreeks`.
+Faults black_greeks(const OneOrMany<double>& vol, const auto& contracts, std::span<double> planes) {
+    return black::greeks_in_planes<black::Law::lognormal>(vol, contracts, planes);
+}
+
+BlackGreeks bachelier_greeks(double vol, const auto& contract) {
+    return black::greeks_of_one<black::Law::normal>(vol, contract);
+}
+
+Faults bachelier_greeks(const OneOrMany<double>& vol, const auto& contracts, std::span<double> planes) {
+    return black::greeks_in_planes<black::Law::normal>(vol, contracts, planes);
 }
 
 }  // namespace charlier::inline CHARLIER_ISA

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import io
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -107,8 +108,11 @@ class ChainOptions:
     min_moneyness: Annotated[float | None, _selecting("Least strike / forward.")] = None
     max_moneyness: Annotated[float | None, _selecting("Greatest strike / forward.")] = None
 
-    def read(self, file: str) -> "Chain":
-        """The chosen quotes of a file. What was read, dropped and inferred goes to standard error."""
+    def read(self, file: str, content: bytes | None = None) -> "Chain":
+        """The chosen quotes of a file. What was read, dropped and inferred goes to standard error.
+
+        `content` is the file's, if standard input has been read already.
+        """
         from charlier.market import read_chain
 
         settings = dataclasses.asdict(self)
@@ -117,7 +121,8 @@ class ChainOptions:
         settings["columns"] = assignments(settings.pop("column") or (), "--column")
         if self.premium_scale not in (None, "underlying"):
             settings["premium_scale"] = number(settings["premium_scale"], "--premium-scale")
-        chain = read_chain(sys.stdin.buffer if file == "-" else file, **settings).select(**limits)
+        source = io.BytesIO(content) if content is not None else sys.stdin.buffer if file == "-" else file
+        chain = read_chain(source, **settings).select(**limits)
         summary = repr(chain).removeprefix("<").removesuffix(">")
         remarks.append(as_flags("; ".join([summary, *chain.notes])))
         return chain

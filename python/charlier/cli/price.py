@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 from typing import Annotated, Any
 
 import numpy as np
@@ -32,26 +33,46 @@ def price(
     out: Output,
     arguments: Annotated[
         list[str] | None,
-        typer.Argument(metavar="NAME=VALUE... FILE", help="Parameters, and a file of quotes."),
+        typer.Argument(metavar="NAME=VALUE... FILE", help="Parameters, and a file of quotes or a book."),
     ] = None,
     strike: Annotated[list[str] | None, _grid("Strikes: 100, or 90,100,110, or 80:120:5.")] = None,
     expiry: Annotated[list[str] | None, _grid("Expiries in years, written as strikes are.")] = None,
+    book: Annotated[
+        bool,
+        typer.Option("--book", help="The file's columns are each option's inputs, whatever quotes it has."),
+    ] = False,
     greeks: Annotated[bool, typer.Option("--greeks", help="Add delta, gamma, theta and rho.")] = False,
     plot: PlotFile = None,
 ) -> None:
-    """Price every option in a file of quotes, or those given by --spot, --strike and --expiry."""
+    """Price every option in a file of quotes or a book, or those given by --spot, --strike and --expiry."""
     values, file = split_arguments(arguments)
     out.check(file, model)
     check_picture(plot, file)
     model_class, saved = find_model(model)
-    instance, chosen = model_class(**(saved | values)), method.build()
+    given, chosen = saved | values, method.build()
+    content = sys.stdin.buffer.read() if file == "-" else None
+    if file is not None:
+        from charlier.cli.book import read_book
+
+        rows = read_book(file, content, model_class, given, market, is_forced=book)
+        if rows is not None:
+            if strike or expiry or plot:
+                raise InputError(
+                    "--strike, --expiry and --plot are not for a book, whose rows are the options"
+                )
+            with rows.naming_lines():
+                out.show(rows.columns | _results(*rows.pricer(model_class, given, market, chosen), greeks))
+            return
+    instance = model_class(**given)
     if file is None:
+        if book:
+            raise InputError("--book needs a file")
         _refuse_file_options(market, plot is not None)
         out.show(_price_grid(instance, chosen, market, strike, expiry, greeks))
         return
     if strike or expiry or greeks:
         raise InputError("--strike, --expiry and --greeks are for pricing without a file of quotes")
-    chain = market.read(file)
+    chain = market.read(file, content)
     table = chain.price(instance, chosen)
     if plot:
         from charlier.plot import smiles
@@ -115,12 +136,19 @@ def _price_grid(
     pricer = Pricer(
         model, spot=market.spot, rate=market.rate or 0.0, dividend=market.dividend or 0.0, method=method
     )
-    result = pricer.evaluate(strikes, expiries, kinds)
-    table = {"expiry": expiries, "strike": strikes, "kind": kinds, "price": result.price}
+    options = {"expiry": expiries, "strike": strikes, "kind": kinds}
+    return options | _results(pricer, options, {}, greeks)
+
+
+def _results(pricer: Pricer, options: dict[str, Any], own: dict[str, Any], greeks: bool) -> dict[str, Any]:
+    """`own` has the inputs that the options bring with them."""
+    strikes, expiries = options["strike"], options["expiry"]
+    result = pricer.evaluate(**options, **own)
+    table = {"price": result.price}
     is_live = (expiries > 0) & (strikes > 0)  # the others have no vol, and that is no cause for a warning
-    table["implied_vol"] = pricer.implied_vol(np.where(is_live, strikes, np.nan), expiries)
+    table["implied_vol"] = pricer.implied_vol(np.where(is_live, strikes, np.nan), expiries, **own)
     table |= {"error": result.error, "method": result.method}
     if greeks:
-        sensitivities = pricer.greeks(strikes, expiries, kinds)._asdict()
+        sensitivities = pricer.greeks(**options, **own)._asdict()
         table |= {name: sensitivities[name] for name in ("delta", "gamma", "theta", "rho")}
     return table

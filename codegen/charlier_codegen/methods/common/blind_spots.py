@@ -25,10 +25,12 @@ _MAX_VISIBLE_DEGREE = 6
 def formulas(declaration: Declaration, degree: int, time_grade: int) -> dict[str, Program]:
     """For a series that keeps Taylor terms through `degree`, where time counts `time_grade` times."""
     gap = remainder(declaration, degree, time_grade)
-    return {"boundary": boundary(declaration), **({"remainder": gap} if gap else {})}
+    builder = Builder(declaration.inputs)
+    boundary = builder.finish(boundary_values(declaration, builder), compiled=True)
+    return {"boundary": boundary, **({"remainder": gap} if gap else {})}
 
 
-def boundary(declaration: Declaration) -> Program:
+def boundary_values(declaration: Declaration, builder: Builder) -> list[Value | float]:
     """How near the first state is to each end of its domain.
 
     Outputs, for the lower end and the upper: 1 / distance, the distance being the integral of dx / volatility
@@ -38,7 +40,6 @@ def boundary(declaration: Declaration) -> Program:
     infinity take away a share of the whole forward, but at any other end the error is of the order of a standard
     deviation.
     """
-    builder = Builder(declaration.inputs)
     state, volatility = declaration.states[0], declaration.volatility[0]
     at = _today(declaration, builder)
     size = builder.lower(sp.Abs(volatility), at)
@@ -52,7 +53,7 @@ def boundary(declaration: Declaration) -> Program:
         builder.lower(sp.Add(*(sp.Abs(volatility.diff(x) * noise) for x, noise in others)), at) / size
     )
     outputs.append((at[state.symbol] - builder.lower(state.lower)) / size if may_reach_infinity else 0.0)
-    return builder.finish(outputs, compiled=True)
+    return outputs
 
 
 def _today(declaration: Declaration, builder: Builder) -> dict[sp.Symbol, Value]:

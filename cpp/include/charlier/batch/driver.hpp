@@ -72,8 +72,6 @@ class BatchVisitor {
     }
 
   private:
-    // A price this far past a bound, as a share of the spot, is taken to sit on it.
-    static constexpr double bound_allowance = 1e-10;
     // Stands in for a zero strike, as a share of the spot, where the limit is the engine's to find.
     static constexpr double tiny_strike = 1e-30;
 
@@ -224,16 +222,15 @@ class BatchVisitor {
         const bool judged = quantity_ == Quantity::greeks && engine_.traits().method == MethodId::automatic;
         std::vector<WorstGreek> worst(judged ? run.size() : 0);
         const std::size_t already_inaccurate = report_.inaccurate.count;
-        if (quantity_ != Quantity::gradient) {
-            double price[max_run], error[max_run];
-            evaluate_checked(run, price, error, nullptr);
-        }
+        double price[max_run], error[max_run];
+        if (quantity_ != Quantity::gradient) evaluate_checked(run, price, error, nullptr);
         if (quantity_ == Quantity::terms) {
             engine_.terms(run, values.data(), run.size());
         } else {
             GreekOutputs out = greek_outputs(values.data(), run.size());
             if (judged) out.worst = worst.data();
             engine_.greeks(run, out);
+            if (quantity_ == Quantity::greeks) std::copy_n(price, run.size(), out.price);
         }
         for (std::size_t i = 0; i < worst.size(); ++i) {
             if (!(worst[i].share <= greek_tolerance_ratio * engine_.traits().tolerance))

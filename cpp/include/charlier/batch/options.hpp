@@ -1,8 +1,10 @@
 // The arguments and the outcome of a batch. They hold no vector code, so every instruction set shares them.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
+#include <string>
 #include <utility>
 
 #include "charlier/contract/kind.hpp"
@@ -25,6 +27,20 @@ struct Options {
     bool one_claim() const { return expiry.stride == 0 && kind.stride == 0; }
 };
 
+/// Inputs that replace an engine's own: the parameters, the spot, the rate and the dividend. Null keeps its
+/// own.
+using OwnInputs = std::array<Column<const double>, max_parameters + 3>;
+
+/// An input that no Pricer would take, and the place of its option among the results.
+struct InvalidInput : InputError {
+    InvalidInput(const std::string& cause, std::size_t place)
+        : InputError(cause + " at position " + std::to_string(place)),
+          cause_length(cause.size()),
+          position(place) {}
+
+    std::size_t cause_length, position;
+};
+
 /// `terms` has a plane for each order. `greeks` has those of `Greek`, then one a parameter.
 /// `gradient` has the price, then one a parameter, and is not checked for accuracy.
 /// `caveats` prices nothing, and only reports those of the model.
@@ -45,6 +61,12 @@ struct Results {
     MethodId* method = nullptr;
     std::ptrdiff_t stride = 1;
     std::size_t plane = 0;
+
+    /// Those of the options that lie `step` apart from `first` on.
+    Results from(std::ptrdiff_t first, std::ptrdiff_t step) const {
+        return {value + first, error != nullptr ? error + first : nullptr,
+                method != nullptr ? method + first : nullptr, step, plane};
+    }
 };
 
 /// The options that share one fault, and the first of them.

@@ -2,6 +2,7 @@
 // set shares them.
 #pragma once
 
+#include <cmath>
 #include <concepts>
 #include <cstddef>
 #include <span>
@@ -16,6 +17,25 @@ struct Contract {
     double discount = 1.0;
     Kind kind = Kind::call;
 };
+
+/// An option on an asset with a continuous rate and dividend yield.
+struct SpotContract {
+    double spot, strike, expiry;
+    double rate = 0.0, dividend = 0.0;
+    Kind kind = Kind::call;
+
+    Contract on_forward() const {
+        return {spot * std::exp((rate - dividend) * expiry), strike, expiry, std::exp(-rate * expiry), kind};
+    }
+};
+
+/// Per unit and per year. Theta and charm are minus the derivatives of the price and of delta in the expiry.
+template <class T>
+struct BasicGreeks {
+    T price, delta, gamma, vega, theta, rho, dividend_rho, vanna, volga, charm;
+};
+using BlackGreeks = BasicGreeks<double>;
+inline constexpr std::size_t black_greek_count = sizeof(BlackGreeks) / sizeof(double);
 
 /// One value for every option of a batch, or a view of one value each.
 template <class T>
@@ -42,6 +62,12 @@ class OneOrMany {
 struct Contracts {
     OneOrMany<double> forward, strike, expiry;
     OneOrMany<double> discount = 1.0;
+    OneOrMany<Kind> kind = Kind::call;
+};
+
+struct SpotContracts {
+    OneOrMany<double> spot, strike, expiry;
+    OneOrMany<double> rate = 0.0, dividend = 0.0;
     OneOrMany<Kind> kind = Kind::call;
 };
 

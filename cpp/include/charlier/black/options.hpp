@@ -173,7 +173,7 @@ class Batch {
         return faults_;
     }
 
-  private:
+  protected:
     template <class T>
     void require(const char* name, const OneOrMany<T>& values) const {
         if (values.fits(out_.size())) return;

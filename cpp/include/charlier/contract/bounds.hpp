@@ -16,9 +16,9 @@ struct Bounds {
     V lower, upper;
 };
 
+/// Of `setup` it reads the range of the underlying: `lowest()` and `highest()`.
 template <class V>
-CHARLIER_INLINE Bounds<V> european_bounds(const Setup& setup, Payoff payoff, V strike, V forward,
-                                          V discount) {
+CHARLIER_INLINE Bounds<V> european_bounds(const auto& setup, Payoff payoff, V strike, V forward, V discount) {
     const V zero{}, endless = zero + math::infinity;
     if (payoff.is_vanilla()) {
         const V intrinsic = math::max(payoff.below ? strike - forward : forward - strike, zero);

@@ -101,6 +101,20 @@ struct Refusal : InputError {
 
 /// A named series is reported as inaccurate when its own estimate is above this share of the spot.
 inline constexpr double series_tolerance = 1e-3;
+/// Its price is taken to sit on a bound that it passes by no more than this share.
+inline constexpr double bound_allowance = 1e-10;
+
+/// The largest error that meets a tolerance, where the spot has the size `scale`. A digital pays 1 whatever
+/// the spot, and a density falls as the spot grows, so neither takes a plain share of it.
+template <class V>
+CHARLIER_INLINE V allowed_error(Payoff payoff, double tolerance, V scale) {
+    // A digital is held to a call's error on a spot of at most 100. A density is two derivatives from a
+    // call, each of which may cost a factor of 30: a standard deviation of 3% of the spot.
+    constexpr double max_digital_scale = 100.0, density_ratio = 1e3;
+    if (payoff.is_density()) return tolerance * density_ratio / scale;
+    return tolerance *
+           (payoff.is_digital() ? (scale < max_digital_scale ? scale : V{} + max_digital_scale) : scale);
+}
 
 /// A method applied to a model and a market. Calls are safe from several threads, end in bounded time, and
 /// give a result that depends on the option alone. An error is absolute, and infinite or NaN where nothing is
@@ -160,15 +174,9 @@ class Engine {
     /// As `evaluate`, with the same results to the bit, across vector lanes that each have their own expiry.
     virtual void evaluate_mixed(const MixedRun&) const {}
 
-    /// The largest error that meets the tolerance. A digital pays 1 whatever the spot, and a density falls as
-    /// the spot grows, so neither takes a plain share of it.
+    /// The largest error that meets the tolerance.
     double allowed_error(Payoff payoff) const {
-        // A digital is held to a call's error on a spot of at most 100. A density is two derivatives from a
-        // call, each of which may cost a factor of 30: a standard deviation of 3% of the spot.
-        constexpr double max_digital_scale = 100.0, density_ratio = 1e3;
-        if (payoff.is_density()) return traits_.tolerance * density_ratio / setup_.scale();
-        return traits_.tolerance *
-               (payoff.is_digital() ? std::min(setup_.scale(), max_digital_scale) : setup_.scale());
+        return methods::allowed_error(payoff, traits_.tolerance, setup_.scale());
     }
 
     /// What caveats.hpp has found out so far: by caveat, the marks in time up to which it does not matter,

@@ -11,6 +11,23 @@
 
 namespace charlier::methods {
 
+/// The inputs at an expiry, as jets along one Greek. Gamma goes with delta.
+inline Inputs<Jet> inputs_along(const Setup& setup, double expiry, std::size_t plane) {
+    Inputs<Jet> moved = setup.inputs<Jet>(expiry);
+    if (plane == greek::theta) {
+        moved.expiry.first = -1.0;
+        moved.rate().first = -setup.market().rate.slope(expiry);
+        moved.dividend().first = -setup.market().dividend.slope(expiry);
+    } else {
+        (plane == greek::delta          ? moved.spot()
+         : plane == greek::rho          ? moved.rate()
+         : plane == greek::dividend_rho ? moved.dividend()
+                                        : moved.values[plane - market_greeks])
+            .first = 1.0;
+    }
+    return moved;
+}
+
 /// Fills `out` from `prices(const Inputs<Jet>&, Jet* one_an_option, Jet* last_terms)`, called once for each
 /// direction wanted. A series puts its last term at each probe in `last_terms`, and the term before after
 /// those; their derivatives are the errors.
@@ -25,24 +42,11 @@ void greeks_by_jets(const Setup& setup, const Run& run, const GreekOutputs& out,
             out.raise_error(plane,
                             std::abs(last_terms[i].*part) + std::abs(last_terms[out.probes + i].*part));
     };
-    const Inputs<Jet> base = setup.inputs<Jet>(run.expiry);
-    for (std::size_t plane = greek::delta; plane < market_greeks + base.parameter_count; ++plane) {
+    for (std::size_t plane = greek::delta; plane < market_greeks + setup.parameters().size(); ++plane) {
         const bool spot = plane == greek::delta;
         if (plane == greek::gamma || (out.plane(plane) == nullptr && !(spot && out.gamma != nullptr)))
             continue;
-        Inputs<Jet> moved = base;
-        if (plane == greek::theta) {
-            moved.expiry.first = -1.0;
-            moved.rate().first = -setup.market().rate.slope(run.expiry);
-            moved.dividend().first = -setup.market().dividend.slope(run.expiry);
-        } else {
-            (spot                           ? moved.spot()
-             : plane == greek::rho          ? moved.rate()
-             : plane == greek::dividend_rho ? moved.dividend()
-                                            : moved.values[plane - market_greeks])
-                .first = 1.0;
-        }
-        prices(moved, +result, last_terms.data());
+        prices(inputs_along(setup, run.expiry, plane), +result, last_terms.data());
         take(greek::price, &Jet::value);
         take(plane, &Jet::first);
         if (spot) take(greek::gamma, &Jet::second);

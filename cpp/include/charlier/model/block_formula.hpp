@@ -8,36 +8,9 @@
 #include <vector>
 
 #include "charlier/model/formula.hpp"
-#include "charlier/numerics/special_functions.hpp"
+#include "charlier/numerics/lanes.hpp"
 
 namespace charlier::model::inline CHARLIER_ISA {
-
-/// A `Lane` as one of the numbers of operations.hpp.
-struct Lanes {
-    Lane value;
-
-    static Lanes from_doubles(auto function, Lanes a, Lanes b, Lanes c) {
-        double x[lane_width], y[lane_width], z[lane_width];
-        math::store(x, a.value), math::store(y, b.value), math::store(z, c.value);
-        for (std::size_t i = 0; i < lane_width; ++i) x[i] = function(x[i], y[i], z[i]);
-        return {math::load(x)};
-    }
-
-    friend Lanes operator-(Lanes a) { return {-a.value}; }
-    friend Lanes operator+(Lanes a, Lanes b) { return {a.value + b.value}; }
-    friend Lanes operator-(Lanes a, Lanes b) { return {a.value - b.value}; }
-    friend Lanes operator*(Lanes a, Lanes b) { return {a.value * b.value}; }
-    friend Lanes operator/(Lanes a, Lanes b) { return {a.value / b.value}; }
-    friend Lanes sqrt(Lanes a) { return {math::sqrt(a.value)}; }
-    friend Lanes exp(Lanes a) { return {math::exp(a.value)}; }
-    friend Lanes log(Lanes a) { return {math::log(a.value)}; }
-    friend Lanes select(Lanes a, Lanes b, Lanes c) { return {math::select(a.value > 0.0, b.value, c.value)}; }
-    friend Lanes pow(Lanes a, Lanes b) {
-        const Lane power = math::select(b.value == 0.0, 1.0, math::exp(b.value * math::log(a.value)));
-        if (!math::any(a.value < 0.0)) return {power};
-        return {math::select(a.value < 0.0, from_doubles(operate<Op::pow, double>, a, b, b).value, power)};
-    }
-};
 
 /// A formula with its first inputs fixed. What depends on those alone is worked out once, here.
 /// It owns its registers, so each thread needs its own. The formula must not be a `compiled` one.

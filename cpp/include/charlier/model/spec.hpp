@@ -143,7 +143,7 @@ inline bool allows(const Parameter& range, double value) {
            (range.upper_open ? value < range.upper : value <= range.upper);
 }
 
-[[noreturn]] inline void refuse(std::string_view model, const Parameter& range, double value) {
+inline std::string refusal(std::string_view model, const Parameter& range, double value) {
     std::string allowed = "be a finite number";
     if (std::isfinite(range.lower) && std::isfinite(range.upper)) {
         allowed = std::string("lie in ") + (range.lower_open ? "(" : "[") + to_text(range.lower) + ", " +
@@ -156,8 +156,8 @@ inline bool allows(const Parameter& range, double value) {
     std::string got = to_text(value);
     if (got.find_first_not_of("-0123456789") == std::string::npos) got += ".0";
     const bool percentage = range.upper == 1.0 && std::abs(value) > 2.0 && allows(range, value / 100.0);
-    throw InputError(std::string(model) + ": " + std::string(range.name) + " must " + allowed + ", got " +
-                     got + (percentage ? " (a percentage?)" : ""));
+    return std::string(model) + ": " + std::string(range.name) + " must " + allowed + ", got " + got +
+           (percentage ? " (a percentage?)" : "");
 }
 
 }  // namespace detail
@@ -171,7 +171,7 @@ inline void check_parameters(const ModelSpec& spec, std::span<const double> valu
     double inputs[max_parameters + 3] = {};
     for (std::size_t i = 0; i < values.size(); ++i) {
         if (!detail::allows(spec.parameters[i], values[i]))
-            detail::refuse(spec.name, spec.parameters[i], values[i]);
+            throw InputError(detail::refusal(spec.name, spec.parameters[i], values[i]));
         inputs[i] = values[i];
     }
     if (spec.conditions.empty()) return;

@@ -6,6 +6,7 @@
 #include <limits>
 #include <string_view>
 
+#include "charlier/generated/closed_forms/cev.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier {
@@ -848,6 +849,7 @@ struct CEV {
     double sigma = std::numeric_limits<double>::quiet_NaN();
     double beta = std::numeric_limits<double>::quiet_NaN();
 
+    using ClosedForm = generated::closed_forms::CEV;
     static constexpr const ModelSpec& spec() { return generated::cev_formulas::spec; }
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||

@@ -99,6 +99,16 @@ class Remainder {
     mutable std::array<std::atomic<double>, marks> known_;
 };
 
+/// The error, in standard deviations, from the paths that reach one end of the domain.
+template <class C, class V>
+CHARLIER_INLINE V end_error(C distance, C approach, C upper_cost, V root_expiry) {
+    constexpr double out_of_reach = 9.0;  // At this many standard deviations the probability is below 1e-18.
+    const V deviations = distance / root_expiry - approach * root_expiry;
+    if (math::all(deviations > out_of_reach)) return V{};
+    const V cost = 2.0 * math::normal_cdf(-deviations) * (1.0 + upper_cost / root_expiry);
+    return math::select(deviations > out_of_reach, 0.0, cost);
+}
+
 class Boundary {
   public:
     /// The setup must outlive this.
@@ -123,19 +133,12 @@ class Boundary {
     template <class V>
     V error(V root_expiry) const {
         V total{};
-        for (int i = 0; i < count_; ++i) {
-            const V deviations = distance_[i] / root_expiry - approach_[i] * root_expiry;
-            if (math::all(deviations > out_of_reach)) continue;
-            const V cost = 2.0 * math::normal_cdf(-deviations) * (1.0 + upper_cost_[i] / root_expiry);
-            total += math::select(deviations > out_of_reach, 0.0, cost);
-        }
+        for (int i = 0; i < count_; ++i)
+            total += end_error(distance_[i], approach_[i], upper_cost_[i], root_expiry);
         return remainder_ == nullptr ? total : total + remainders(root_expiry);
     }
 
   private:
-    // At this many standard deviations the probability is below 1e-18.
-    static constexpr double out_of_reach = 9.0;
-
     template <class V>
     [[gnu::noinline]] V remainders(V root_expiry) const {
         if constexpr (std::is_same_v<V, double>) {

@@ -25,13 +25,26 @@ inline constexpr auto reciprocals = [] {
     return table;
 }();
 
+CHARLIER_INLINE void add_product(double weight, const double* source, std::size_t, Lane* sum) {
+    *sum = math::fma(weight, math::load(source), *sum);
+}
+
+CHARLIER_INLINE void add_product(const Jet& weight, const double* source, std::size_t plane, Lane* sum) {
+    const Lane value = math::load(source), first = math::load(source + plane),
+               second = math::load(source + 2 * plane);
+    sum[0] = math::fma(weight.value, value, sum[0]);
+    sum[1] += math::fma(weight.first, value, weight.value * first);
+    sum[2] += math::fma(weight.second, value, math::fma(2.0 * weight.first, first, weight.value * second));
+}
+
 /// Calls `take(k, n, j, c)` for the coefficient c of t^n p^j in each P_k(t, 0, p), k from 1 to `order`.
 /// `terms` are the generator's coefficients. If `graded`, as in the small-time series, j is 2n - k and needs
 /// no room.
 template <class Real, class Take>
 void expand(const Recipe& recipe, const Real* terms, int order, bool graded, Take&& take) {
-    constexpr bool vector = std::is_same_v<Real, double>;
-    constexpr std::size_t chunk = vector ? 2 * lane_width : 1, cell_fields = 5, edge_fields = 3;
+    // A jet's value and its two derivatives each have a store of their own, `plane` apart.
+    constexpr bool jets = std::is_same_v<Real, Jet>;
+    constexpr std::size_t chunk = 2 * lane_width, cell_fields = 5, edge_fields = 3, planes = jets ? 3 : 1;
     const auto cells = recipe.table("cells"), powers = recipe.table("powers");
     std::size_t count = 0;
     while (count * cell_fields < cells.size() && cells[count * cell_fields] <= order) ++count;
@@ -41,10 +54,10 @@ void expand(const Recipe& recipe, const Real* terms, int order, bool graded, Tak
         (2 * static_cast<std::size_t>(order) + chunk - 1) / chunk * chunk + (chunk + 1) / 2;
     const std::size_t row_step = graded ? 0 : width;
     const std::size_t cell_size = graded ? width : width * (3 * static_cast<std::size_t>(order) + 3);
-    std::vector<Real> store((count + 1) * cell_size + lane_width, Real(0.0));
-    const std::size_t past =
-        vector ? reinterpret_cast<std::uintptr_t>(store.data()) / sizeof(Real) % lane_width : 0;
-    Real* const origin =
+    const std::size_t plane = (count + 1) * cell_size;
+    std::vector<double> store(planes * plane + lane_width, 0.0);
+    const std::size_t past = reinterpret_cast<std::uintptr_t>(store.data()) / sizeof(double) % lane_width;
+    double* const origin =
         store.data() + (lane_width - past) + 2 * row_step;  // so that no load straddles a cache line
     origin[0] = 1.0;
 
@@ -54,37 +67,38 @@ void expand(const Recipe& recipe, const Real* terms, int order, bool graded, Tak
         const std::int32_t* const end = edge + static_cast<std::size_t>(cell[4]) * edge_fields;
         const auto degree = static_cast<std::size_t>(cell[2]);
         for (std::size_t row = 0; row <= (graded ? 0 : static_cast<std::size_t>(cell[3])); ++row) {
-            Real* const target = origin + index * cell_size + row * row_step;
+            double* const target = origin + index * cell_size + row * row_step;
             // Each power of t brings at most p^2.
             for (std::size_t n = row > 2 ? (row - 1) / 2 / chunk * chunk : 0; n < degree; n += chunk) {
                 const auto source = [&](const std::int32_t* e) {
-                    const Real* from =
+                    const double* from =
                         origin + static_cast<std::size_t>(e[0]) * cell_size + row * row_step + n;
                     return graded ? from
                                   : from - static_cast<std::size_t>(powers[static_cast<std::size_t>(e[1])]) *
                                                width;
                 };
                 // Integrating in t moves each sum up one power. Past the cell's degree every source is zero.
-                if constexpr (vector) {
-                    Lane low{}, high{};
-                    for (const std::int32_t* e = edge; e != end; e += edge_fields) {
-                        const Lane weight = math::broadcast(terms[e[1]] * e[2]);
-                        low = math::fma(weight, math::load(source(e)), low);
-                        high = math::fma(weight, math::load(source(e) + lane_width), high);
-                    }
-                    math::store(target + n + 1, low * math::load(&reciprocals[n]));
-                    math::store(target + n + 1 + lane_width, high * math::load(&reciprocals[n + lane_width]));
-                } else {
-                    Real sum = 0.0;
-                    for (const std::int32_t* e = edge; e != end; e += edge_fields) {
-                        sum += terms[e[1]] * *source(e) * static_cast<double>(e[2]);
-                    }
-                    target[n + 1] = sum * reciprocals[n];
+                Lane sums[2][planes] = {};
+                for (const std::int32_t* e = edge; e != end; e += edge_fields) {
+                    const Real weight = terms[e[1]] * static_cast<double>(e[2]);
+                    add_product(weight, source(e), plane, sums[0]);
+                    add_product(weight, source(e) + lane_width, plane, sums[1]);
+                }
+                CHARLIER_UNROLL
+                for (std::size_t p = 0; p < planes; ++p) {
+                    double* const into = target + p * plane + n + 1;
+                    math::store(into, sums[0][p] * math::load(&reciprocals[n]));
+                    math::store(into + lane_width, sums[1][p] * math::load(&reciprocals[n + lane_width]));
                 }
             }
             for (int n = 1; cell[1] == 0 && n <= cell[2]; ++n) {
                 const int power = graded ? 2 * n - cell[0] : static_cast<int>(row);
-                if (power >= 1 && power <= 2 * n) take(cell[0], n, power, target[n]);
+                if (power < 1 || power > 2 * n) continue;
+                if constexpr (jets) {
+                    take(cell[0], n, power, Jet(target[n], (target + plane)[n], (target + 2 * plane)[n]));
+                } else {
+                    take(cell[0], n, power, target[n]);
+                }
             }
         }
         edge = end;

@@ -2,12 +2,16 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <memory>
+#include <mutex>
+#include <optional>
 
 #include "charlier/methods/flat_rates.hpp"
 #include "charlier/methods/greeks.hpp"
 #include "charlier/methods/series/boundary.hpp"
-#include "charlier/methods/small_time/table.hpp"
+#include "charlier/methods/small_time/last_terms.hpp"
+#include "charlier/methods/small_time/slopes.hpp"
 
 namespace charlier::methods::small_time::inline CHARLIER_ISA {
 
@@ -25,9 +29,8 @@ class SmallTimeEngine final : public Engine {
           exact_forward_(settings.exact_forward && setup.spec().traded()),
           inputs_(setup.inputs(0.0)),
           table_(recipe_, inputs_, judged_),
-          boundary_(recipe_, this->setup()) {
-        measure_last_terms();
-    }
+          last_terms_(table_, judged_),
+          boundary_(recipe_, this->setup()) {}
 
     void evaluate(const Run& run, double* price, double* error) const override {
         evaluate_anchored(run, price, error);
@@ -78,34 +81,60 @@ class SmallTimeEngine final : public Engine {
     }
 
     void greeks(const Run& run, const GreekOutputs& out) const override {
-        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price, Jet* last_terms) {
-            const SmallTimeTable<Jet> table(recipe_, in, order_);
-            const Jet mean = in.forward(setup().spec().growth);
-            const SmallTimeSlice<Jet> slice(table, {0, order_}, run.payoff, in.expiry, in.discount(),
-                                            exact_forward_ ? &mean : nullptr);
-            for (const double strike : run.strikes) *price++ = series::price_strike(slice, Jet(strike));
-            for (int k = order_; out.probes > 0 && k > std::max(order_ - 2, 0); --k) {
-                const SmallTimeSlice<Jet> term(table, {k, k}, run.payoff, in.expiry, in.discount(), nullptr);
-                for (const double strike : run.strikes.first(out.probes))
-                    *last_terms++ = series::price_strike(term, Jet(strike));
+        const std::size_t planes = market_greeks + setup().parameters().size();
+        for (std::size_t start = 0; start < run.size(); start += Slopes::block) {
+            std::optional<Slopes> whole, last[2];
+            double errors[2][2][Slopes::block];
+            const std::span<const double> strikes =
+                run.strikes.subspan(start, std::min(Slopes::block, run.size() - start));
+            const auto into = [&](std::size_t plane) {
+                return out.plane(plane) != nullptr ? out.plane(plane) + start : nullptr;
+            };
+            for (std::size_t plane = greek::delta; plane < planes; ++plane) {
+                const bool curved = plane == greek::delta && out.gamma != nullptr;
+                if (plane == greek::gamma || (out.plane(plane) == nullptr && !curved)) continue;
+                const Inputs<Jet> in = inputs_along(setup(), run.expiry, plane);
+                std::optional<SmallTimeTable<Jet>> under_curves;
+                const SmallTimeTable<Jet>& table = setup().market().is_flat()
+                                                       ? table_along(plane, in)
+                                                       : under_curves.emplace(recipe_, in, order_);
+                const Jet mean = exact_forward_ ? in.forward(setup().spec().growth) : Jet(0.0),
+                          discount = in.discount();
+                const SmallTimeSlice<Jet> slice(table, {0, order_}, run.payoff, in.expiry, discount,
+                                                exact_forward_ ? &mean : nullptr);
+                if (!whole) whole.emplace(slice, strikes).prices(slice, into(greek::price));
+                whole->first(slice, into(plane));
+                if (curved) whole->second(slice, into(greek::gamma));
+                if (start > 0 || out.probes == 0) continue;
+                for (int back = 0; back < 2; ++back) {
+                    const int k = std::max(order_ - back, 0);
+                    const SmallTimeSlice<Jet> term(table, {k, k}, run.payoff, in.expiry, discount, nullptr);
+                    if (!last[back]) last[back].emplace(term, strikes.first(out.probes));
+                    last[back]->first(term, errors[0][back]);
+                    if (curved) last[back]->second(term, errors[1][back]);
+                }
+                for (std::size_t n = 0; n <= std::size_t{curved}; ++n) {
+                    for (std::size_t i = 0; i < out.probes; ++i)
+                        out.raise_error(plane + n, std::abs(errors[n][0][i]) + std::abs(errors[n][1][i]));
+                }
             }
-        });
+        }
     }
 
   private:
-    // The last two terms, each even or odd in z, are measured at this many z >= 0, this far apart.
-    static constexpr std::size_t grid_points = 16;
-    static constexpr double grid_step = 0.3;
-
-    template <class C>
-    struct Error {
-        C fixed, per_strike;
-
-        template <class V>
-        CHARLIER_INLINE V operator()(V strike) const {
-            return math::fma(per_strike, math::abs(strike), fixed);
-        }
+    struct Differentiated {
+        std::once_flag built;
+        std::unique_ptr<const SmallTimeTable<Jet>> table;
     };
+
+    /// Under flat rates a table serves every expiry, and is built when a Greek first needs it.
+    const SmallTimeTable<Jet>& table_along(std::size_t plane, const Inputs<Jet>& inputs) const {
+        Differentiated& kept = differentiated_[plane];
+        std::call_once(kept.built, [&] {
+            kept.table = std::make_unique<const SmallTimeTable<Jet>>(recipe_, inputs, order_);
+        });
+        return *kept.table;
+    }
 
     template <class C>
     C discount_at(C expiry) const {
@@ -121,42 +150,10 @@ class SmallTimeEngine final : public Engine {
         return {table_, {0, order_}, payoff, expiry, discount, exact_forward_ ? &mean : nullptr};
     }
 
-    /// The largest size of each of the last two terms, as a call, a digital and a density, in standard units.
-    void measure_last_terms() {
-        const auto points = [](std::size_t first) {
-            return ramp(grid_step * static_cast<double>(first), grid_step);
-        };
-        Lane densities[grid_points / lane_width];
-        for (std::size_t i = 0; i < grid_points; i += lane_width)
-            densities[i / lane_width] = math::normal_pdf(points(i));
-        for (int back = 0; back < 2; ++back) {
-            const int k = judged_ - back;
-            Polynomial<double> shape = table_.call[k];
-            for (int derivative = 0; derivative < 3; ++derivative) {
-                Lane size{};
-                for (std::size_t i = 0; i < grid_points; i += lane_width) {
-                    const Lane term = math::abs(shape(points(i))) * densities[i / lane_width];
-                    size = math::max(size, math::select(term == term, term, math::infinity));
-                }
-                sizes_[derivative][back] = largest(size) + (derivative == 0 ? std::abs(table_.mean[k]) : 0.0);
-                if (derivative < 2) shape = shape.raised();
-                if (derivative == 0) shape[0] += table_.mean[k];
-            }
-        }
-    }
-
     template <class C>
     Error<C> error_at(Payoff payoff, C expiry, C discount) const {
-        const C root = math::sqrt(expiry), width = table_.deviation * root, unseen = boundary_.error(root);
-        C power = root;
-        for (int k = 2; k < judged_; ++k) power *= root;
-        const auto size = [&](int derivative) {
-            return power * (sizes_[derivative][1] + sizes_[derivative][0] * root) + unseen + price_rounding;
-        };
-        if (payoff.is_density()) return {size(2) / width, C{}};
-        if (payoff.is_digital()) return {discount * size(1), C{}};
-        return {discount * (width * size(0) + price_rounding * setup().scale()),
-                payoff.is_asset() ? discount * size(1) : C{}};
+        const C root = math::sqrt(expiry);
+        return last_terms_.error(payoff, root, discount, boundary_.error(root), setup().scale());
     }
 
     const Recipe& recipe_;
@@ -165,8 +162,9 @@ class SmallTimeEngine final : public Engine {
     bool exact_forward_;
     Inputs<double> inputs_;
     SmallTimeTable<double> table_;
+    LastTerms<double> last_terms_;
     series::Boundary boundary_;
-    double sizes_[3][2];
+    mutable std::array<Differentiated, max_greeks> differentiated_;
 };
 
 template <class Lazy = void>

@@ -18,14 +18,19 @@ struct SmallTimeTable {
     Real mean[max_order + 1];
     Polynomial<Real> call[max_order + 1];
 
-    SmallTimeTable(const Recipe& recipe, const Inputs<Real>& inputs, int order) : spot(inputs.spot()) {
+    /// Every term after the first is zero.
+    explicit SmallTimeTable(int order) {
         for (int k = 0; k <= order; ++k) {
-            mean[k] = 0.0;
+            mean[k] = as<Real>(0.0);
             const std::size_t powers = 3 * static_cast<std::size_t>(k) + 2;
             call[k].resize(powers + lane_width);  // `sum_terms` reads a whole vector from any of these powers
             call[k].resize(k == 0 ? 1 : powers - 3);
         }
-        call[0][0] = 1.0;
+        call[0][0] = as<Real>(1.0);
+    }
+
+    SmallTimeTable(const Recipe& recipe, const Inputs<Real>& inputs, int order) : SmallTimeTable(order) {
+        spot = inputs.spot();
         const std::vector<Real> values = coefficients(recipe, inputs.data());
         deviation = values[0];
         expand(recipe, values.data() + 1, order, true, [&](int k, int, int power, const Real& weight) {
@@ -96,6 +101,13 @@ class SmallTimeSlice {
 
     const C& forward() const { return forward_; }
     const Polynomial<C>& shape() const { return shape_; }
+
+    /// The price is `factor * (density(z) * shape(z) + (level - slope * z) * (whole - N(z)))`.
+    struct Form {
+        C spot, inverse_width, factor, level;
+        double slope, whole;
+    };
+    Form form() const { return {spot_, inverse_width_, factor_, level_, slope_, whole_}; }
 
     template <class V>
     CHARLIER_INLINE V standardise(V strike) const {
