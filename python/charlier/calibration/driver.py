@@ -1,6 +1,7 @@
 """`calibrate`: from its arguments to a search, and from the search to a checked `Fit`."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -12,8 +13,9 @@ from charlier._model import Model, model_class
 from charlier._pricer import check_applies
 from charlier._reports import SERIES, warn
 from charlier.calibration import arguments
+from charlier.calibration.comparison import better_of
 from charlier.calibration.fit import Fit, diagnose
-from charlier.calibration.search import NEGLIGIBLE, Outcome, Progress, Search, stages
+from charlier.calibration.search import NEGLIGIBLE, Outcome, Progress, Search, Tally, stages
 from charlier.calibration.space import Space
 from charlier.calibration.starts import suggested_values, summarise
 from charlier.market import Chain, read_chain
@@ -41,6 +43,7 @@ def calibrate(
         model: a model class or its name. A model with values is also the start.
         chain: a `Chain`, or anything that `read_chain` reads without further arguments.
         start: values to start from, for some parameters or all. The rest are chosen to suit the chain.
+            The default start is tried as well, and the better fit is kept; `Fit.notes` says which.
         fixed: values to hold. A parameter with a default, such as `window`, is held unless it is in `start`.
         method: a named series is used only where its own error estimate is small.
         weights: of the squared errors: "equal", "spread" (1 / spread in vol, squared), or one number a quote.
@@ -73,14 +76,27 @@ def calibrate(
             f"{model_type.__name__} has {len(free)} free parameters, and there are {quotes.size} quotes "
             "out of the money with a bid and a weight; hold some parameters with fixed="
         )
-    suggested = suggested_values(
-        model_type, summarise(quotes, chain.spot, model_unit(model_type, chain.spot)), given
-    )
-    space = Space(model_type(**(suggested | given)), free, suggested)
-    search = Search(space, quotes, weighting / weighting.mean(), chain.spot, progress)
+    summary = summarise(quotes, chain.spot, model_unit(model_type, chain.spot))
     plan = stages(model_type, quotes, None if chosen == Auto() else chosen)
-    outcome = search.run(plan, is_start_given=given.keys() >= set(free))
-    objective, solution, rmse, _ = outcome
+    tally = Tally(progress)
+
+    def space_about(values: dict[str, float]) -> Space:
+        suggested = suggested_values(model_type, summary, values)
+        return Space(model_type(**(suggested | values)), free, suggested)
+
+    def search(space: Space, is_start_given: bool) -> Outcome:
+        return Search(space, quotes, weighting / weighting.mean(), chain.spot, tally).run(
+            plan, is_start_given
+        )
+
+    # A start that the model itself refuses is an error, whatever the default start would give.
+    first = partial(search, space_about(given), given.keys() >= set(free))
+    notes: tuple[str, ...]
+    if given.keys() == held.keys():
+        outcome, notes = first(), ()
+    else:
+        outcome, notes = better_of(first, lambda: search(space_about(held), False))
+    space, objective, solution, rmse, _ = outcome
 
     errors = solution.trial.errors
     if reasons := _reasons_to_warn(outcome):
@@ -93,9 +109,10 @@ def calibrate(
         ),
         converged=solution.converged,
         fixed=tuple(held),
-        evaluations=search.evaluations,
+        evaluations=tally.evaluations,
         method=chosen,
         chain=chain,
+        notes=notes,
         _future_errors=dict(
             zip(objective.futures.slice.tolist(), errors[quotes.size :].tolist(), strict=True)
         ),
@@ -105,7 +122,7 @@ def calibrate(
 
 def _reasons_to_warn(outcome: Outcome) -> list[str]:
     """The search stopped short, or its prices are not good enough."""
-    objective, solution, rmse, effect = outcome
+    _, objective, solution, rmse, effect = outcome
     reasons = []
     is_series = objective.method.name in SERIES
     if solution.is_blocked:

@@ -42,6 +42,8 @@ class Fit:
     method: Method
     chain: Chain
     _future_errors: dict[int, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    """If a start was given: whether the fit came from it or from the default start, and how the other did."""
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -78,7 +80,7 @@ class Fit:
         text += f"rmse {self.rmse:.4g} in vol on {len(self.residuals):,} quotes"
         if self._future_errors:
             text += f", futures within {max(map(abs, self._future_errors.values())):.2%}"
-        return text
+        return "; ".join([text, *self.notes])
 
     def __repr__(self) -> str:
         return f"{self.summary}\n{self.parameters.to_string(na_rep='', index_names=False)}"

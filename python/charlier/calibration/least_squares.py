@@ -95,7 +95,8 @@ def minimise(
     has_moved, is_blocked, predicted_gain = True, False, 0.0
     for _ in range(limits.steps):
         if has_moved:
-            normal, gradient = trial.jacobian @ trial.jacobian.T, trial.jacobian @ trial.residuals
+            with np.errstate(over="ignore", invalid="ignore"):  # at a huge start, which then ends the search
+                normal, gradient = trial.jacobian @ trial.jacobian.T, trial.jacobian @ trial.residuals
             size = float(normal.trace())
             if not 0 < size < np.inf:
                 return Solution(point, trial, cost, converged=size == 0 and cost <= limits.noise)

@@ -72,7 +72,7 @@ class Objective:
         self, model: type[Model], quotes: QuoteArrays, weights: Floats, spot: float, stage: Stage
     ) -> None:
         self.quotes = quotes = quotes.as_out_of_the_money()
-        self.method = stage.method
+        self.method, self.gain = stage.method, stage.gain
         self._for_slopes = stage.for_slopes or stage.method
         self.refusal = ""  # why the last point that could not be evaluated could not be
         self._root_expiry = np.sqrt(quotes.expiry)

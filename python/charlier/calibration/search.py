@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ _GRID_GAIN = 5e-3
 # Models whose least squares have shown one minimum on every chain tried.
 _ONE_MINIMUM = ("BlackScholes", "CEV", "Heston")
 # A fit this close cannot be bettered by another start.
-_EXACT_RMSE = 1e-7
+EXACT_RMSE = 1e-7
 # Pricing errors under this share of the rmse change it by 2%, and are not worth a finer grid.
 NEGLIGIBLE = 0.2
 # At most this many random starts are drawn, counting those that cannot be priced.
@@ -62,10 +63,19 @@ _STEP_RESOLUTION = 10
 
 
 class Outcome(NamedTuple):
+    space: Space
     objective: Objective
     solution: Solution[Trial]
     rmse: float
     pricing_error: float
+
+
+@dataclass
+class Tally:
+    """The evaluations of all the searches of one fit, and who is told of them."""
+
+    progress: Progress | None
+    evaluations: int = 0
 
 
 def stages(model: type[Model], quotes: QuoteArrays, method: Method | None) -> list[Stage]:
@@ -127,17 +137,14 @@ def _distinct(found: list[Solution[Trial]]) -> list[Floats]:
 
 
 class Search:
-    def __init__(
-        self, space: Space, quotes: QuoteArrays, weights: Floats, spot: float, progress: Progress | None
-    ) -> None:
-        self.evaluations = 0
+    def __init__(self, space: Space, quotes: QuoteArrays, weights: Floats, spot: float, tally: Tally) -> None:
         self._space = space
         self._model = type(space.start)
         self._quotes, self._weights, self._spot = quotes, weights, spot
-        self._progress = progress
+        self._tally = tally
 
     def _trial(self, objective: Objective, point: Floats) -> Trial | None:
-        self.evaluations += 1
+        self._tally.evaluations += 1
         return objective.trial(self._space, point)
 
     def _descend(
@@ -151,9 +158,9 @@ class Search:
         def evaluate(moved: Floats) -> Trial | None:
             nonlocal best
             trial = self._trial(objective, moved)
-            if self._progress and trial:
+            if self._tally.progress and trial:
                 best = min(best, float(np.sqrt(np.mean(trial.errors[:count] ** 2))))
-                self._progress(self.evaluations, best)
+                self._tally.progress(self._tally.evaluations, best)
             return trial
 
         if not self._space.free:
@@ -182,7 +189,7 @@ class Search:
             if solution := self._descend(objective, point, steps, gain):
                 found.append(solution)
             refusal = refusal or objective.refusal
-            is_exact = solution is not None and solution.cost <= objective.quotes.size * _EXACT_RMSE**2
+            is_exact = solution is not None and solution.cost <= objective.quotes.size * EXACT_RMSE**2
             if len(found) == wanted or is_exact or not may_move:
                 break
         if not found:
@@ -222,7 +229,7 @@ class Search:
                 continue
             errors = solution.trial.errors[: self._quotes.size]
             rmse = math.sqrt(errors @ errors / errors.size)
-            outcome = Outcome(objective, solution, rmse, objective.pricing_error(solution.trial))
+            outcome = Outcome(self._space, objective, solution, rmse, objective.pricing_error(solution.trial))
             if outcome.pricing_error <= NEGLIGIBLE * rmse or outcome.pricing_error > last_error / 2:
                 break
             last_error = outcome.pricing_error

@@ -157,7 +157,10 @@ _RULES: Mapping[str, Rule] = {
 def suggested_values(model: type[Model], chain: ChainSummary, given: Mapping[str, float]) -> Values:
     """A value for every parameter that suits the chain, and suits the values that the caller has given."""
     rule = _RULES.get(model.__name__, _users) if model._definition is None else _users
-    suggested = rule(chain, {**model.typical, **given})
+    try:
+        suggested = rule(chain, {**model.typical, **given})
+    except OverflowError:  # the spot to a huge power
+        suggested = {}
     fitting = {name: x for name, x in suggested.items() if model.bounds[name][0] < x < model.bounds[name][1]}
     return {**model.typical, **fitting}
 

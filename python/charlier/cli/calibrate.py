@@ -52,6 +52,7 @@ def _document(fit: "Fit") -> dict[str, object]:
         "fixed": fit.fixed,
         "at_bounds": fit.at_bounds,
         "unidentified": fit.unidentified,
+        "notes": fit.notes,
     }
     return {**json.loads(fit.model.to_json()), **report}
 
