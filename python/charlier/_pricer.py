@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,6 +28,9 @@ from ._errors import InputError
 from ._methods import NAMES, Method, as_method
 from ._model import Model
 from ._reports import SERIES, Batch, caveat_clauses, refuse_invalid, warn, warn_about, why_no_value
+
+if TYPE_CHECKING:
+    from ._replication import Vanillas
 
 # More than any machine has cores: a larger number is a mistake, and would exhaust the system's threads.
 MAX_THREADS = 1024
@@ -276,12 +279,28 @@ class Pricer:
             warn(f"{self._method!r}: {'; '.join(clauses)}")
         return like_inputs(means[places.ravel()].reshape(times.shape), expiry)
 
-    def expect(self, payoff: Callable[[Floats], ArrayLike], expiry: ArrayLike) -> Any:
-        """The discounted price of a European payoff, given as a vectorised function. It may have kinks and jumps."""
-        from ._expectation import Vanillas, expect
+    def expect(
+        self, payoff: Callable[[Floats], ArrayLike], expiry: ArrayLike, *, points: ArrayLike | None = None
+    ) -> Any:
+        """The discounted price of a European payoff, given as a vectorised function. It may have kinks and jumps.
 
-        prices = partial(self._run, _PRICE, quiet=True)
-        return expect(Vanillas(self._engine, prices, self._spot, self._rate, self._method), payoff, expiry)
+        `points` are levels to sample it at, for a feature too narrow to be found: its ends, or its peak.
+        """
+        from ._expectation import expect
+
+        return expect(self._vanillas(self._method), payoff, expiry, points)
+
+    def _vanillas(self, method: Method) -> "Vanillas":
+        """This model and market under a method, as `expect` needs them."""
+        from ._replication import Vanillas
+
+        model, spot, rate, pricer = self._model, self._spot, self._rate, self
+        if method is not self._method:
+            pricer = Pricer(
+                model, spot=spot, rate=rate, dividend=self._dividend, method=method, threads=self._threads
+            )
+        prices = partial(pricer._run, _PRICE, quiet=True)
+        return Vanillas(pricer._engine, prices, pricer._caveats, spot, rate, method, model, self._vanillas)
 
     def _run_own(
         self,

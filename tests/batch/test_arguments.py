@@ -165,6 +165,7 @@ TAKE_ARRAYS = {
     "vol": lambda x: ch.bachelier_price(x, **CONTRACT),
     "Pricer.forward": PRICER.forward,
     "expect": lambda x: PRICER.expect(np.sqrt, x),
+    "points": lambda x: PRICER.expect(np.sqrt, 1, points=x),
     "Curve: expiries": lambda x: ch.Curve(x, [0.01]),
     "Curve: rates": lambda x: ch.Curve([1], x),
     "Curve.zero_rate": ch.Curve([1], [0.01]).zero_rate,
