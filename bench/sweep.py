@@ -43,7 +43,7 @@ def checks(name, index):
     yield "digitals", scoring.prices(one, auto, f"digital_{side}")
     yield "asset payoffs", scoring.prices(one, auto, f"asset_{side}")
     yield "`tol=1e-3`", scoring.prices(one, one.pricer(ch.Auto(1e-3)), vanilla)
-    if turn % THINNING == 0 or {"exact", "fourier"} & set(one.model.methods):
+    if name not in PLANES and (turn % THINNING == 0 or COUNTS[name] == max(COUNTS.values())):
         yield "Greeks", greeks.greeks(one, vanilla)
         yield "Greeks, a parameter at a bound", greeks.greeks(greeks.near_a_bound(one, turn), vanilla)
     if name not in PLANES:

@@ -158,7 +158,7 @@ class Pricer:
         parameters: Parameters | None = None,
     ) -> Any:
         """The discounted price."""
-        if not (spot is rate is dividend is parameters is None):
+        if not (spot is rate is dividend is None and parameters is None):
             (price, _, _), given = self._run_own(
                 _PRICE, strike, expiry, as_kinds(kind), spot, rate, dividend, parameters
             )

@@ -33,8 +33,6 @@ def files() -> dict[str, str]:
 
 
 def _header(declaration: Declaration) -> str:
-    program = power_law.program(declaration)
-    ends = len(blind_spots.boundary_values(declaration, Builder(declaration.inputs)))
     lines = [
         _BANNER,
         "#pragma once",
@@ -44,17 +42,38 @@ def _header(declaration: Declaration) -> str:
         "",
         "namespace charlier::generated::closed_forms {",
         "",
+        *(line for name, order in power_law.ORDERS.items() for line in _order(declaration, name, order)),
         f"struct {declaration.name} {{",
         f"    static constexpr std::string_view name = {cpp.literal(declaration.name)};",
-        f"    static constexpr int order = {power_law.ORDER};",
-        f"    static constexpr std::size_t inputs = {len(program.inputs)}, outputs = {len(program.outputs)};",
-        f"    static constexpr std::size_t boundary_outputs = {ends};",
-        "",
-        "    /// Li (2014), eq. 30 and 36. It gives the formula `boundary`, today's volatility, and for each k the",
-        "    /// factors in Omega_k of 1 - N(z) and of z^i phi(z), for k from 1 and i = k mod 2, ..., 3k - 4, 3k - 2.",
-        *cpp.member_function("small_time", program),
+        *(f"    using {name} = {declaration.name}{name};" for name in power_law.ORDERS),
         "};",
         "",
         "}  // namespace charlier::generated::closed_forms",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _order(declaration: Declaration, name: str, order: int) -> list[str]:
+    programs = power_law.programs(declaration, order)
+    sizes = {
+        "inputs": len(declaration.inputs),
+        "factors": len(programs["in_power"].outputs),
+        "outputs": len(programs["small_time"].outputs),
+        "boundary_outputs": len(blind_spots.boundary_values(declaration, Builder(declaration.inputs))),
+    }
+    return [
+        f"struct {declaration.name}{name} {{",
+        f"    static constexpr int order = {order};",
+        *(f"    static constexpr std::size_t {key} = {size};" for key, size in sizes.items()),
+        "",
+        *cpp.member_function("power", programs["power"]),
+        "",
+        "    /// What `small_time` takes after the inputs.",
+        *cpp.member_function("in_power", programs["in_power"]),
+        "",
+        "    /// Li (2014), eq. 30 and 36. It gives the formula `boundary`, today's volatility, and for each k from 1",
+        "    /// the factors in Omega_k of 1 - N(z) and of z^i phi(z), for i = k mod 2, ..., 3k - 4, 3k - 2.",
+        *cpp.member_function("small_time", programs["small_time"]),
+        "};",
+        "",
+    ]

@@ -119,7 +119,9 @@ def _function(name: str, program: Program, *, fused: bool = False) -> list[str]:
 def member_function(name: str, program: Program) -> list[str]:
     """A static template for a kind of number that has its own `fma` and functions, and converts from a double."""
     template, head, *body, _ = _function(name, program, fused=True)
-    return [f"    {line}" for line in (template, f"[[gnu::always_inline]] static {head}", *body)]
+    # A compiler's time grows faster than the length of a function, so a long one stays apart.
+    inlining = f"[[gnu::{'noinline' if len(program.code) > MAX_COMPILED_STEPS else 'always_inline'}]]"
+    return [f"    {line}" for line in (template, f"{inlining} static {head}", *body)]
 
 
 def _formula(prefix: str, name: str, program: Program, lines: list[str]) -> str:

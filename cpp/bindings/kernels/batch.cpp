@@ -20,7 +20,11 @@ struct Build {
     EngineFactory factory;
     const Settings& settings;
 
-    std::unique_ptr<Engine> operator()(const Setup& setup) const { return factory(setup, settings); }
+    std::unique_ptr<Engine> operator()(const Setup& setup, bool few_options) const {
+        Settings chosen = settings;
+        chosen.few_options = few_options;
+        return factory(setup, chosen);
+    }
 };
 
 struct BookOfEngines final : OpenBook {

@@ -21,7 +21,7 @@ struct Auto {
 
     /// Only the engines that apply to the model are compiled.
     template <class Model>
-    auto build_for(const model::Setup& setup) const {
+    auto build_for(const model::Setup& setup, bool few_options = false) const {
         using namespace methods;
         automatic::Factories factories{};
         const auto slot = [&](MethodId method) -> EngineFactory& {
@@ -40,8 +40,8 @@ struct Auto {
                       !Model::supports(MethodId::finite_difference)) {
             slot(MethodId::hermite) = hermite::make<>;
         }
-        return std::make_unique<automatic::Ladder<>>(setup, Settings{.tolerance = checked_tolerance(tol)},
-                                                     factories);
+        return std::make_unique<automatic::Ladder<>>(
+            setup, Settings{.tolerance = checked_tolerance(tol), .few_options = few_options}, factories);
     }
 };
 

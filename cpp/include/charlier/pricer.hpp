@@ -177,9 +177,10 @@ class Pricer {
                                 results);
     }
 
-    std::unique_ptr<methods::Engine> build(const model::Setup& setup) const {
+    std::unique_ptr<methods::Engine> build(const model::Setup& setup,
+                                           [[maybe_unused]] bool few_options = false) const {
         if constexpr (Method::id == MethodId::automatic) {
-            return method_.template build_for<Model>(setup);
+            return method_.template build_for<Model>(setup, few_options);
         } else {
             return method_.build(setup);
         }
@@ -218,7 +219,8 @@ class Pricer {
                       (Method::id == MethodId::automatic || Method::id == MethodId::small_time))
             form = methods::small_time::closed_form<typename Model::ClosedForm>;
         batch::Book priced(
-            *engine_, [this](const model::Setup& setup) { return build(setup); }, form, quantity, results);
+            *engine_, [this](const model::Setup& setup, bool few) { return build(setup, few); }, form,
+            quantity, results);
         constexpr Kind call = Kind::call;
         priced.add({size, column("strike", book.strike, size), column("expiry", book.expiry, size),
                     quantity == batch::Quantity::implied_vol ? numerics::Column<const Kind>{&call, 0}

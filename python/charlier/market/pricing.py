@@ -93,7 +93,8 @@ class QuotePricer:
     def caveats(self, model: Model, method: Method) -> list[str]:
         """What a warning should say of the model itself, at the longest expiry that calls for one."""
         for group, pricer in reversed(list(self._pricers(model, method))):
-            if clauses := pricer._caveats(group.strike, group.expiry, group.kind):
+            clauses: list[str] = pricer._caveats(group.strike, group.expiry, group.kind)
+            if clauses:
                 return clauses
         return []
 

@@ -13,7 +13,7 @@ from .scoring import records, with_warnings
 # A Greek may be off by this many tolerances of its largest size. One that is next to nothing at every strike
 # counts as moving the price by the second share of the spot for each unit of its input.
 RATIO, LEAST_SIZE = 1000, 1e-5
-STEP = 0.01
+STEP, TIGHT = 0.01, ch.Auto(1e-10)
 
 
 def near_a_bound(scenario, index):
@@ -50,12 +50,12 @@ def differenced(price, step, lower=-np.inf, upper=np.inf):
     return fine, np.abs(rough - fine) + (3 if stencil is slope else 20) * np.max(noise, axis=0) / abs(step)
 
 
-def references(scenario, strikes, kind, tol):
+def references(scenario, strikes, kind):
     """For each Greek, the size of its input, then its values and their error bounds."""
     model, market, expiry, spot = scenario.model, scenario.market, scenario.expiry, scenario.market["spot"]
 
     def price(model=model, expiry=expiry, **changes):
-        pricer = ch.Pricer(model, **market | changes, method=ch.Auto(tol))
+        pricer = ch.Pricer(model, **market | changes, method=TIGHT)
         return np.array(pricer._evaluate_quietly(strikes, expiry, kind))
 
     spot_step = STEP * min(10 * np.abs(np.diff(strikes)).min(), spot)
@@ -88,10 +88,9 @@ def greeks(scenario, kind):
     pricer, strikes = scenario.pricer(), scenario.law.strikes
     # One verdict serves the batch, since a call for each strike alone would repeat every solve.
     ours, (warned,) = with_warnings(lambda _: pricer.greeks(strikes, scenario.expiry, kind), [None])
-    is_plane = pricer.model.factors == 2 and "fourier" not in pricer.model.methods
     tables = []
     try:
-        found = references(scenario, strikes, kind, 1e-7 if is_plane else 1e-10)
+        found = references(scenario, strikes, kind)
     except ch.InputError:  # the spot is at the end of its range
         return records(miss=[])
     for name, (size, truth, error_bound) in found.items():

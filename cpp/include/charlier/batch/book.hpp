@@ -18,7 +18,8 @@ namespace charlier::batch::inline CHARLIER_ISA {
 template <class Build>
 class Book {
   public:
-    /// `build(const Setup&)` makes an engine like `own`. `form` is the model's, if it has one.
+    /// `build(const Setup&, bool few_options)` makes an engine like `own`. `form` is the model's, if it has
+    /// one.
     Book(const Engine& own, Build build, ClosedForm form, Quantity quantity, const Results& results,
          Interrupt interrupt = {})
         : own_(own),
@@ -71,9 +72,6 @@ class Book {
     Report finish() { return engines_.flush(); }
 
   private:
-    // So many options with the same inputs repay building an engine for them.
-    static constexpr std::size_t worth_an_engine = 32;
-
     struct Part {
         const Options& options;
         const OwnInputs& inputs;
@@ -86,10 +84,8 @@ class Book {
 
     bool has_closed_form(const Part& part) const {
         const Engine::Traits& traits = own_.traits();
-        // `Auto` has a cheaper formula than the series for a model that only scales.
-        const bool series = traits.method == MethodId::small_time
-                                ? traits.terms <= form_.order + 1
-                                : traits.method == MethodId::automatic && !setup_.spec().scale_free;
+        const bool series = traits.method == MethodId::small_time ? traits.terms <= form_.order + 1
+                                                                  : traits.method == MethodId::automatic;
         return form_.price != nullptr && series && quantity_ == Quantity::price &&
                part.options.exercise == Exercise::european &&
                (part.inputs[count_ + 1].data != nullptr || setup_.market().rate.is_flat()) &&

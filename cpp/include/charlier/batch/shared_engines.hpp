@@ -15,7 +15,10 @@
 
 namespace charlier::batch::inline CHARLIER_ISA {
 
-/// `build(const Setup&)` makes an engine like `own`.
+/// So many options with the same inputs repay building a series for them.
+inline constexpr std::size_t worth_an_engine = 32;
+
+/// `build(const Setup&, bool few_options)` makes an engine like `own`.
 template <class Build>
 class SharedEngines {
   public:
@@ -56,8 +59,8 @@ class SharedEngines {
                      std::ptrdiff_t step) {
         double values[max_parameters + 3];
         read(inputs, 0, values);
-        report_.merge(run_batch(engine_for(values, static_cast<std::size_t>(first)), quantity_, options,
-                                results_.from(first, step), interrupt_));
+        report_.merge(run_batch(engine_for(values, options.size, static_cast<std::size_t>(first)), quantity_,
+                                options, results_.from(first, step), interrupt_));
     }
 
     /// Keeps option i until `flush`, so that it can share an engine with others.
@@ -132,13 +135,14 @@ class SharedEngines {
         return stricter ? std::ldexp(own, std::ilogb(ratio)) : own;
     }
 
-    const Engine& engine_for(const double* values, std::size_t position) {
+    const Engine& engine_for(const double* values, std::size_t size, std::size_t position) {
         double own[max_parameters + 3];
         read({}, 0, own);
         if (compare(values, own) == 0) return own_;
         if (latest_ == nullptr || compare(values, latest_values_) != 0) {
             const Setup setup = setup_of(values, position);
-            latest_ = refusing(position, [&] { return std::unique_ptr<Engine>(build_(setup)); });
+            latest_ = refusing(
+                position, [&] { return std::unique_ptr<Engine>(build_(setup, size < worth_an_engine)); });
             std::copy_n(values, count_ + 3, latest_values_);
         }
         return *latest_;
@@ -166,7 +170,7 @@ class SharedEngines {
             expiries[i] = group[i].expiry, kinds[i] = group[i].kind;
         }
         values_.resize(planes * size);
-        Report found = run_batch(engine_for(key, static_cast<std::size_t>(group[0].place)), quantity_,
+        Report found = run_batch(engine_for(key, size, static_cast<std::size_t>(group[0].place)), quantity_,
                                  {size, {strikes}, {expiries}, {kinds}},
                                  {values_.data(), results_.error != nullptr ? errors : nullptr,
                                   results_.method != nullptr ? methods : nullptr, 1, size},

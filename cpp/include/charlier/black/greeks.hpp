@@ -63,10 +63,9 @@ CHARLIER_INLINE Partials partials(const Option<Lane>& option, Lane s) {
 }
 
 /// At expiry there is the payoff and its slope, and nothing else.
-template <Law law>
-CHARLIER_INLINE BasicGreeks<Lane> greeks(const Option<Lane>& option, const Carry& carry) {
-    const Lane time = option.expiry, root = math::sqrt(time), value = price<law>(option);
-    const Partials u = partials<law>(option, option.given * root);
+CHARLIER_INLINE BasicGreeks<Lane> greeks(const Option<Lane>& option, const Carry& carry, Lane root,
+                                         Lane value, const Partials& u) {
+    const Lane time = option.expiry;
     // NaN wherever the price is.
     const Lane discount = option.discount + (value - value), held = discount * carry.growth;
     const Lane running = math::select(time > 0.0, 1.0, 0.0), f_speed = option.forward * carry.drift;
@@ -96,30 +95,50 @@ class GreekBatch : Batch {
         if (spot != nullptr) require("rate", spot->rate), require("dividend", spot->dividend);
     }
 
+    /// Each stage is one long chain of dependent steps, so it runs over a block, where the processor overlaps
+    /// them.
     template <Law law>
     [[gnu::flatten]] Faults run() {
-        for (std::size_t i = 0; i < out_.size(); i += lane_width) {
-            Option<Lane> option = read(i);
-            const Carry carry = carry_of(option, i);
-            const BasicGreeks<Lane> all = greeks<law>(option, carry);
-            if (math::any(all.price != all.price)) [[unlikely]] {
-                note(faults_.invalid,
-                     option.cannot_price(law) || math::abs(carry.drift) == math::infinity ||
-                         math::abs(read(contracts_.forward, i)) == math::infinity,
-                     i);
+        constexpr std::size_t block = 8;
+        Option<Lane> option[block];
+        Carry carry[block];
+        Partials u[block];
+        Lane root[block], value[block];
+        for (std::size_t start = 0; start < out_.size(); start += block * lane_width) {
+            const std::size_t count = std::min(block, (out_.size() - start + lane_width - 1) / lane_width);
+            for (std::size_t v = 0; v < count; ++v) {
+                option[v] = read(start + v * lane_width);
+                carry[v] = carry_of(option[v], start + v * lane_width);
+                root[v] = math::sqrt(option[v].expiry);
             }
-            double* into = out_.data() + i;
-            CHARLIER_UNROLL
-            for (const Lane plane : {all.price, all.delta, all.gamma, all.vega, all.theta, all.rho,
-                                     all.dividend_rho, all.vanna, all.volga, all.charm}) {
-                math::store_partial(into, plane, out_.size() - i);
-                into += plane_;
+            for (std::size_t v = 0; v < count; ++v) value[v] = price<law>(option[v]);
+            for (std::size_t v = 0; v < count; ++v)
+                u[v] = partials<law>(option[v], option[v].given * root[v]);
+            for (std::size_t v = 0, i = start; v < count; ++v, i += lane_width) {
+                if (math::any(value[v] != value[v])) [[unlikely]] {
+                    const Lane size = math::abs(read(contracts_.forward, i)) + math::abs(carry[v].drift);
+                    note(faults_.invalid,
+                         option[v].cannot_price(law) || size == math::infinity ||
+                             math::abs(carry[v].rate) == math::infinity,
+                         i);
+                }
+                write(greeks(option[v], carry[v], root[v], value[v], u[v]), i);
             }
         }
         return faults_;
     }
 
   private:
+    CHARLIER_INLINE void write(const BasicGreeks<Lane>& all, std::size_t i) const {
+        double* const into = out_.data() + i;
+        const std::size_t left = out_.size() - i, plane = plane_;
+        const auto planes = std::bit_cast<std::array<Lanes, black_greek_count>>(all);
+        CHARLIER_UNROLL
+        for (std::size_t g = 0; g < black_greek_count; ++g)
+            left >= lane_width ? math::store(into + g * plane, planes[g].value)
+                               : math::store_partial(into + g * plane, planes[g].value, left);
+    }
+
     /// Turns an option on a spot into one on its forward.
     CHARLIER_INLINE Carry carry_of(Option<Lane>& option, std::size_t i) const {
         if (spot_ == nullptr) {

@@ -19,7 +19,8 @@ struct Settings {
     std::uint64_t seed = 0;
     double standard_errors = 1.0;  ///< how many a simulation's error stands for
     bool exact_forward =
-        false;  ///< a series uses a traded asset's true forward in place of its own expansion
+        false;                 ///< a series uses a traded asset's true forward in place of its own expansion
+    bool few_options = false;  ///< the engine will price a few options, and then be dropped
 };
 
 /// The range of tolerances: no method vouches for less than the first, and more than the second is no price.

@@ -6,7 +6,6 @@
 #include <limits>
 #include <string_view>
 
-#include "charlier/generated/closed_forms/black_scholes.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier {
@@ -577,7 +576,6 @@ inline constexpr ModelSpec spec = {
 struct BlackScholes {
     double sigma = std::numeric_limits<double>::quiet_NaN();
 
-    using ClosedForm = generated::closed_forms::BlackScholes;
     static constexpr const ModelSpec& spec() { return generated::black_scholes_formulas::spec; }
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||

@@ -6,7 +6,6 @@
 #include <cmath>
 #include <cstdint>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <vector>
 
@@ -14,6 +13,7 @@
 #include "charlier/methods/auto/judge.hpp"
 #include "charlier/methods/auto/tails.hpp"
 #include "charlier/methods/engine.hpp"
+#include "charlier/methods/once.hpp"
 #include "charlier/methods/vols.hpp"
 
 namespace charlier::methods::automatic::inline CHARLIER_ISA {
@@ -44,8 +44,10 @@ class Ladder final : public Engine {
             if (has(method)) add(method, {.order = spec.find(method)->order, .exact_forward = true});
         };
         // Black-Scholes is cheaper than its own series, and a transform about as cheap as the adjoint series.
-        if (!(spec.scale_free && has(MethodId::exact))) add_series(MethodId::small_time);
-        if (!has(MethodId::fourier)) add_series(MethodId::adjoint);
+        // Nor does a series repay its tables over a few options, where there is a formula.
+        const bool by_formula = has(MethodId::exact) && (spec.scale_free || settings.few_options);
+        if (!by_formula) add_series(MethodId::small_time);
+        if (!by_formula && !has(MethodId::fourier)) add_series(MethodId::adjoint);
         const std::size_t series_count = count_;
         add(MethodId::exact, {});
         add(MethodId::fourier, {.tolerance = tolerance});
@@ -130,8 +132,7 @@ class Ladder final : public Engine {
         std::uint8_t rung[max_run];
         std::uint16_t open[max_run];
         prices(run, price, error, rung);
-        const std::size_t planes = market_greeks + setup().parameters().size();
-        std::vector<double> values(planes * run.size());
+        std::vector<double> values((market_greeks + setup().parameters().size()) * run.size());
         std::vector<WorstGreek> worst(run.size());
         std::optional<GreekJudge> judge;
         for (std::size_t r = 0; r < count_; ++r) {
@@ -157,18 +158,7 @@ class Ladder final : public Engine {
             } else {
                 engine(r)->greeks(run.at({strikes, n}), part);
             }
-            for (std::size_t j = 0; j < n; ++j) {
-                const std::size_t i = open[j];
-                for (std::size_t p = greek::delta; out.worst != nullptr && p < planes; ++p) {
-                    if (!std::isfinite(part.plane(p)[j])) worst[j] = {math::not_a_number, p};
-                }
-                if (rung[i] != r && !(worst[j].share < out.worst[i].share) && !std::isnan(out.worst[i].share))
-                    continue;
-                if (out.worst != nullptr) out.worst[i] = worst[j];
-                for (std::size_t p = greek::delta; p < planes; ++p) {
-                    if (out.plane(p) != nullptr) out.plane(p)[i] = part.plane(p)[j];
-                }
-            }
+            keep_better(part, {open, n}, [&](std::size_t i) { return rung[i] == r; }, out);
         }
         if (out.price != nullptr) std::copy_n(price, run.size(), out.price);
     }
@@ -206,7 +196,7 @@ class Ladder final : public Engine {
         Settings settings;
         Role role = Role::first;
         std::size_t owner = 0;  ///< the rung that holds the engine
-        mutable std::once_flag built;
+        mutable Once build;
         mutable std::unique_ptr<Engine> engine;
     };
 
@@ -221,7 +211,7 @@ class Ladder final : public Engine {
     /// use.
     const Engine* engine(std::size_t index) const {
         const Rung& rung = rungs_[rungs_[index].owner];
-        std::call_once(rung.built, [&] {
+        rung.build([&] {
             try {
                 rung.engine = rung.factory(setup(), rung.settings);
             } catch (const Refusal&) {
@@ -278,6 +268,34 @@ class Ladder final : public Engine {
                 out.error[i] = errors[j];
                 rung[i] = static_cast<std::uint8_t>(r);
             }
+        }
+    }
+
+    /// Moves the Greeks in `part` to the options `open` of `out`, where they are the first found or the best
+    /// so far.
+    void keep_better(const GreekOutputs& part, std::span<const std::uint16_t> open, auto is_first,
+                     const GreekOutputs& out) const {
+        const std::size_t planes = market_greeks + setup().parameters().size();
+        for (std::size_t p = greek::delta; out.worst != nullptr && p < planes; ++p) {
+            const double* const values = part.plane(p);
+            for (std::size_t j = 0; j < open.size(); ++j) {
+                if (!std::isfinite(values[j])) part.worst[j] = {math::not_a_number, p};
+            }
+        }
+        std::uint16_t kept[max_run];
+        std::size_t count = 0;
+        for (std::size_t j = 0; j < open.size(); ++j) {
+            const std::size_t i = open[j];
+            if (!is_first(i) && !(part.worst[j].share < out.worst[i].share) &&
+                !std::isnan(out.worst[i].share))
+                continue;
+            if (out.worst != nullptr) out.worst[i] = part.worst[j];
+            kept[count++] = static_cast<std::uint16_t>(j);
+        }
+        for (std::size_t p = greek::delta; p < planes; ++p) {
+            const double* const from = part.plane(p);
+            double* const into = out.plane(p);
+            for (std::size_t n = 0; into != nullptr && n < count; ++n) into[open[kept[n]]] = from[kept[n]];
         }
     }
 

@@ -4,11 +4,10 @@
 #include <algorithm>
 #include <array>
 #include <memory>
-#include <mutex>
-#include <optional>
 
 #include "charlier/methods/flat_rates.hpp"
 #include "charlier/methods/greeks.hpp"
+#include "charlier/methods/once.hpp"
 #include "charlier/methods/series/boundary.hpp"
 #include "charlier/methods/small_time/last_terms.hpp"
 #include "charlier/methods/small_time/slopes.hpp"
@@ -83,7 +82,7 @@ class SmallTimeEngine final : public Engine {
     void greeks(const Run& run, const GreekOutputs& out) const override {
         const std::size_t planes = market_greeks + setup().parameters().size();
         for (std::size_t start = 0; start < run.size(); start += Slopes::block) {
-            std::optional<Slopes> whole, last[2];
+            Slopes whole, last[2];
             double errors[2][2][Slopes::block];
             const std::span<const double> strikes =
                 run.strikes.subspan(start, std::min(Slopes::block, run.size() - start));
@@ -94,24 +93,25 @@ class SmallTimeEngine final : public Engine {
                 const bool curved = plane == greek::delta && out.gamma != nullptr;
                 if (plane == greek::gamma || (out.plane(plane) == nullptr && !curved)) continue;
                 const Inputs<Jet> in = inputs_along(setup(), run.expiry, plane);
-                std::optional<SmallTimeTable<Jet>> under_curves;
-                const SmallTimeTable<Jet>& table = setup().market().is_flat()
-                                                       ? table_along(plane, in)
-                                                       : under_curves.emplace(recipe_, in, order_);
+                const auto under_curves =
+                    setup().market().is_flat()
+                        ? nullptr
+                        : std::make_unique<const SmallTimeTable<Jet>>(recipe_, in, order_);
+                const SmallTimeTable<Jet>& table = under_curves ? *under_curves : table_along(plane, in);
                 const Jet mean = exact_forward_ ? in.forward(setup().spec().growth) : Jet(0.0),
                           discount = in.discount();
                 const SmallTimeSlice<Jet> slice(table, {0, order_}, run.payoff, in.expiry, discount,
                                                 exact_forward_ ? &mean : nullptr);
-                if (!whole) whole.emplace(slice, strikes).prices(slice, into(greek::price));
-                whole->first(slice, into(plane));
-                if (curved) whole->second(slice, into(greek::gamma));
+                if (whole.empty()) whole.start(slice, strikes), whole.prices(slice, into(greek::price));
+                whole.first(slice, into(plane));
+                if (curved) whole.second(slice, into(greek::gamma));
                 if (start > 0 || out.probes == 0) continue;
                 for (int back = 0; back < 2; ++back) {
                     const int k = std::max(order_ - back, 0);
                     const SmallTimeSlice<Jet> term(table, {k, k}, run.payoff, in.expiry, discount, nullptr);
-                    if (!last[back]) last[back].emplace(term, strikes.first(out.probes));
-                    last[back]->first(term, errors[0][back]);
-                    if (curved) last[back]->second(term, errors[1][back]);
+                    if (last[back].empty()) last[back].start(term, strikes.first(out.probes));
+                    last[back].first(term, errors[0][back]);
+                    if (curved) last[back].second(term, errors[1][back]);
                 }
                 for (std::size_t n = 0; n <= std::size_t{curved}; ++n) {
                     for (std::size_t i = 0; i < out.probes; ++i)
@@ -123,16 +123,15 @@ class SmallTimeEngine final : public Engine {
 
   private:
     struct Differentiated {
-        std::once_flag built;
+        Once build;
         std::unique_ptr<const SmallTimeTable<Jet>> table;
     };
 
     /// Under flat rates a table serves every expiry, and is built when a Greek first needs it.
     const SmallTimeTable<Jet>& table_along(std::size_t plane, const Inputs<Jet>& inputs) const {
         Differentiated& kept = differentiated_[plane];
-        std::call_once(kept.built, [&] {
-            kept.table = std::make_unique<const SmallTimeTable<Jet>>(recipe_, inputs, order_);
-        });
+        kept.build(
+            [&] { kept.table = std::make_unique<const SmallTimeTable<Jet>>(recipe_, inputs, order_); });
         return *kept.table;
     }
 

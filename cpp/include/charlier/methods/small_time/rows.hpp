@@ -19,7 +19,7 @@ struct PositiveLevels {
     static constexpr double highest() { return math::infinity; }
 };
 
-/// `Form` is a struct of generated/closed_forms/, which describes the outputs of its function.
+/// `Form` is one order of a struct of generated/closed_forms/, which describes the outputs of its function.
 template <class Form>
 void price_rows(const Rows& rows, const RowSettings& settings) {
     static_assert(Form::inputs <= ClosedForm::max_inputs);
@@ -27,9 +27,14 @@ void price_rows(const Rows& rows, const RowSettings& settings) {
     const int judged = std::max(settings.order, 2);
     const Payoff payoff = rows.payoff;
     SmallTimeTable<Lane> table(Form::order);
+    // Most of the work depends on the power alone, which a book seldom varies.
+    Lanes in[Form::inputs + Form::factors], known_power = math::not_a_number;
     for (std::size_t i = 0; i < rows.size; i += lane_width) {
-        Lanes in[Form::inputs], out[Form::outputs];
+        Lanes power, out[Form::outputs];
         for (std::size_t n = 0; n < Form::inputs; ++n) in[n].value = math::load(rows.inputs[n] + i);
+        Form::power(+in, &power);
+        if (!math::all(power.value == known_power.value))
+            Form::in_power(&(known_power = power), in + Form::inputs);
         Form::small_time(+in, +out);
         const Lanes *const ends = out, *next = out + Form::boundary_outputs;
         table.spot = in[spot].value;
@@ -38,8 +43,8 @@ void price_rows(const Rows& rows, const RowSettings& settings) {
         for (int k = 1; k <= Form::order; ++k) {
             table.mean[k] = next++->value;
             CHARLIER_UNROLL
-            for (int power = k % 2; power <= 3 * k - 2; power += 2)
-                table.call[k][static_cast<std::size_t>(power)] = next++->value;
+            for (int n = k % 2; n <= 3 * k - 2; n += 2)
+                table.call[k][static_cast<std::size_t>(n)] = next++->value;
         }
 
         const Lane strike = math::load(rows.strike + i), expiry = math::load(rows.expiry + i),
@@ -74,7 +79,14 @@ void price_rows(const Rows& rows, const RowSettings& settings) {
     }
 }
 
-template <class Form>
-inline constexpr ClosedForm closed_form{price_rows<Form>, Form::order};
+template <class Model>
+void price_rows_to_order(const Rows& rows, const RowSettings& settings) {
+    using Usual = typename Model::Usual;
+    (settings.order <= Usual::order ? price_rows<Usual> : price_rows<typename Model::Highest>)(rows,
+                                                                                               settings);
+}
+
+template <class Model>
+inline constexpr ClosedForm closed_form{price_rows_to_order<Model>, Model::Highest::order};
 
 }  // namespace charlier::methods::small_time::inline CHARLIER_ISA

@@ -26,8 +26,11 @@ class Slopes {
   public:
     static constexpr std::size_t block = 128;
 
-    /// Only the slice's values are read here.
-    Slopes(const SmallTimeSlice<Jet>& slice, std::span<const double> strikes) : size_(strikes.size()) {
+    bool empty() const { return size_ == 0; }
+
+    /// Works out what every direction shares. Only the slice's values are read.
+    void start(const SmallTimeSlice<Jet>& slice, std::span<const double> strikes) {
+        size_ = strikes.size();
         const auto form = slice.form();
         const Polynomial<double> shape = part_of(slice.shape(), &Jet::value), raised = shape.raised(),
                                  twice = raised.raised();
@@ -95,7 +98,7 @@ class Slopes {
             math::store_partial(out + i, value(points_[i / lane_width]), size_ - i);
     }
 
-    std::size_t size_;
+    std::size_t size_ = 0;
     Point points_[block / lane_width];
 };
 

@@ -139,13 +139,12 @@ class SmallTimeSlice {
                 math::store(&shape_[i], sum);
             }
         } else {
-            for (int i = 0; i < size; ++i) {
-                C sum = as<C>(0.0);
-                const int first = std::max(orders.first, (i + 1) / 3);
-                for (int k = first + (first + i) % 2; k <= orders.last; k += 2) {
-                    sum = math::fma(as<C>(table.call[k][i]), powers[k], sum);
-                }
-                shape_[i] = sum;
+            for (int i = 0; i < size; ++i) shape_[i] = as<C>(0.0);
+            for (int k = orders.first; k <= orders.last; ++k) {
+                const C power = powers[k];
+                const Real* const term = table.call[k].data();
+                for (std::size_t i = k % 2, end = table.call[k].size(); i < end; i += 2)
+                    shape_[i] = math::fma(as<C>(term[i]), power, shape_[i]);
             }
         }
     }
