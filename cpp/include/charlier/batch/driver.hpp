@@ -20,10 +20,14 @@ namespace charlier::batch::inline CHARLIER_ISA {
 class BatchVisitor {
   public:
     BatchVisitor(const Engine& engine, Quantity quantity, const Options& options, const Results& results,
-                 Interrupt interrupt)
-        : engine_(engine), quantity_(quantity), options_(options), results_(results), interrupt_(interrupt) {}
+                 Interrupt interrupt, Report& report)
+        : engine_(engine),
+          quantity_(quantity),
+          options_(options),
+          results_(results),
+          interrupt_(interrupt),
+          report_(report) {}
 
-    const Report& report() const { return report_; }
     bool stopped() const { return interrupt_(); }
 
     void run(const Run& run, Places places) {
@@ -290,15 +294,16 @@ class BatchVisitor {
     const Options& options_;
     const Results& results_;
     Interrupt interrupt_;
-    Report report_;
+    Report& report_;
 };
 
 /// With a series under flat rates, prices and vols are worked out without allocating or throwing.
 inline Report run_batch(const Engine& engine, Quantity quantity, const Options& options,
                         const Results& results, Interrupt interrupt = {}) {
-    BatchVisitor visitor(engine, quantity, options, results, interrupt);
+    Report report;
+    BatchVisitor visitor(engine, quantity, options, results, interrupt, report);
     RunCutter<BatchVisitor>(engine, options, quantity == Quantity::price, visitor).walk();
-    return visitor.report();
+    return report;
 }
 
 }  // namespace charlier::batch::inline CHARLIER_ISA

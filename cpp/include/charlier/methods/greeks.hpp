@@ -53,6 +53,22 @@ void greeks_by_jets(const Setup& setup, const Run& run, const GreekOutputs& out,
     }
 }
 
+/// The same for a method that sees the market only through the forward and the discount factor, if the model
+/// does. Both rhos then follow from delta.
+template <class Prices>
+void greeks_on_the_forward(const Setup& setup, const Run& run, const GreekOutputs& out, Prices&& prices) {
+    GreekOutputs rest = out;
+    const bool derived = setup.spec().scale_free && setup.spec().growth == Growth::carry &&
+                         out.price != nullptr && out.delta != nullptr && out.rho != nullptr &&
+                         out.dividend_rho != nullptr;
+    if (derived) rest.rho = rest.dividend_rho = nullptr;
+    greeks_by_jets(setup, run, rest, prices);
+    for (std::size_t i = 0; derived && i < run.size(); ++i) {
+        out.dividend_rho[i] = -run.expiry * setup.market().spot * out.delta[i];
+        out.rho[i] = -out.dividend_rho[i] - (run.payoff.is_density() ? 0.0 : run.expiry * out.price[i]);
+    }
+}
+
 struct Bumps {
     /// For the expiry, the rate times the expiry, and the parameters.
     double relative;

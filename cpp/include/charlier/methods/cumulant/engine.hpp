@@ -91,7 +91,7 @@ class CumulantEngine final : public Engine {
     void greeks(const Run& run, const GreekOutputs& out) const override {
         const Slice slice(*this, run.expiry, 0);
         const auto& smoothing = slice.smoothing;
-        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price, Jet*) {
+        greeks_on_the_forward(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price, Jet*) {
             // An integration that gave up would do so again, slowly, along every direction.
             if (std::isnan(slice.cumulants[2])) {
                 std::fill_n(price, run.size(),

@@ -91,7 +91,7 @@ class ExactEngine final : public Engine {
     }
 
     void greeks(const Run& run, const GreekOutputs& out) const override {
-        greeks_by_jets(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price, Jet*) {
+        greeks_on_the_forward(setup(), run, out, [&](const Inputs<Jet>& in, Jet* price, Jet*) {
             const Jet discount = in.discount();
             with_law(in, [&](const auto& law) {
                 for (const double strike : run.strikes)
