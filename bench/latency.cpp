@@ -60,6 +60,12 @@ int main() {
         cev.price(strip, expiry, prices);
         return prices.back();
     });
+    measure("CEV, SmallTime<8>, one price at a new spot", [&](double strike, double expiry) {
+        cev.price({.strike = strike, .expiry = expiry, .spot = 100 + expiry}, std::span(prices).first(1));
+        return prices.front();
+    });
+    measure("CEV, SmallTime<8>, one option's Greeks",
+            [&](double strike, double expiry) { return cev.greeks(strike, expiry).gamma; });
     measure("one implied vol",
             [](double strike, double expiry) { return implied_vol(1.5, {100, strike, expiry}); });
 }

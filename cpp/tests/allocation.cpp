@@ -64,12 +64,24 @@ void test_series(const Model& model, const Method& method) {
     check::that(allocations == built, "pricing allocates nothing");
 }
 
+void test_a_moving_book() {
+    check::subject = "a book of CEV";
+    const Pricer pricer{CEV{.sigma = 2, .beta = 0.5}, Market{.spot = 100, .rate = 0.03}, SmallTime<8>{}};
+    std::array<double, 300> spots;
+    for (std::size_t i = 0; i < spots.size(); ++i) spots[i] = 85 + 0.1 * static_cast<double>(i);
+    const std::size_t before = allocations;
+    pricer.price({.strike = 105.0, .expiry = 0.1, .spot = 100.02}, std::span(values).first(1));
+    pricer.price({.strike = 105.0, .expiry = 0.1, .spot = spots}, std::span(values).first(spots.size()));
+    check::that(allocations == before, "a new spot allocates nothing");
+}
+
 void test_implied_vols() {
     check::subject = "implied vols";
     const std::size_t before = allocations;
     const Contracts contracts{.forward = 100, .strike = strikes, .expiry = expiries};
     black_price(0.2, contracts, values);
     implied_vol(values, contracts, errors);
+    black_greeks(0.2, SpotContract{.spot = 100, .strike = 105, .expiry = 0.5});
     check::that(allocations == before, "they allocate nothing");
 }
 
@@ -94,6 +106,7 @@ int main() {
     test_series(Merton{.sigma = 0.15, .intensity = 0.5, .jump_mean = -0.1, .jump_std = 0.15},
                 Cumulant<3, 8>{});
     test_series(heston, Cumulant<3, 8>{});
+    test_a_moving_book();
     test_implied_vols();
     return check::status();
 }

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import charlier as ch
 from support import cases
-from support.bumping import slope
+from support.bumping import forward_slope, slope
 
 
 @pytest.mark.parametrize("xi", [0, 1e-6, 1e-3])
@@ -31,6 +31,21 @@ def test_gamma_a_day_from_expiry_at_a_low_vol():
     assert ch.Pricer(model, spot=100).greeks(strikes, 1 / 365).gamma == pytest.approx(
         gamma, abs=1e-3 * gamma.max()
     )
+
+
+@pytest.mark.parametrize("name", ["intensity", "p_up"])
+def test_the_sensitivity_to_jumps_that_are_switched_off(name):
+    """Far out, the price is a normal tail and its derivative an exponential one."""
+    model = ch.Kou(sigma=0.1, intensity=0.5, p_up=0.5, eta_up=4, eta_down=8).replace(**{name: 0})
+    strikes = np.linspace(100, 115, 7)
+
+    def price(value):
+        return ch.Pricer(model.replace(**{name: value}), spot=100, method=ch.Fourier(1e-12)).price(
+            strikes, 0.02
+        )
+
+    found = ch.Pricer(model, spot=100).greeks(strikes, 0.02).parameters[name]
+    assert found == pytest.approx(forward_slope(price, 0.01), rel=1e-5)
 
 
 def test_the_gamma_of_a_law_that_has_nearly_forgotten_the_spot():

@@ -47,7 +47,10 @@ def differenced(price, step, lower=-np.inf, upper=np.inf):
         rough, fine = stencil(value, step), stencil(value, step / 2)
     except ch.InputError:
         return np.nan, np.inf
-    return fine, np.abs(rough - fine) + (3 if stencil is slope else 20) * np.max(noise, axis=0) / abs(step)
+    # The largest over the strikes, since the two may meet at one of them by chance.
+    return fine, np.abs(rough - fine).max() + (3 if stencil is slope else 20) * np.max(noise, axis=0) / abs(
+        step
+    )
 
 
 def references(scenario, strikes, kind):
@@ -70,7 +73,7 @@ def references(scenario, strikes, kind):
     rate_step = STEP * spot_step / spot / expiry * 10
     found = {
         "delta": (spot, *differenced(at_spot, spot_step)),
-        "gamma": (spot**2, gamma, gamma_error + np.abs(gamma - plain)),
+        "gamma": (spot**2, gamma, gamma_error + np.abs(gamma - plain).max()),
         "theta": (1, *differenced(lambda h: price(expiry=expiry - h), STEP * expiry)),
         "rho": (1, *differenced(lambda h: price(rate=shifted(market["rate"], h)), rate_step)),
         "dividend_rho": (1, *differenced(lambda h: price(dividend=market["dividend"] + h), rate_step)),

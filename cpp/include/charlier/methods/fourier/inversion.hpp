@@ -276,8 +276,17 @@ class Inversion {
                 out.error[at] = gap;
                 continue;
             }
-            for (std::size_t j = 0; j <= sensitivities_; ++j)
-                out.values[j * out.stride + at] = values[j * n + i];
+            // A pole that a parameter at zero has switched off, such as that of jumps with no intensity, is
+            // still in the
+            // derivative by that parameter. A line beyond it misses its residue, and the central one does
+            // not.
+            constexpr double sensitivity_ratio = 1e3;
+            for (std::size_t j = 0; j <= sensitivities_; ++j) {
+                double& kept = out.values[j * out.stride + at];
+                const bool of_parameter = j > 0 && j <= setup_.parameters().size();
+                if (!(of_parameter && std::abs(values[j * n + i] - kept) > sensitivity_ratio * out.error[at]))
+                    kept = values[j * n + i];
+            }
             out.error[at] = error[i];
         }
     }
