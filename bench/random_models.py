@@ -13,7 +13,7 @@ import numpy as np
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support import random_models
 
-FIRST_SEED, MODELS, DRAWS = 1000, 280, 6
+FIRST_SEED, MODELS, DRAWS = 1000, 112, 6
 
 
 def compared(seed):

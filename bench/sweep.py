@@ -43,13 +43,13 @@ def checks(name, index):
     yield "digitals", scoring.prices(one, auto, f"digital_{side}")
     yield "asset payoffs", scoring.prices(one, auto, f"asset_{side}")
     yield "`tol=1e-3`", scoring.prices(one, one.pricer(ch.Auto(1e-3)), vanilla)
-    if name not in PLANES and (turn % THINNING == 0 or COUNTS[name] == max(COUNTS.values())):
-        yield "Greeks", greeks.greeks(one, vanilla)
-        yield "Greeks, a parameter at a bound", greeks.greeks(greeks.near_a_bound(one, turn), vanilla)
     if name not in PLANES:
         yield "`tol=1e-8`", scoring.prices(one, one.pricer(ch.Auto(1e-8)), vanilla)
         far = scenario(name, index, SEED, reach=12.0)
         yield "strikes to 12 deviations", scoring.prices(far, far.pricer(), vanilla)
+    if name not in PLANES and (turn % THINNING == 0 or COUNTS[name] == max(COUNTS.values())):
+        yield "Greeks", greeks.greeks(one, vanilla)
+        yield "Greeks, a parameter at a bound", greeks.greeks(greeks.near_a_bound(one, turn), vanilla)
 
 
 def judged(draw):
