@@ -77,6 +77,7 @@ def test_a_parameter_with_a_greeks_name_and_an_empty_cell(run):
         ("0.03", "3", "line 2: rate must be a decimal, got 3 (a percentage?)"),
         ("spot", "level", "no column spot"),
         ("rate", "spot", "two columns spot"),
+        (BOOK, "", "the file is empty"),
         ("0.01,1.5", "0.01,1.5,7", "line 3 is unreadable"),
     ],
 )

@@ -106,6 +106,15 @@ def test_a_forward_a_chain_and_a_rising_payoff_name_a_bubble():
             call()
 
 
+def test_a_fit_names_an_assumed_floor():
+    normal = ch.define_model(
+        "Normal", state={"F": "spot"}, drift=[0], volatility=["s"], parameters={"s": (0, None)}
+    )
+    quotes = {"strike": [0.008, 0.01, 0.012], "implied_vol": [0.66, 0.6, 0.55], "years": 2.0, "forward": 0.01}
+    with pytest.warns(ch.AccuracyWarning, match="the fit of Normal.*F has no domain"):
+        ch.calibrate(normal(s=0.006), ch.read_chain(quotes, rate=0))
+
+
 def test_a_branch_cut_is_refused_where_it_is_crossed():
     """Heston's function in his own form, whose logarithm jumps at long expiries."""
     b = "(1.5 + 0.48 * p)"

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -20,7 +21,7 @@ from charlier.calibration.space import Space
 from charlier.calibration.starts import suggested_values, summarise
 from charlier.market import Chain, read_chain
 from charlier.market.arrays import QuoteArrays
-from charlier.market.pricing import model_unit
+from charlier.market.pricing import QuotePricer, model_unit
 
 # Pricing errors are reported if they move the vols by more than this, one basis point, and are not
 # negligible beside the rmse.
@@ -99,7 +100,12 @@ def calibrate(
     space, objective, solution, rmse, _ = outcome
 
     errors = solution.trial.errors
-    if reasons := _reasons_to_warn(outcome):
+    reasons = _reasons_to_warn(outcome)
+    if model_type._definition is not None:  # Every built-in model declares its floors.
+        # As puts, the quotes leave out any bubble, which is no fault of a fit.
+        puts = quotes._replace(is_call=np.zeros_like(quotes.is_call))
+        reasons += QuotePricer(model_type, puts, chain.spot).caveats(solution.trial.model, chosen)
+    if reasons:
         warn(f"the fit of {model_type.__name__}: {'; '.join(reasons)}")
     return Fit(
         model=solution.trial.model,

@@ -101,7 +101,7 @@ def read_book(
         check_mapping(mapping)
         table = load(mapping)
     except InputError:
-        if is_forced:
+        if is_forced or model.bounds.keys() - given.keys() - model._info.defaults.keys():
             raise
         return None
     own = _headings(table, model) | own
