@@ -67,4 +67,5 @@ def test_every_header_at_the_top_is_in_the_manual():
 
 def test_no_method_sees_the_names_of_the_kinds():
     naming = {header for header in INNER if re.search(r"\bKind\b", (HEADERS / header).read_text())}
-    assert naming == {"contract/kind.hpp", "black/contracts.hpp", "black/options.hpp", "batch/options.hpp"}
+    in_black = {f"black/{name}.hpp" for name in ("contracts", "options", "greeks")}
+    assert naming == {"contract/kind.hpp", "batch/options.hpp", "batch/shared_engines.hpp", *in_black}

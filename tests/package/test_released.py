@@ -129,6 +129,18 @@ def test_the_interface_only_grows():
         ("arguments", "charlier.Auto", lambda old: old | {"new": "keyword-only = <required>"}, True),
         ("arguments", "charlier.Auto", lambda old: old | {"new": "keyword-only = None"}, False),
         ("arguments", "$ charlier price", lambda old: {k: v for k, v in old.items() if k != "-m"}, True),
+        (
+            "arguments",
+            "charlier.Auto",
+            lambda old: old | {"tol": old["tol"].replace("1e-06", "<required>")},
+            True,
+        ),
+        (
+            "arguments",
+            "charlier.Curve",
+            lambda old: {k: v.replace("<required>", "()") for k, v in old.items()},
+            False,
+        ),
         ("bases", "charlier.InputError", lambda old: old[1:], True),
         ("tuples", "charlier.Greeks", lambda old: [*old, "vega"], True),
         ("columns", "Chain.quotes", lambda old: ["new", *old], True),

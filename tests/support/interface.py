@@ -125,7 +125,14 @@ def columns():
 
 def _keeps_arguments(old, new):
     added = (description for name, description in new.items() if name not in old)
-    return old.items() <= new.items() and not any(description.endswith(REQUIRED) for description in added)
+    # An argument that was required may gain a default.
+    kept = (
+        was == new.get(name)
+        or (new.get(name, "").startswith(was.removesuffix(REQUIRED))
+        and was.endswith(REQUIRED))
+        for name, was in old.items()
+    )
+    return all(kept) and not any(description.endswith(REQUIRED) for description in added)
 
 
 # For each part of a snapshot, whether a program written for the old entry works with the new one.
