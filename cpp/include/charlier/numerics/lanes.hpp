@@ -42,7 +42,8 @@ struct Lanes {
     friend Lanes pow(Lanes a, Lanes b) {
         const Lane power = math::select(b.value == 0.0, 1.0, math::exp(b.value * math::log(a.value)));
         if (!math::any(a.value < 0.0)) return {power};
-        return {math::select(a.value < 0.0, from_doubles(operate<Op::pow, double>, a, b, b).value, power)};
+        const auto of_doubles = [](double x, double y, double z) { return operate<Op::pow>(x, y, z); };
+        return {math::select(a.value < 0.0, from_doubles(of_doubles, a, b, b).value, power)};
     }
 };
 

@@ -113,7 +113,7 @@ T operate(const T& a, const T& b, const T& c) {
     else if constexpr (op == Op::exprel && requires { exprel(a); }) return exprel(a);
     else if constexpr (op == Op::exprel2 && requires { exprel2(a, b); }) return exprel2(a, b);
     else if constexpr (op == Op::select && requires { select(a, b, c); }) return select(a, b, c);
-    else return T::from_doubles(operate<op, double>, a, b, c);
+    else return T::from_doubles([](double x, double y, double z) { return operate<op>(x, y, z); }, a, b, c);
     // clang-format on
 }
 
