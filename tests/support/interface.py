@@ -128,8 +128,7 @@ def _keeps_arguments(old, new):
     # An argument that was required may gain a default.
     kept = (
         was == new.get(name)
-        or (new.get(name, "").startswith(was.removesuffix(REQUIRED))
-        and was.endswith(REQUIRED))
+        or (new.get(name, "").startswith(was.removesuffix(REQUIRED)) and was.endswith(REQUIRED))
         for name, was in old.items()
     )
     return all(kept) and not any(description.endswith(REQUIRED) for description in added)
