@@ -29,7 +29,9 @@ def value(law, kind, strike, spot, vol, expiry, rate, dividend):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("law", LAWS)
-@pytest.mark.parametrize(("strike", "expiry"), [(104, 0.7), (60, 0.1), (170, 8), (100.1, 1e-4)])
+@pytest.mark.parametrize(
+    ("strike", "expiry"), [(104, 0.7), (60, 0.1), (170, 8), (100.1, 1e-4), (104, 60), (900, 60)]
+)
 def test_all_ten_are_the_derivatives_of_the_price(law, kind, strike, expiry):
     function, vol = LAWS[law]
     # The order of the derivative in the spot, vol, expiry, rate and dividend.

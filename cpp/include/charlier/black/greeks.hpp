@@ -11,6 +11,7 @@
 #include "charlier/black/options.hpp"
 #include "charlier/generated/black_partials.hpp"
 #include "charlier/numerics/lanes.hpp"
+#include "charlier/numerics/together.hpp"
 
 namespace charlier::black::inline CHARLIER_ISA {
 
@@ -26,36 +27,70 @@ struct Partials {
     Lane f, ff, s, fs, ss;
 };
 
+/// What a vanilla's price and every payoff's derivatives are made of. It is filled in stage by stage.
+struct Terms {
+    Lane root, s;      ///< the square root of the expiry, and the total vol
+    Lane z;            ///< the distance of the strike from the forward, in total vols
+    Lane d, density;   ///< Black's d1 or Bachelier's d, and the normal density there
+    Lane probability;  ///< N(side * d)
+    Lane time_value;
+    MillsPair<Lane> mills;
+
+    /// For Black's model `d` is at first that of `normalised_price`.
+    template <Law law>
+    CHARLIER_INLINE void find_distance(Lane distance) {
+        const Lane capped = law == Law::lognormal ? math::min(s, max_total_vol) : s;
+        z = standardise(distance, capped);
+        d = law == Law::lognormal ? math::fma(capped, -0.5, z) : z;
+    }
+
+    CHARLIER_INLINE Lane far() const { return math::fma(math::min(s, max_total_vol), 0.5, z); }
+
+    CHARLIER_INLINE void find_mills() {
+        mills = mills_pair<FineMills>(math::select(d < min_mills_argument, -d, d), far());
+    }
+
+    /// As `normalised_price`, whose two Mills ratios also give the probability.
+    template <Law law>
+    CHARLIER_INLINE void find_values(const Option<Lane>& option, Lane at_d) {
+        const Lane f = option.forward, k = option.strike, side = option.side();
+        if constexpr (law == Law::lognormal) {
+            const Mask high = d < min_mills_argument, below = f < k;
+            const Lane gap = math::select(high, mills.sum, math::min(s, max_total_vol) * mills.fall);
+            const Lane part = at_d * (gap / mills.denominator);
+            time_value = math::min(k, f) * math::select(high, 1.0 - part, part);
+            density = at_d * math::min(k / f, 1.0);
+            const Lane tail = density * (math::select(below, mills.at_a, mills.at_b) / mills.denominator);
+            // The tail is the call's probability where the call is out of the money at a modest vol.
+            probability = math::select(math::select(below && !high, side, -side) > 0.0, tail, 1.0 - tail);
+            d = math::select(below, -d, far());
+        } else {
+            density = at_d, d = math::copysign(z, f - k);
+            time_value = density * (s / normal_elasticity<FineMills>(z));
+            probability = math::normal_cdf(side * d, density);
+        }
+    }
+};
+
 template <Law law>
-CHARLIER_INLINE Partials partials(const Option<Lane>& option, Lane s) {
+CHARLIER_INLINE Partials partials(const Option<Lane>& option, const Terms& terms) {
     using Printed =
         std::conditional_t<law == Law::lognormal, generated::LognormalPartials, generated::NormalPartials>;
-    const Lane f = option.forward, k = option.strike, side = option.side();
-    Lane d;
-    if constexpr (law == Law::lognormal) {
-        d = math::fma(math::min(s, max_total_vol), 0.5,
-                      math::copysign(standardise(moneyness(f, k).log, s), f - k));
-    } else {
-        d = math::copysign(standardise(math::abs(f - k), s), f - k);
+    const Lane f = option.forward, side = option.side();
+    Lane k = option.strike, s = terms.s, d = terms.d, density = terms.density,
+         probability = terms.probability;
+    if (const Mask live = s > 0.0 && density > 0.0; !math::all(live)) [[unlikely]] {
+        probability = math::select(s > 0.0, probability, math::select(side * (f - k) > 0.0, 1.0, 0.0));
+        k = math::select(live, k, 1.0), s = math::select(live, s, 1.0);
+        d = math::select(live, d, 0.0), density = math::select(live, density, 0.0);
     }
-    const Lane density = math::normal_pdf(d);
-    const Lane probability = math::select(s > 0.0, math::normal_cdf(side * d, density),
-                                          math::select(side * (f - k) > 0.0, 1.0, 0.0));
-    const auto live = s > 0.0 && density > 0.0;
-    const Lanes in[] = {f,
-                        math::select(live, k, 1.0),
-                        math::select(live, 1.0 / s, 1.0),
-                        math::select(live, s, 1.0),
-                        math::select(live, d, 0.0),
-                        math::select(live, density, 0.0),
-                        probability,
-                        side};
+    const Lanes in[] = {f, k, 1.0 / s, s, d, density, probability, side};
     Lanes out[5], other[5];
     Printed::vanilla(+in, +out);
     const auto blend = [&](auto chosen) {
         for (std::size_t n = 0; n < 5; ++n) out[n].value = math::select(chosen, other[n].value, out[n].value);
     };
-    if (!math::all(option.vanilla())) {
+    if (!math::all(option.vanilla())) [[unlikely]] {
         Printed::digital(+in, +other), blend(!option.vanilla());
         Printed::asset(+in, +other), blend(option.is(Kind::asset_call) || option.is(Kind::asset_put));
     }
@@ -99,58 +134,113 @@ class GreekBatch : Batch {
     /// them.
     template <Law law>
     [[gnu::flatten]] Faults run() {
-        constexpr std::size_t block = 8;
         Option<Lane> option[block];
         Carry carry[block];
-        Partials u[block];
-        Lane root[block], value[block];
+        Terms terms[block];
+        Lane work[block] = {};
         for (std::size_t start = 0; start < out_.size(); start += block * lane_width) {
             const std::size_t count = std::min(block, (out_.size() - start + lane_width - 1) / lane_width);
+            read_block(start, count, option, carry);
             for (std::size_t v = 0; v < count; ++v) {
-                option[v] = read(start + v * lane_width);
-                carry[v] = carry_of(option[v], start + v * lane_width);
-                root[v] = math::sqrt(option[v].expiry);
+                const Lane f = option[v].forward, k = option[v].strike;
+                terms[v].root = math::sqrt(option[v].expiry), terms[v].s = option[v].given * terms[v].root;
+                work[v] = law == Law::lognormal ? excess_of(f, k) : math::abs(f - k);
+                fetch_planes<0>(start + v * lane_width);
             }
-            for (std::size_t v = 0; v < count; ++v) value[v] = price<law>(option[v]);
+            for (std::size_t v = 0; law == Law::lognormal && v < count; ++v)
+                work[v] = moneyness(option[v].forward, option[v].strike, work[v]).log;
             for (std::size_t v = 0; v < count; ++v)
-                u[v] = partials<law>(option[v], option[v].given * root[v]);
+                terms[v].find_distance<law>(work[v]), work[v] = terms[v].d;
+            for (std::size_t v = 0; v < count; v += group) math::normal_pdf_of_each<group>(work + v);
+            for (std::size_t v = 0; v < count; ++v) {
+                if constexpr (law == Law::lognormal) terms[v].find_mills();
+                fetch_planes<black_greek_count / 2>(start + v * lane_width);
+            }
+            for (std::size_t v = 0; v < count; ++v) terms[v].find_values<law>(option[v], work[v]);
             for (std::size_t v = 0, i = start; v < count; ++v, i += lane_width) {
-                if (math::any(value[v] != value[v])) [[unlikely]] {
+                const Lane value = price<law>(option[v], terms[v].s, terms[v].time_value);
+                if (math::any(value != value)) [[unlikely]] {
                     const Lane size = math::abs(read(contracts_.forward, i)) + math::abs(carry[v].drift);
                     note(faults_.invalid,
                          option[v].cannot_price(law) || size == math::infinity ||
                              math::abs(carry[v].rate) == math::infinity,
                          i);
                 }
-                write(greeks(option[v], carry[v], root[v], value[v], u[v]), i);
+                write(greeks(option[v], carry[v], terms[v].root, value, partials<law>(option[v], terms[v])),
+                      i);
             }
         }
         return faults_;
     }
 
   private:
+    static constexpr std::size_t block = 8, group = 4;
+
+    /// Asks for half of the cache lines that the options from `i` will be written to. A processor does not
+    /// follow this many streams by itself, and would wait at the stores for as long as the arithmetic takes.
+    template <std::size_t first>
+    CHARLIER_INLINE void fetch_planes([[maybe_unused]] std::size_t i) const {
+#if CHARLIER_BUILTIN(__builtin_prefetch)
+        const double* const last = out_.data() + std::min(i + lane_width, out_.size()) - 1;
+        CHARLIER_UNROLL
+        for (std::size_t g = first; g < first + black_greek_count / 2; ++g)
+            __builtin_prefetch(last + g * plane_);
+#endif
+    }
+
     CHARLIER_INLINE void write(const BasicGreeks<Lane>& all, std::size_t i) const {
         double* const into = out_.data() + i;
         const std::size_t left = out_.size() - i, plane = plane_;
-        const auto planes = std::bit_cast<std::array<Lanes, black_greek_count>>(all);
-        CHARLIER_UNROLL
-        for (std::size_t g = 0; g < black_greek_count; ++g)
-            left >= lane_width ? math::store(into + g * plane, planes[g].value)
-                               : math::store_partial(into + g * plane, planes[g].value, left);
+        const Lane planes[] = {all.price, all.delta,        all.gamma, all.vega,  all.theta,
+                               all.rho,   all.dividend_rho, all.vanna, all.volga, all.charm};
+        if (left >= lane_width) [[likely]] {
+            CHARLIER_UNROLL
+            for (std::size_t g = 0; g < black_greek_count; ++g) math::store(into + g * plane, planes[g]);
+        } else {
+            CHARLIER_UNROLL
+            for (std::size_t g = 0; g < black_greek_count; ++g)
+                math::store_partial(into + g * plane, planes[g], left);
+        }
     }
 
-    /// Turns an option on a spot into one on its forward.
-    CHARLIER_INLINE Carry carry_of(Option<Lane>& option, std::size_t i) const {
+    /// Reads `count` vectors, and turns options on a spot into options on its forward.
+    CHARLIER_INLINE void read_block(std::size_t start, std::size_t count, Option<Lane>* option,
+                                    Carry* carry) const {
+        const auto column = [&](const auto& values, auto* rows, auto member) {
+            if (values.stride() == 0) {
+                const Lane same = read(values, 0);
+                for (std::size_t v = 0; v < count; ++v) rows[v].*member = same;
+            } else {
+                for (std::size_t v = 0; v < count; ++v)
+                    rows[v].*member = read(values, start + v * lane_width);
+            }
+        };
+        using One = Option<Lane>;
+        column(given_, option, &One::given), column(contracts_.forward, option, &One::forward);
+        column(contracts_.strike, option, &One::strike), column(contracts_.expiry, option, &One::expiry);
+        column(contracts_.kind, option, &One::kind);
         if (spot_ == nullptr) {
-            const Lane rate =
-                math::select(option.expiry > 0.0, -math::log(option.discount) / option.expiry, 0.0);
-            return {rate, Lane{}, math::broadcast(1.0), false};
+            column(contracts_.discount, option, &One::discount);
+            for (std::size_t v = 0; v < count; ++v) {
+                const Lane time = option[v].expiry;
+                const Lane rate = math::select(time > 0.0, -math::log(option[v].discount) / time, 0.0);
+                carry[v] = {rate, Lane{}, math::broadcast(1.0), false};
+            }
+            return;
         }
-        const Lane rate = read(spot_->rate, i), drift = rate - read(spot_->dividend, i),
-                   growth = math::exp(drift * option.expiry);
-        option.forward *= growth;
-        option.discount = math::exp(-rate * option.expiry);
-        return {rate, drift, growth, true};
+        column(spot_->rate, carry, &Carry::rate), column(spot_->dividend, carry, &Carry::drift);
+        for (std::size_t v = 0; v < count; v += 2) {
+            const std::size_t next = std::min(v + 1, count - 1);
+            const Lane drift[] = {carry[v].rate - carry[v].drift, carry[next].rate - carry[next].drift};
+            Lane factors[] = {drift[0] * option[v].expiry, -carry[v].rate * option[v].expiry,
+                              drift[1] * option[next].expiry, -carry[next].rate * option[next].expiry};
+            math::exp_of_each<4>(factors);
+            const Lane forward[] = {option[v].forward * factors[0], option[next].forward * factors[2]};
+            option[v].forward = forward[0], option[v].discount = factors[1];
+            option[next].forward = forward[1], option[next].discount = factors[3];
+            carry[v] = {carry[v].rate, drift[0], factors[0], true};
+            carry[next] = {carry[next].rate, drift[1], factors[2], true};
+        }
     }
 
     const SpotContracts* spot_;

@@ -40,6 +40,13 @@ struct Option {
                discount == discount;
     }
 
+    /// A quick test that spares the others: a vanilla whose numbers are all positive and finite.
+    CHARLIER_INLINE auto ordinary() const {
+        const T least = math::min(math::min(math::min(given, forward), math::min(strike, expiry)), discount);
+        return least > 0.0 && ((given + forward) + (strike + expiry)) + discount < math::infinity &&
+               vanilla();
+    }
+
     /// Whether the contract has a number out of range. NaN is not.
     CHARLIER_INLINE auto invalid(Law law) const {
         const auto infinite = math::abs(forward) == math::infinity || math::abs(strike) == math::infinity ||
@@ -73,15 +80,24 @@ inline T binary_price(const Option<T>& option, T s) {
     return math::select(asset, math::fma(f, probability, correction), probability);
 }
 
+/// From the total vol `s`, and the undiscounted price of the out-of-the-money vanilla.
 template <Law law, math::Real T>
-CHARLIER_INLINE T price(const Option<T>& option) {
-    const T f = option.forward, k = option.strike, s = option.given * math::sqrt(option.expiry);
-    const T time_value = law == Law::lognormal ? black_otm_price(f, k, s) : bachelier_otm_price(f, k, s);
-    T value = time_value + math::max(option.side() * (f - k), 0.0);
+CHARLIER_INLINE T price(const Option<T>& option, T s, T time_value) {
+    T value = time_value + math::max(option.side() * (option.forward - option.strike), 0.0);
+    if (math::all(option.ordinary())) [[likely]] {
+        return option.discount * value;
+    }
     if (!math::all(option.vanilla()))
         value = math::select(option.vanilla(), value, binary_price<law>(option, s));
     return math::select(option.complete() && !option.cannot_price(law), option.discount * value,
                         math::not_a_number);
+}
+
+template <Law law, math::Real T>
+CHARLIER_INLINE T price(const Option<T>& option) {
+    const T f = option.forward, k = option.strike, s = option.given * math::sqrt(option.expiry);
+    return price<law>(option, s,
+                      law == Law::lognormal ? black_otm_price(f, k, s) : bachelier_otm_price(f, k, s));
 }
 
 template <Law law, math::Real T>

@@ -51,11 +51,12 @@ CHARLIER_INLINE Secant<T> secant(T a, T b, const double (&c)[Size]) {
     return {value, slope};
 }
 
-/// Two fractions over one denominator, so that the caller divides once.
+/// Fractions over one denominator, so that the caller divides once.
 template <math::Real T>
 struct MillsPair {
     T fall;  ///< (M(a) - M(b)) / (b - a)
     T sum;   ///< M(a) + M(b)
+    T at_a, at_b;
     T denominator;
 };
 
@@ -67,6 +68,8 @@ CHARLIER_INLINE MillsPair<T> mills_pair(T a, T b) {
     const T r_at_a = fma(a, q.value, p.value), r_at_b = fma(b, q_at_b, p_at_b);  // M = Q / R
     return {.fall = fma(q.value, q_at_b + p.slope, -(p.value * q.slope)),
             .sum = fma(q.value, r_at_b, q_at_b * r_at_a),
+            .at_a = q.value * r_at_b,
+            .at_b = q_at_b * r_at_a,
             .denominator = r_at_a * r_at_b};
 }
 
@@ -76,18 +79,28 @@ struct Moneyness {
     T log;     ///< |log(F / K)|
 };
 
+template <math::Real T>
+CHARLIER_INLINE T excess_of(T forward, T strike) {
+    return math::abs(forward - strike) / math::min(forward, strike);
+}
+
 /// Keeps its relative accuracy near the money, where the logarithm of a rounded F / K does not.
 template <math::Real T>
-CHARLIER_INLINE Moneyness<T> moneyness(T forward, T strike) {
-    const T low = math::min(forward, strike), excess = math::abs(forward - strike) / low;
+CHARLIER_INLINE Moneyness<T> moneyness(T forward, T strike, T excess) {
     // log1p. What the sum loses matters only while the sum is near 1, where 2 - sum will do for 1 / sum.
     const T sum = 1.0 + excess;
     T log = math::fma(excess - (sum - 1.0), math::max(2.0 - sum, 0.0), math::log_of_normal(sum));
     const auto overflowed = excess == math::infinity;
     if (math::any(overflowed)) [[unlikely]] {
-        log = math::select(overflowed, math::log(math::max(forward, strike)) - math::log(low), log);
+        log = math::select(
+            overflowed, math::log(math::max(forward, strike)) - math::log(math::min(forward, strike)), log);
     }
     return {excess, log};
+}
+
+template <math::Real T>
+CHARLIER_INLINE Moneyness<T> moneyness(T forward, T strike) {
+    return moneyness(forward, strike, excess_of(forward, strike));
 }
 
 /// distance / deviation, finite even when the deviation is zero.
