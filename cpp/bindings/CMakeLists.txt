@@ -21,7 +21,7 @@ target_compile_options(charlier_module_options INTERFACE
 file(GLOB module_sources CONFIGURE_DEPENDS *.cpp)
 file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/*.cpp)
 # The methods that need nothing but their factory. The others have a file of their own in kernels/.
-foreach(method IN ITEMS small_time adjoint cumulant exact fourier finite_difference)
+foreach(method IN ITEMS small_time adjoint cumulant exact fourier finite_difference hagan)
   configure_file(kernels/method.cpp.in kernels/${method}.cpp @ONLY)
   list(APPEND kernel_sources ${CMAKE_CURRENT_BINARY_DIR}/kernels/${method}.cpp)
 endforeach()

@@ -1,5 +1,4 @@
-// A built engine for Python: arrays go through the batch driver, and one option through a call with no
-// wrapper.
+// A built engine for Python, whose arrays go through the batch driver.
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
@@ -8,6 +7,7 @@
 
 #include "broadcast.hpp"
 #include "charlier/model/breaks.hpp"
+#include "direct.hpp"
 #include "kernels.hpp"
 #include "module.hpp"
 #include "spec_handle.hpp"
@@ -61,8 +61,8 @@ Settings to_settings(const py::dict& named) {
     return settings;
 }
 
-EnginePointer build(const SpecHandle& model, const py::tuple& values, double spot, py::handle rate,
-                    py::handle dividend, std::string_view method, const py::dict& named) {
+EnginePointer build_engine(const SpecHandle& model, const py::tuple& values, double spot, py::handle rate,
+                           py::handle dividend, std::string_view method, const py::dict& named) {
     const Setup setup(*model.spec, Numbers(values).span(), {spot, to_curve(rate), to_curve(dividend)});
     const Settings settings = to_settings(named);
     const EngineFactory factory = kernels().engines.at(static_cast<std::size_t>(method_named(method)));
@@ -116,7 +116,7 @@ Options options_in(const auto& row) {
 py::tuple run_grid(const Engine& engine, Quantity quantity, const auto& grid, std::size_t threads,
                    bool detailed, auto price_part) {
     std::vector<py::ssize_t> shape = grid.shape();
-    if (quantity != Quantity::price && quantity != Quantity::implied_vol) {
+    if (quantity != Quantity::price && !is_vol(quantity)) {
         shape.insert(shape.begin(), static_cast<py::ssize_t>(plane_count(engine, quantity)));
     }
     py::array_t<double> values(shape);
@@ -190,9 +190,10 @@ py::tuple run_book(const BuiltEngine& self, int wanted, const py::tuple& arrays,
             return std::array{operand(I)...};
         }(std::make_index_sequence<count>{}),
         "expiry");
-    const ModelSpec& spec = *self.model.spec;
+    const PriceRows printed =
+        kernels().printed_series(self.engine->traits().method, self.model.spec->factors);
     const Blueprint plan{*self.engine, self.factory, self.settings,
-                         kernels().closed_form(find_built_in(spec.name) == &spec ? spec.name : "")};
+                         self.settings.steps == 1 ? printed : nullptr};
     try {
         return run_grid(*self.engine, quantity, grid, threads, detailed,
                         [&](const Results& results, std::size_t begin, std::size_t end, Interrupt interrupt) {
@@ -237,48 +238,11 @@ py::object undefined_coefficient(const BuiltEngine& self, double expiry) {
     return py::none();
 }
 
-bool read_number(PyObject* object, double& value) {
-    if (PyFloat_Check(object)) {
-        value = PyFloat_AS_DOUBLE(object);
-        return true;
-    }
-    int overflow = 1;
-    if (PyLong_CheckExact(object))
-        value = static_cast<double>(PyLong_AsLongLongAndOverflow(object, &overflow));
-    return overflow == 0;
-}
-
-/// price_one(strike, expiry, kind's number): a float, or None where the general path has something to say.
-/// pybind11's dispatch would take longer than the price does.
-PyObject* price_one(PyObject* capsule, PyObject* const* arguments, Py_ssize_t count) {
-    double strike, expiry, code, price;
-    if (count != 3 || !read_number(arguments[0], strike) || !read_number(arguments[1], expiry) ||
-        !read_number(arguments[2], code)) {
-        Py_RETURN_NONE;
-    }
-    const Engine& engine = *(*static_cast<EnginePointer*>(PyCapsule_GetPointer(capsule, nullptr)))->engine;
-    const auto kind = static_cast<Kind>(static_cast<int>(code));
-    PyThreadState* const state = engine.traits().costly_expiries ? PyEval_SaveThread() : nullptr;
-    bool clean = false;
-    try {
-        clean =
-            kernels()
-                .run_batch(engine, Quantity::price, {1, {&strike}, {&expiry, 0}, {&kind, 0}}, {&price}, {})
-                .clean();
-    } catch (const std::exception&) {  // the general path meets it again, and raises it
-    }
-    if (state != nullptr) PyEval_RestoreThread(state);
-    if (!clean) Py_RETURN_NONE;
-    return PyFloat_FromDouble(price);
-}
-
-py::object bind_price_one(const EnginePointer& self) {
-    static PyMethodDef definition = {"price_one",
-                                     reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(price_one)),
-                                     METH_FASTCALL, nullptr};
-    const py::capsule owner(new EnginePointer(self),
-                            [](void* held) { delete static_cast<EnginePointer*>(held); });
-    return py::reinterpret_steal<py::object>(PyCFunction_New(&definition, owner.ptr()));
+/// The engine, and its direct call.
+py::tuple build(const SpecHandle& model, const py::tuple& values, double spot, py::handle rate,
+                py::handle dividend, std::string_view method, const py::dict& named) {
+    const EnginePointer built = build_engine(model, values, spot, rate, dividend, method, named);
+    return py::make_tuple(built, direct_call({built, built->engine.get()}));
 }
 
 }  // namespace
@@ -300,7 +264,7 @@ void bind_engines(py::module_& module) {
         .def("undefined_coefficient", undefined_coefficient)
         .def("hermite_parts", hermite_parts)
         .def("hermite_coefficients", hermite_coefficients)
-        .def("scalar_pricer", bind_price_one)
+
         .def("allowed_error",
              [](const BuiltEngine& self, int kind) {
                  return self.engine->allowed_error(payoff_of(static_cast<Kind>(kind)));

@@ -31,7 +31,7 @@ struct Blueprint {
     const Engine& engine;
     EngineFactory factory;
     const Settings& settings;
-    ClosedForm form;
+    PriceRows printed;
 };
 
 /// The options of `black_greeks`. With `spot` null they are on forwards.
@@ -48,7 +48,7 @@ struct Kernels {
     Faults (*black_greeks)(const OneOrMany<double>& vol, GreekContracts, std::span<double>,
                            std::size_t plane);
     std::unique_ptr<OpenBook> (*open_book)(const Blueprint&, Quantity, const Results&, Interrupt);
-    ClosedForm (*closed_form)(std::string_view built_in);
+    PriceRows (*printed_series)(MethodId, int factors);
     EngineFactory hermite_parts;
     std::vector<double> (*hermite_coefficients)(const Setup&, std::size_t count, std::size_t terms);
 };

@@ -14,6 +14,7 @@ PYBIND11_MODULE(_core, module) {
     module.attr("simd_level") = choose_kernels();
     bind_specs(module);
     bind_engines(module);
+    bind_iterated(module);
     bind_kinds(module);
     bind_volatility(module);
     bind_smiles(module);

@@ -33,6 +33,7 @@ class Numbers {
 
 void bind_specs(py::module_& module);
 void bind_engines(py::module_& module);
+void bind_iterated(py::module_& module);
 void bind_kinds(py::module_& module);
 void bind_volatility(py::module_& module);
 void bind_smiles(py::module_& module);

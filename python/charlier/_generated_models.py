@@ -8,7 +8,7 @@ from math import inf
 from ._model import Info, Model
 from ._model_extras import VarianceGammaBase, VixBase
 
-__all__ = ['BlackScholes', 'CEV', 'QuadraticVolatility', 'QuadraticVariance', 'Heston', 'GarchDiffusion', 'SABR', 'Merton', 'Kou', 'Hawkes', 'VarianceGamma', 'Bates', 'SquareRoot', 'DoubleMeanReverting', 'NonlinearMeanReverting', 'GarchVix', 'DoubleLognormalVix']
+__all__ = ['BlackScholes', 'CEV', 'Bachelier', 'QuadraticVolatility', 'QuadraticVariance', 'Heston', 'GarchDiffusion', 'SABR', 'NormalSABR', 'ShiftedSABR', 'Merton', 'Kou', 'Hawkes', 'VarianceGamma', 'Bates', 'SquareRoot', 'DoubleMeanReverting', 'NonlinearMeanReverting', 'GarchVix', 'DoubleLognormalVix']
 
 
 class BlackScholes(Model):
@@ -30,7 +30,7 @@ class BlackScholes(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'fourier': (0, 0), 'finite_difference': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
-        refusals={},
+        refusals={'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     sigma: float
 
@@ -57,13 +57,40 @@ class CEV(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        refusals={'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     sigma: float
     beta: float
 
     def __init__(self, *, sigma: float, beta: float) -> None:
         self._assign(sigma, beta)
+
+
+class Bachelier(Model):
+    """A forward with constant normal volatility, on the whole line.
+
+    dF = sigma dW
+
+    Parameters: sigma >= 0.
+    Methods: auto, small_time, hermite, exact, fourier, finite_difference, monte_carlo.
+    """
+
+    __slots__ = ()
+    __module__ = "charlier"
+    _info = Info(
+        equation='dF = sigma dW',
+        bounds={'sigma': (0.0, inf)},
+        typical={'sigma': 20.0},
+        defaults={},
+        traded=True,
+        factors=1,
+        orders={'small_time': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'fourier': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
+    )
+    sigma: float
+
+    def __init__(self, *, sigma: float) -> None:
+        self._assign(sigma)
 
 
 class QuadraticVolatility(Model):
@@ -85,7 +112,7 @@ class QuadraticVolatility(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        refusals={'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     sigma: float
     lower: float
@@ -114,7 +141,7 @@ class QuadraticVariance(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        refusals={'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     sigma: float
     center: float
@@ -143,7 +170,7 @@ class Heston(Model):
         traded=True,
         factors=2,
         orders={'small_time': (8, 12), 'adjoint': (6, 12), 'fourier': (0, 0), 'finite_difference': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
-        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on v", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process'},
+        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on v", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     v0: float
     kappa: float
@@ -175,7 +202,7 @@ class GarchDiffusion(Model):
         traded=True,
         factors=2,
         orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on v", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on v", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     v0: float
     kappa: float
@@ -193,7 +220,7 @@ class SABR(Model):
     dS = (rate - dividend) * S dt + a * S**beta dW_S; da = nu * a dW_a; corr(S, a) = rho
 
     Parameters: alpha > 0, beta in [0, 1], nu >= 0, rho in [-1, 1].
-    Methods: auto, small_time, adjoint, finite_difference, monte_carlo.
+    Methods: auto, small_time, adjoint, finite_difference, monte_carlo, hagan.
     """
 
     __slots__ = ()
@@ -205,8 +232,8 @@ class SABR(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0), 'hagan': (0, 0)},
+        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     alpha: float
     beta: float
@@ -215,6 +242,66 @@ class SABR(Model):
 
     def __init__(self, *, alpha: float, beta: float, nu: float, rho: float) -> None:
         self._assign(alpha, beta, nu, rho)
+
+
+class NormalSABR(Model):
+    """Bachelier with a lognormal volatility factor, on the whole line.
+
+    dF = a dW_F; da = nu * a dW_a; corr(F, a) = rho
+
+    Parameters: alpha > 0, nu >= 0, rho in [-1, 1].
+    Methods: auto, small_time, finite_difference, monte_carlo, hagan.
+    """
+
+    __slots__ = ()
+    __module__ = "charlier"
+    _info = Info(
+        equation='dF = a dW_F; da = nu * a dW_a; corr(F, a) = rho',
+        bounds={'alpha': (0.0, inf), 'nu': (0.0, inf), 'rho': (-1.0, 1.0)},
+        typical={'alpha': 20.0, 'nu': 0.4, 'rho': -0.3},
+        defaults={},
+        traded=True,
+        factors=2,
+        orders={'small_time': (8, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0), 'hagan': (0, 0)},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+    )
+    alpha: float
+    nu: float
+    rho: float
+
+    def __init__(self, *, alpha: float, nu: float, rho: float) -> None:
+        self._assign(alpha, nu, rho)
+
+
+class ShiftedSABR(Model):
+    """SABR for a forward plus a shift, absorbed at minus the shift.
+
+    dF = a * (F + shift)**beta dW_F; da = nu * a dW_a; corr(F, a) = rho
+
+    Parameters: alpha > 0, beta in [0, 1], nu >= 0, rho in [-1, 1], shift.
+    Methods: auto, small_time, adjoint, finite_difference, monte_carlo, hagan.
+    """
+
+    __slots__ = ()
+    __module__ = "charlier"
+    _info = Info(
+        equation='dF = a * (F + shift)**beta dW_F; da = nu * a dW_a; corr(F, a) = rho',
+        bounds={'alpha': (0.0, inf), 'beta': (0.0, 1.0), 'nu': (0.0, inf), 'rho': (-1.0, 1.0), 'shift': (-inf, inf)},
+        typical={'alpha': 2.0, 'beta': 0.5, 'nu': 0.4, 'rho': -0.3, 'shift': 20.0},
+        defaults={},
+        traded=True,
+        factors=2,
+        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0), 'hagan': (0, 0)},
+        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+    )
+    alpha: float
+    beta: float
+    nu: float
+    rho: float
+    shift: float
+
+    def __init__(self, *, alpha: float, beta: float, nu: float, rho: float, shift: float) -> None:
+        self._assign(alpha, beta, nu, rho, shift)
 
 
 class Merton(Model):
@@ -237,7 +324,7 @@ class Merton(Model):
         traded=True,
         factors=1,
         orders={'hermite': (10, 10), 'exact': (0, 0), 'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
-        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'finite_difference': 'it jumps'},
+        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'finite_difference': 'it jumps', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     sigma: float
     intensity: float
@@ -268,7 +355,7 @@ class Kou(Model):
         traded=True,
         factors=1,
         orders={'hermite': (10, 10), 'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
-        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps'},
+        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     sigma: float
     intensity: float
@@ -302,7 +389,7 @@ class Hawkes(Model):
         traded=True,
         factors=2,
         orders={'hermite': (10, 10), 'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
-        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps'},
+        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     sigma: float
     intensity0: float
@@ -336,7 +423,7 @@ class VarianceGamma(VarianceGammaBase):
         traded=True,
         factors=1,
         orders={'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
-        refusals={'small_time': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'adjoint': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'hermite': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it has no equation, only a cumulant function'},
+        refusals={'small_time': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'adjoint': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'hermite': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it has no equation, only a cumulant function', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     sigma: float
     nu: float
@@ -367,7 +454,7 @@ class Bates(Model):
         traded=True,
         factors=2,
         orders={'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
-        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on v", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps'},
+        refusals={'small_time': 'it expands a diffusion, and this model jumps', 'adjoint': 'it expands a diffusion, and this model jumps', 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on v", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it jumps', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     v0: float
     kappa: float
@@ -401,7 +488,7 @@ class SquareRoot(Model):
         traded=False,
         factors=1,
         orders={'small_time': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'fourier': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'cumulant': "it needs a traded price, and this model's underlying is not one"},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'cumulant': "it needs a traded price, and this model's underlying is not one", 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     kappa: float
     theta: float
@@ -431,7 +518,7 @@ class DoubleMeanReverting(Model):
         traded=False,
         factors=2,
         orders={'small_time': (8, 12), 'hermite': (10, 10), 'fourier': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'cumulant': "it needs a traded price, and this model's underlying is not one", 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     kappa: float
     sigma: float
@@ -463,7 +550,7 @@ class NonlinearMeanReverting(Model):
         traded=False,
         factors=1,
         orders={'small_time': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one", 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     a: float
     b: float
@@ -496,7 +583,7 @@ class GarchVix(VixBase):
         traded=False,
         factors=1,
         orders={'small_time': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one", 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     kappa: float
     theta: float
@@ -530,7 +617,7 @@ class DoubleLognormalVix(VixBase):
         traded=False,
         factors=2,
         orders={'small_time': (8, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on y", 'exact': 'it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one"},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on y", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one", 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     kappa: float
     xi: float

@@ -17,6 +17,7 @@ NAMES = (
     "fourier",
     "finite_difference",
     "monte_carlo",
+    "hagan",
 )
 
 # No model goes higher; each has its own limit, which the Pricer checks.
@@ -53,7 +54,7 @@ class Method:
             raise InputError(f"{type(self).__name__}: tol must be at least 1e-15 and below 1, got {value}")
         return value
 
-    # Written out, because making nine dataclasses would take half of the time that the import may.
+    # Written out, because making ten dataclasses would take half of the time that the import may.
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(self._settings.values())
 
@@ -183,6 +184,18 @@ class MonteCarlo(Method):
             paths=as_count(paths, "MonteCarlo: paths", 2, MAX_PATHS),
             seed=as_count(seed, "MonteCarlo: seed", 0, 2**64 - 1),
         )
+
+
+class Hagan(Method):
+    """The implied vol of Hagan, Kumar, Lesniewski and Woodward (2002), in which desks quote SABR's parameters.
+
+    It is an approximation of the model, so `Auto` never uses it, and its error is its estimated distance from that.
+    """
+
+    name: ClassVar[str] = "hagan"
+
+    def __init__(self) -> None:
+        self._keep()
 
 
 _DEFAULTS = {name: method() for name, method in _BY_NAME.items()}

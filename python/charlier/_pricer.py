@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 MAX_THREADS = 1024
 
 # charlier::batch::Quantity
-_PRICE, _IMPLIED_VOL, _TERMS, _GREEKS, _GRADIENT, _CAVEATS = range(6)
+_PRICE, _IMPLIED_VOL, _TERMS, _GREEKS, _GRADIENT, _CAVEATS, _NORMAL_VOL = range(7)
 _METHOD_NAMES = np.array(NAMES, dtype=object)
 _CALL = as_kinds("call")
 # Values and, if they were asked for, errors and methods.
@@ -88,7 +88,7 @@ class Pricer:
     11.3548
     """
 
-    __slots__ = ("_dividend", "_engine", "_method", "_model", "_price_one", "_rate", "_spot", "_threads")
+    __slots__ = ("_direct", "_dividend", "_engine", "_method", "_model", "_rate", "_spot", "_threads")
     __module__ = "charlier"
 
     def __init__(
@@ -117,10 +117,9 @@ class Pricer:
             threads = as_count(threads, "threads", 1, MAX_THREADS)
         self._model, self._method, self._threads = model, method, threads
         self._spot, self._rate, self._dividend = spot, rate, dividend
-        self._engine = _core.build(
+        self._engine, self._direct = _core.build(
             _spec_for(model, method), model._values, spot, rate, dividend, method.name, method._settings
         )
-        self._price_one: Callable[[object, object, object], float | None] | None = None
 
     @property
     def model(self) -> Model:
@@ -163,13 +162,10 @@ class Pricer:
                 _PRICE, strike, expiry, as_kinds(kind), spot, rate, dividend, parameters
             )
             return like_inputs(price, strike, expiry, kind, *given)
-        price_one = self._price_one
-        if price_one is None and type(strike) is not np.ndarray:
-            price_one = self._price_one = self._engine.scalar_pricer()
-        if price_one is not None and type(kind) is str:
-            one = price_one(strike, expiry, 0 if kind == "call" else KIND_NUMBERS.get(kind))
-            if one is not None:
-                return one
+        if type(kind) is str:
+            price = self._direct(_PRICE, strike, expiry, 0 if kind == "call" else KIND_NUMBERS.get(kind))
+            if price is not None:
+                return price
         return like_inputs(self._run(_PRICE, strike, expiry, as_kinds(kind))[0], strike, expiry, kind)
 
     def evaluate(
@@ -219,6 +215,22 @@ class Pricer:
         )
         return like_inputs(vol, strike, expiry, *given)
 
+    def implied_normal_vol(
+        self,
+        strike: ArrayLike,
+        expiry: ArrayLike,
+        *,
+        spot: ArrayLike | None = None,
+        rate: ArrayLike | Curve | None = None,
+        dividend: ArrayLike | Curve | None = None,
+        parameters: Parameters | None = None,
+    ) -> Any:
+        """Bachelier's vol on the model's own forward, in units of price. Strikes and forwards may be negative."""
+        (vol, _, _), given = self._run_own(
+            _NORMAL_VOL, strike, expiry, _CALL, spot, rate, dividend, parameters
+        )
+        return like_inputs(vol, strike, expiry, *given)
+
     def greeks(
         self,
         strike: ArrayLike,
@@ -231,15 +243,23 @@ class Pricer:
         parameters: Parameters | None = None,
     ) -> Greeks:
         """Delta, gamma, theta, rho, dividend rho and the sensitivity to each parameter."""
-        (planes, _, _), given = self._run_own(
-            _GREEKS, strike, expiry, as_kinds(kind), spot, rate, dividend, parameters
-        )
-        price, delta, gamma, theta, rho, dividend_rho, *rest = (
-            planes.tolist()
-            if planes.ndim == 1
-            else (like_inputs(plane, strike, expiry, kind, *given) for plane in planes)
-        )
-        greeks = Greeks(delta, gamma, theta, rho, dict(zip(self._model._info.bounds, rest, strict=True)))
+        planes = None
+        if spot is rate is dividend is None and parameters is None and type(kind) is str:
+            planes = self._direct(_GREEKS, strike, expiry, KIND_NUMBERS.get(kind))
+        if type(planes) is not list:
+            given: list[Any] = []
+            if planes is None:
+                (planes, _, _), given = self._run_own(
+                    _GREEKS, strike, expiry, as_kinds(kind), spot, rate, dividend, parameters
+                )
+            planes = (
+                planes.tolist()
+                if planes.ndim == 1
+                else [like_inputs(plane, strike, expiry, kind, *given) for plane in planes]
+            )
+        price, delta, gamma, theta, rho, dividend_rho, *rest = planes
+        by_name = dict(zip(self._model._info.bounds, rest))  # noqa: B905, as the check is a tenth of one option's time
+        greeks = tuple.__new__(Greeks, (delta, gamma, theta, rho, by_name))
         greeks.price, greeks.dividend_rho = price, dividend_rho
         return greeks
 
@@ -353,7 +373,7 @@ class Pricer:
         if report is not None:
             refuse_invalid(report, *options[:2], name)
             if not quiet:
-                size = values.size if quantity <= _IMPLIED_VOL else values[0].size
+                size = values[0].size if quantity in (_TERMS, _GREEKS, _GRADIENT) else values.size
                 warn_about(report, Batch(self._model, self._method, self._engine, size, name))
         return values, errors, methods
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ._core import Engine, Report
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
-SERIES = ("small_time", "adjoint", "hermite", "cumulant")
+SERIES = ("small_time", "adjoint", "hermite", "cumulant", "hagan")
 # charlier::methods::greek, which the parameters follow
 MARKET_GREEKS = ("price", "delta", "gamma", "theta", "rho", "dividend_rho")
 
@@ -64,7 +64,8 @@ def warn_about(report: "Report", batch: Batch) -> None:
     found = {name: Finding(*finding) for name, finding in report.items()}
     clauses = list(_accuracy_clauses(found, batch))
     if clauses and batch.method.name in SERIES:
-        clauses.append("the series is out of its range here, so try method='auto'")
+        what = "formula" if batch.method.name == "hagan" else "series"
+        clauses.append(f"the {what} is out of its range here, so try method='auto'")
     warn(f"{batch.method!r}: {'; '.join([*clauses, *caveat_clauses(report, batch.model)])}")
 
 
@@ -86,7 +87,7 @@ def _accuracy_clauses(found: dict[str, Finding], batch: Batch) -> Iterator[str]:
         reason = (
             "they have expired or are struck at zero"
             if found["no_vol"].expiry == 0 or found["no_vol"].strike == 0
-            else "the price is missing, or is not strictly between the bounds of Black's formula"
+            else "the price is missing, or is not strictly between the bounds that a vol can give"
         )
         yield f"{clause('no_vol', 'options have no implied vol and give NaN')}, because {reason}"
     if "greeks" in found:

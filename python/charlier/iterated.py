@@ -18,13 +18,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from itertools import groupby, islice
 from math import comb, factorial, prod
+from typing import Any
 
+import numpy as np
 import sympy
 
 from charlier_codegen.methods.common import iterated as combinatorics
 from charlier_codegen.methods.common.iterated import HermiteSum, Word
 
-from ._arguments import refuse_times
+from . import _core
+from ._arguments import Floats, as_floats, refuse_times
 from ._errors import InputError
 
 __all__ = [
@@ -47,6 +50,8 @@ _MAX_LETTERS = 200
 # Sizes grow exponentially with the indices. These keep a call to seconds.
 _MAX_TERMS = 50_000
 _MAX_STEPS = 1_000_000
+# No index of the native module's tables is longer.
+_MAX_COMPILED_NORM = 8
 
 
 def norm(index: Sequence[int]) -> int:
@@ -84,20 +89,32 @@ def to_ito(index: Sequence[int]) -> sympy.Expr:
     return _combination(I, combinatorics.to_ito(word))
 
 
-def ito_expectation(index: Sequence[int], *, x: Sequence[sympy.Expr] | None = None) -> sympy.Expr:
-    """The expectation of an Ito integral given W(1) = x (eq. 51). By default x is the symbols x1, x2, ..."""
+def ito_expectation(index: Sequence[int], *, x: Sequence[Any] | None = None) -> Any:
+    """The expectation of an Ito integral given W(1) = x (eq. 51). By default x is the symbols x1, x2, ...
+
+    If an entry of x is an array, the entries broadcast and so does the result.
+    """
     [word] = _words([index])
     _check_size(_monomials([word]))
+    if arrays := _arrays(x, [word]):
+        values = _from_tables({word: 1}, arrays, is_ito=True)
+        return _evaluated(ito_expectation(word), arrays) if values is None else values
     return combinatorics.polynomial(combinatorics.ito_expectation(word), _point(x, [word]))
 
 
-def expectation(*indices: Sequence[int], x: Sequence[sympy.Expr] | None = None) -> sympy.Expr:
+def expectation(*indices: Sequence[int], x: Sequence[Any] | None = None) -> Any:
     """Li's Q (eq. 42): the expectation of a product of Stratonovich integrals given W(1) = x.
 
     >>> expectation((0, 1), (0, 1))
     x1**2/4 + 1/12
+    >>> expectation((1, 1), x=[np.array([1.0, 3.0])])
+    array([0.5, 4.5])
     """
     words = _words(indices)
+    if arrays := _arrays(x, words):
+        is_short = sum(map(combinatorics.norm, words)) <= _MAX_COMPILED_NORM
+        values = _from_tables(combinatorics.shuffle(*words), arrays, is_ito=False) if is_short else None
+        return _evaluated(expectation(*words), arrays) if values is None else values
     point = _point(x, words)
     return combinatorics.polynomial(_expectation(words), point)
 
@@ -120,6 +137,41 @@ def projected_expectation(
     value = sympy.Symbol("z") if z is None else _expression("z", z)
     direction = [weight / sympy.sqrt(variance) for weight in row]
     return sympy.expand(combinatorics.project(_expectation(words), direction, value))
+
+
+def _arrays(x: Any, words: Sequence[Word]) -> list[Floats]:
+    """The entries of x broadcast together, if one of them is an array."""
+    entries = list(x) if isinstance(x, Sequence) or np.ndim(x) > 1 else []
+    if not any(isinstance(entry, list | tuple) or getattr(entry, "ndim", 0) > 0 for entry in entries):
+        return []
+    _vector("x", [0] * len(entries), words)
+    arrays = [as_floats(entry, "x") for entry in entries]
+    try:
+        return list(np.broadcast_arrays(*arrays))
+    except ValueError:
+        raise InputError(
+            f"the shapes in x do not broadcast together: {[array.shape for array in arrays]}"
+        ) from None
+
+
+def _from_tables(terms: Mapping[Word, int], x: Sequence[Floats], *, is_ito: bool) -> Floats | None:
+    """A sum of single integrals' expectations from the native module, or None if one is beyond its tables."""
+    total = np.zeros(x[0].shape)
+    for word, weight in terms.items():
+        if max(word, default=0) > 2:
+            return None
+        values = _core.iterated_expectation(is_ito, "".join(map(str, word)), x[0], x[len(x) > 1])
+        if values is None:
+            return None
+        total += weight * values
+    return total
+
+
+def _evaluated(polynomial: sympy.Expr, x: Sequence[Floats]) -> Floats:
+    total = np.zeros(x[0].shape)
+    for powers, coefficient in sympy.Poly(polynomial, *sympy.symbols(f"x1:{len(x) + 1}")).terms():
+        total += float(coefficient) * prod(entry**power for entry, power in zip(x, powers, strict=True))
+    return total
 
 
 def _expectation(words: Sequence[Word]) -> HermiteSum:

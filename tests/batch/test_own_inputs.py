@@ -10,7 +10,7 @@ import charlier as ch
 from support import cases
 
 CEV = ch.CEV(sigma=2, beta=0.5)
-PLANES = ("GarchDiffusion", "SABR", "DoubleLognormalVix")
+PLANES = ("GarchDiffusion", "SABR", "NormalSABR", "ShiftedSABR", "DoubleLognormalVix")
 METHODS = [
     (name, method)
     for name, model in cases.BUILT_IN.items()

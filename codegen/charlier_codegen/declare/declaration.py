@@ -107,6 +107,8 @@ class Declaration:
     conditions: tuple[Condition, ...]
     growth: Literal["carry", "zero", "other"]
     definition: Mapping[str, Any] = field(repr=False)
+    # Methods that a built-in model does not offer though they could be derived, with the reason.
+    withheld: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def has_equation(self) -> bool:

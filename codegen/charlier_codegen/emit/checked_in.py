@@ -8,8 +8,10 @@ from . import (
     black_partials,
     catalogue,
     closed_forms,
+    equations,
     hermite_polynomials,
     iterated_tables,
+    xiu_closed_forms,
 )
 
 # Each gives a map from paths in the repository to their text.
@@ -20,6 +22,8 @@ PRINTERS = {
     "closed_forms": closed_forms.files,
     "hermite_polynomials": hermite_polynomials.files,
     "iterated_tables": iterated_tables.files,
+    "equations": equations.files,
+    "xiu_closed_forms": xiu_closed_forms.files,
     "catalogue": catalogue.files,
 }
 SOURCES = tuple(PRINTERS)

@@ -4,7 +4,16 @@ import sympy as sp
 
 from ..methods import cumulant
 from ..methods.common.gaussian_series import ORDER_LIMITS
-from .cpp import array, number
+from ..program.builder import Builder
+from ..program.instructions import Program
+from .cpp import array, member_function, number
+
+
+def _recurrence() -> Program:
+    builder = Builder(sp.symbols("z now minus_n before"))
+    z, now, minus_n, before = builder.inputs
+    # The product that waits for the last step comes last, so that it is the one to be fused.
+    return builder.finish([minus_n * before + z * now])
 
 
 def files() -> dict[str, str]:
@@ -29,5 +38,12 @@ def files() -> dict[str, str]:
         f"/// He_0 to He_{highest}, each as the coefficients of z^(n mod 2), z^(n mod 2 + 2), ..., z^n.",
     ]
     array("double", "hermite_coefficients", (number(float(c)) for row in rows for c in row), lines)
-    lines.append("}  // namespace charlier::generated")
+    lines += [
+        "/// He_(n+1) from z, He_n, -n and He_(n-1). It holds for these times the normal density too.",
+        "struct HermiteRecurrence {",
+        *member_function("next", _recurrence()),
+        "};",
+        "",
+        "}  // namespace charlier::generated",
+    ]
     return {"cpp/include/charlier/generated/hermite_polynomials.hpp": "\n".join(lines) + "\n"}

@@ -6,12 +6,13 @@ import sympy as sp
 
 from ..declare.declaration import Declaration
 from ..program.builder import Builder
-from ..program.instructions import Recipe
+from ..program.instructions import Op, Recipe
 from ..program.taylor import Monomial, Taylor
 from ..symbols import TIME
 from .common import gaussian_series
 from .common.gaussian_series import Operator
 from .common.symbolic import DERIVATIVE, by_power, centres_today, corrections, taylor_terms
+from .common.unrolled import Unrolled
 
 # By number of factors: at least the default order where that is affordable. The tables grow steeply with both, and
 # all of them must fit the budget for generated source. Higher orders are derived on demand.
@@ -58,6 +59,10 @@ def grade(shift: Monomial, power: int, derivative: Monomial) -> int:
     return sum(shift)
 
 
+# By number of factors: the printed series, which price options that each have their own inputs.
+UNROLLED = {1: Unrolled(grade, 1, 4), 2: Unrolled(grade, 2, 4)}
+
+
 def derive(declaration: Declaration, order: int) -> Recipe:
     """The leading values are the variance rate a of log S, and its first two Taylor coefficients in log S.
 
@@ -73,7 +78,11 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     leading = [variance.get((n, *taylor.origin[1:]), builder.value(0)) for n in range(3)]
     terms = gaussian_series.expand(conjugated, taylor, grade, order)
     recipe = gaussian_series.recipe(declaration, builder, leading, terms, order, time_grade=1)
-    return replace(recipe, tables={**recipe.tables, "timed": [int(declaration.time_dependent)]})
+    formulas = dict(recipe.formulas)
+    if (unrolled := UNROLLED.get(declaration.factors)) and not declaration.time_dependent:
+        formulas |= unrolled.formulas(builder, builder.apply(Op.sqrt, leading[0]), terms)
+    tables = {**recipe.tables, "timed": [int(declaration.time_dependent)]}
+    return replace(recipe, formulas=formulas, tables=tables)
 
 
 def term(declaration: Declaration, order: int) -> sp.Expr:

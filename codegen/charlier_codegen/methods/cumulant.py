@@ -14,6 +14,7 @@ from ..program.instructions import Program, Recipe
 from ..program.taylor import Taylor
 from ..symbols import POWER, TIME
 from .common.affine import Riccati, riccati
+from .common.equation import Equation
 
 # The highest order that `Cumulant` accepts, and so the length of the printed inversion.
 MAX_ORDER = 5
@@ -140,3 +141,39 @@ def black_inversion(order: int) -> list[sp.Expr]:
         coefficients.append(sp.expand(derivative.subs(r, 0) / sp.factorial(j)))
         derivative = derivative.diff(r) + j * decay * derivative
     return coefficients
+
+
+def equations() -> dict[str, Equation]:
+    """The steps from the cumulants to the terms of the vol. d is s (d/dx - 1/2), for the base total vol s."""
+    d, quotient, excess, variance, per_variance, last, step, share = sp.symbols(
+        "d quotient excess variance per_variance last step share"
+    )
+    # The generator times T is (D^2 - D) times the quotient, and Black's is (D^2 - D) s^2 / 2.
+    derivative = d / sp.sqrt(variance) + sp.S.Half
+    martingale = sp.expand((derivative**2 - derivative) * variance)
+    found = {
+        "excess": Equation(
+            "Eq. 6: the generator less Black's, over (D^2 - D) s^2.",
+            (quotient, per_variance),
+            sp.expand((quotient - variance / 2) / variance).subs(1 / variance, per_variance),
+        ),
+        "perturbation": Equation(
+            "Eq. 6: the generator less Black's.", (d, variance, excess), martingale * excess
+        ),
+        "next_price": Equation(
+            "Eq. 10: the operator of u_n, from that of u_(n-1), the perturbation and 1 / n.",
+            (last, step, share),
+            last * step * share,
+        ),
+    }
+    size = sp.Dummy()
+    prices, inverse = sp.symbols(f"u1:{MAX_ORDER + 1}"), (sp.S.One, *sp.symbols(f"c2:{MAX_ORDER + 1}"))
+    change = sp.Poly([*reversed(prices), 0], size)
+    vol = sum((change ** (j + 1) * c for j, c in enumerate(inverse)), sp.Poly(0, size))
+    for n in range(2, MAX_ORDER + 1):
+        found[f"term_{n}"] = Equation(
+            f"Eq. 14: term {n} of the vol, from the prices' terms and the c_j of `black_inversion`.",
+            (*prices[:n], *inverse[1:n]),
+            sp.horner(vol.nth(n), *prices[:n]),
+        )
+    return found

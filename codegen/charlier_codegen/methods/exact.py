@@ -22,6 +22,7 @@ class Family(IntEnum):
     cev = 1  # sigma, beta
     quadratic = 2  # sigma, lower, upper
     square_root = 3  # kappa, kappa * theta, sigma
+    normal = 4  # sigma
 
 
 Match = tuple[Family, tuple[sp.Expr, ...]]
@@ -29,7 +30,9 @@ Match = tuple[Family, tuple[sp.Expr, ...]]
 
 def refusal(declaration: Declaration) -> str | None:
     if _recognise(declaration) is None:
-        return "it is not Black-Scholes, Merton, CEV, quadratic volatility or a square-root process"
+        return (
+            "it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process"
+        )
     return None
 
 
@@ -54,6 +57,7 @@ def _recognise(declaration: Declaration) -> Match | None:
         _cev(declaration),
         _quadratic(declaration),
         _square_root(declaration),
+        _normal(declaration),
     ):
         if match and not any(part.has(*declaration.symbols, TIME, *MARKET) for part in match[1]):
             return match
@@ -90,6 +94,13 @@ def _cev(declaration: Declaration) -> Match | None:
     if declaration.jumps or not declaration.traded or not _on_half_line(declaration):
         return None
     return Family.cev, _power_law(declaration)
+
+
+def _normal(declaration: Declaration) -> Match | None:
+    state = declaration.states[0]
+    if declaration.jumps or declaration.growth != "zero" or state.lower.is_finite or state.upper.is_finite:
+        return None
+    return Family.normal, (declaration.volatility[0],)
 
 
 def _quadratic(declaration: Declaration) -> Match | None:

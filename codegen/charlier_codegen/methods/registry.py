@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from ..declare.declaration import Declaration
 from ..declare.equation import equation
 from ..program.instructions import Recipe
-from . import adjoint, cumulant, exact, finite_difference, fourier, hermite, monte_carlo, small_time
+from . import adjoint, cumulant, exact, finite_difference, fourier, hagan, hermite, monte_carlo, small_time
 
 
 class Derivation(Protocol):
@@ -29,6 +29,7 @@ DERIVATIONS: Mapping[str, Derivation] = {
     "finite_difference": finite_difference,
     "cumulant": cumulant,
     "monte_carlo": monte_carlo,
+    "hagan": hagan,
 }
 
 
@@ -40,8 +41,12 @@ def orders(declaration: Declaration, method: str) -> tuple[int, int]:
     return module.compiled_order(declaration), module.order_limit(declaration)
 
 
+def _refusal(declaration: Declaration, method: str) -> str | None:
+    return declaration.withheld.get(method) or DERIVATIONS[method].refusal(declaration)
+
+
 def applicable(declaration: Declaration) -> list[str]:
-    return [method for method in DERIVATIONS if DERIVATIONS[method].refusal(declaration) is None]
+    return [method for method in DERIVATIONS if _refusal(declaration, method) is None]
 
 
 def recipes(declaration: Declaration) -> dict[str, Recipe]:
@@ -54,7 +59,7 @@ def recipes(declaration: Declaration) -> dict[str, Recipe]:
 
 def describe(declaration: Declaration) -> dict[str, Any]:
     """What a model's Python class knows without SymPy: the arguments of charlier._model.Info."""
-    reasons = {method: DERIVATIONS[method].refusal(declaration) for method in DERIVATIONS}
+    reasons = {method: _refusal(declaration, method) for method in DERIVATIONS}
     return {
         "equation": equation(declaration),
         "bounds": {p.name: (p.lower, p.upper) for p in declaration.parameters},

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 
 import sympy as sp
 
@@ -10,10 +11,11 @@ from ..program.builder import Builder
 from ..program.instructions import Op, Recipe
 from ..program.taylor import Monomial, Taylor
 from ..symbols import TIME
-from .common import gaussian_series
+from .common import gaussian_series, power_law
 from .common.gaussian_series import Operator
 from .common.recursion import Term
 from .common.symbolic import EXPIRY, by_power, centres_today, corrections, taylor_terms
+from .common.unrolled import Unrolled
 
 # By number of factors: at least the default order where that is affordable. The tables grow steeply with both, and
 # all of them must fit the budget for generated source. Higher orders are derived on demand.
@@ -59,6 +61,10 @@ def grade(factors: int) -> gaussian_series.Grade:
     return lambda shift, power, derivative: 2 + weight(shift) - power - weight(derivative)
 
 
+# By number of factors: the printed series, which price options that each have their own inputs.
+UNROLLED = {1: Unrolled(grade(1), 1, 8), 2: Unrolled(grade(2), 2, 4)}
+
+
 def derive(declaration: Declaration, order: int) -> Recipe:
     """The leading value is the underlying's volatility today, 1 / D(y0) in eq. 22; p is scaled by it."""
     builder = Builder(declaration.inputs)
@@ -69,7 +75,11 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     terms = gaussian_series.expand(conjugated, taylor, grade(declaration.factors), order)
     deviation = builder.apply(Op.sqrt, builder.lower(2 * conjugated[2, taylor.origin], centres))
     scaled = {term: value * (1 / deviation) ** term.power for term, value in terms.items()}
-    return gaussian_series.recipe(declaration, builder, [deviation], scaled, order, time_grade=2)
+    recipe = gaussian_series.recipe(declaration, builder, [deviation], scaled, order, time_grade=2)
+    formulas, tables = power_law.recipe_parts(declaration)
+    if (unrolled := UNROLLED.get(declaration.factors)) and not declaration.time_dependent:
+        formulas |= unrolled.formulas(builder, deviation, terms)
+    return replace(recipe, formulas={**recipe.formulas, **formulas}, tables={**recipe.tables, **tables})
 
 
 def omega(conjugated: Operator, centres: Mapping[sp.Symbol, sp.Expr], factors: int, order: int) -> sp.Expr:

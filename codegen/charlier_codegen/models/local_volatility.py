@@ -20,6 +20,15 @@ MODELS: dict[str, dict[str, Any]] = {
         "domain": {"S": (0, None)},
         "parameters": {"sigma": nonnegative(2.0), "beta": real(0.5)},
     },
+    "Bachelier": {
+        "summary": "A forward with constant normal volatility, on the whole line.",
+        "yields_name": True,
+        "state": {"F": "spot"},
+        "drift": ["0"],
+        "volatility": ["sigma"],
+        "domain": {"F": (None, None)},
+        "parameters": {"sigma": nonnegative(20.0)},
+    },
     "QuadraticVolatility": {
         "summary": "A futures price that stays between two barriers.",
         "state": {"X": "spot"},

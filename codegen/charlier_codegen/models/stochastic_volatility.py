@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .ranges import GROWTH, between, nonnegative, positive
+from .ranges import GROWTH, between, nonnegative, positive, real
 
 HESTON: dict[str, Any] = {
     "summary": "Square-root stochastic variance.",
@@ -17,6 +17,13 @@ HESTON: dict[str, Any] = {
         "xi": nonnegative(0.5),
         "rho": between(-1, 1, -0.6),
     },
+}
+
+_SABR_PARAMETERS = {
+    "alpha": positive(2.0),
+    "beta": between(0, 1, 0.5),
+    "nu": nonnegative(0.4),
+    "rho": between(-1, 1, -0.3),
 }
 
 MODELS: dict[str, dict[str, Any]] = {
@@ -34,11 +41,29 @@ MODELS: dict[str, dict[str, Any]] = {
         "volatility": ["a * S**beta", "nu * a"],
         "correlation": {("S", "a"): "rho"},
         "domain": {"S": (0, None)},
-        "parameters": {
-            "alpha": positive(2.0),
-            "beta": between(0, 1, 0.5),
-            "nu": nonnegative(0.4),
-            "rho": between(-1, 1, -0.3),
+        "parameters": _SABR_PARAMETERS,
+    },
+    "NormalSABR": {
+        "summary": "Bachelier with a lognormal volatility factor, on the whole line.",
+        "yields_name": True,
+        "state": {"F": "spot", "a": "alpha"},
+        "drift": ["0", "0"],
+        "volatility": ["a", "nu * a"],
+        "correlation": {("F", "a"): "rho"},
+        "domain": {"F": (None, None)},
+        "parameters": {"alpha": positive(20.0), "nu": nonnegative(0.4), "rho": between(-1, 1, -0.3)},
+    },
+    "ShiftedSABR": {
+        "summary": "SABR for a forward plus a shift, absorbed at minus the shift.",
+        "yields_name": True,
+        "state": {"F": "spot", "a": "alpha"},
+        "drift": ["0", "0"],
+        "volatility": ["a * (F + shift)**beta", "nu * a"],
+        "correlation": {("F", "a"): "rho"},
+        "domain": {"F": ("-shift", None)},
+        "withheld": {
+            "adjoint": "it expands about Black-Scholes, and a shifted forward is not a positive traded asset"
         },
+        "parameters": {**_SABR_PARAMETERS, "shift": real(20.0)},
     },
 }

@@ -29,7 +29,7 @@ struct Build {
 
 struct BookOfEngines final : OpenBook {
     BookOfEngines(const Blueprint& plan, Quantity quantity, const Results& results, Interrupt interrupt)
-        : book(plan.engine, {plan.factory, plan.settings}, plan.form, quantity, results, interrupt) {}
+        : book(plan.engine, {plan.factory, plan.settings}, plan.printed, quantity, results, interrupt) {}
 
     void add(const Options& options, const OwnInputs& inputs, std::ptrdiff_t first,
              std::ptrdiff_t step) override {

@@ -1,16 +1,14 @@
-#include "charlier/generated/closed_forms.hpp"
-
 #include "../kernels.hpp"
+#include "charlier/methods/adjoint/rows.hpp"
 #include "charlier/methods/small_time/rows.hpp"
 
 namespace charlier::bindings::CHARLIER_ISA {
 
-ClosedForm closed_form(std::string_view built_in) {
-    ClosedForm found;
-    generated::closed_forms::for_each([&]<class Form>(Form) {
-        if (Form::name == built_in) found = methods::small_time::closed_form<Form>;
-    });
-    return found;
+PriceRows printed_series(MethodId method, int factors) {
+    if (factors > 2) return nullptr;
+    if (method == MethodId::adjoint) return factors == 1 ? adjoint::price_rows<1> : adjoint::price_rows<2>;
+    if (method != MethodId::small_time && method != MethodId::automatic) return nullptr;
+    return factors == 1 ? small_time::price_rows<1> : small_time::price_rows<2>;
 }
 
 }  // namespace charlier::bindings::CHARLIER_ISA

@@ -6,7 +6,8 @@ namespace charlier::bindings::CHARLIER_ISA {
 
 using Factory = std::unique_ptr<Engine>(const Setup&, const Settings&);
 
-Factory automatic, small_time, adjoint, hermite, cumulant, exact, fourier, finite_difference, monte_carlo;
+Factory automatic, small_time, adjoint, hermite, cumulant, exact, fourier, finite_difference, monte_carlo,
+    hagan;
 Factory hermite_parts;
 std::vector<double> hermite_coefficients(const Setup&, std::size_t, std::size_t);
 Report run_batch(const Engine&, Quantity, const Options&, const Results&, Interrupt);
@@ -14,15 +15,15 @@ Faults convert(Conversion, const OneOrMany<double>&, const Contracts&, std::span
 
 Faults black_greeks(const OneOrMany<double>&, GreekContracts, std::span<double>, std::size_t);
 std::unique_ptr<OpenBook> open_book(const Blueprint&, Quantity, const Results&, Interrupt);
-ClosedForm closed_form(std::string_view);
+PriceRows printed_series(MethodId, int);
 
 extern constinit const Kernels table{.engines = {automatic, small_time, adjoint, hermite, cumulant, exact,
-                                                 fourier, finite_difference, monte_carlo},
+                                                 fourier, finite_difference, monte_carlo, hagan},
                                      .run_batch = run_batch,
                                      .convert = convert,
                                      .black_greeks = black_greeks,
                                      .open_book = open_book,
-                                     .closed_form = closed_form,
+                                     .printed_series = printed_series,
                                      .hermite_parts = hermite_parts,
                                      .hermite_coefficients = hermite_coefficients};
 

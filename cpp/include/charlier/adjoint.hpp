@@ -2,6 +2,7 @@
 #pragma once
 
 #include "charlier/methods/adjoint/engine.hpp"
+#include "charlier/methods/adjoint/rows.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier::inline CHARLIER_ISA {
@@ -15,6 +16,11 @@ struct Adjoint {
 
     auto build(const model::Setup& setup) const {
         return methods::adjoint::make(setup, {.order = Order, .steps = steps});
+    }
+
+    template <class Model>
+    methods::PriceRows rows() const {
+        return steps == 1 ? methods::adjoint::price_rows<Model::spec().factors> : nullptr;
     }
 };
 

@@ -19,6 +19,11 @@ struct Auto {
     static constexpr MethodId id = MethodId::automatic;
     double tol = 1e-6;
 
+    template <class Model>
+    methods::PriceRows rows() const {
+        return SmallTime<>{}.rows<Model>();
+    }
+
     /// Only the engines that apply to the model are compiled.
     template <class Model>
     auto build_for(const model::Setup& setup, bool few_options = false) const {

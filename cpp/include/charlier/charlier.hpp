@@ -9,6 +9,7 @@
 #include "charlier/finite_difference.hpp"
 #include "charlier/fourier.hpp"
 #include "charlier/generated/models.hpp"
+#include "charlier/hagan.hpp"
 #include "charlier/hermite.hpp"
 #include "charlier/implied_vol.hpp"
 #include "charlier/monte_carlo.hpp"

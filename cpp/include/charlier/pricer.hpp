@@ -16,7 +16,7 @@
 #include "charlier/implied_vol.hpp"
 #include "charlier/kind.hpp"
 #include "charlier/market.hpp"
-#include "charlier/methods/small_time/rows.hpp"
+
 #include "charlier/spec.hpp"
 
 namespace charlier::inline CHARLIER_ISA {
@@ -109,6 +109,10 @@ class Pricer {
         return run(batch::Quantity::implied_vol, book, vols.size(), {vols.data()});
     }
 
+    Report implied_normal_vol(const OptionBook& book, std::span<double> vols) const {
+        return run(batch::Quantity::implied_normal_vol, book, vols.size(), {vols.data()});
+    }
+
     /// `planes` holds every option's price, then every delta, gamma, theta, rho and dividend rho, then the
     /// sensitivities to each parameter.
     Report greeks(const OptionBook& book, std::span<double> planes) const {
@@ -127,6 +131,18 @@ class Pricer {
 
     Report implied_vol(std::span<const double> strikes, double expiry, std::span<double> vols) const {
         return run(batch::Quantity::implied_vol, strikes, {&expiry, 0}, Kind::call, into(strikes, vols, {}));
+    }
+
+    /// Bachelier's vol, in units of price.
+    double implied_normal_vol(double strike, double expiry) const {
+        double vol;
+        implied_normal_vol({&strike, 1}, expiry, {&vol, 1});
+        return vol;
+    }
+
+    Report implied_normal_vol(std::span<const double> strikes, double expiry, std::span<double> vols) const {
+        return run(batch::Quantity::implied_normal_vol, strikes, {&expiry, 0}, Kind::call,
+                   into(strikes, vols, {}));
     }
 
     /// A series, order by order; `out` has one place for each.
@@ -214,18 +230,16 @@ class Pricer {
         if (book.spot) inputs[count] = column("spot", *book.spot, size);
         if (book.rate) inputs[count + 1] = column("rate", *book.rate, size);
         if (book.dividend) inputs[count + 2] = column("dividend", *book.dividend, size);
-        methods::ClosedForm form;
-        if constexpr (requires { typename Model::ClosedForm; } &&
-                      (Method::id == MethodId::automatic || Method::id == MethodId::small_time))
-            form = methods::small_time::closed_form<typename Model::ClosedForm>;
+        methods::PriceRows printed = nullptr;
+        if constexpr (requires { method_.template rows<Model>(); }) printed = method_.template rows<Model>();
         batch::Book priced(
-            *engine_, [this](const model::Setup& setup, bool few) { return build(setup, few); }, form,
+            *engine_, [this](const model::Setup& setup, bool few) { return build(setup, few); }, printed,
             quantity, results);
         constexpr Kind call = Kind::call;
-        priced.add({size, column("strike", book.strike, size), column("expiry", book.expiry, size),
-                    quantity == batch::Quantity::implied_vol ? numerics::Column<const Kind>{&call, 0}
-                                                             : column("kind", book.kind, size)},
-                   inputs, 0, 1);
+        priced.add(
+            {size, column("strike", book.strike, size), column("expiry", book.expiry, size),
+             is_vol(quantity) ? numerics::Column<const Kind>{&call, 0} : column("kind", book.kind, size)},
+            inputs, 0, 1);
         return priced.finish();
     }
 

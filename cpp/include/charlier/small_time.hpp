@@ -2,6 +2,7 @@
 #pragma once
 
 #include "charlier/methods/small_time/engine.hpp"
+#include "charlier/methods/small_time/rows.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier::inline CHARLIER_ISA {
@@ -12,6 +13,11 @@ struct SmallTime {
     static constexpr MethodId id = MethodId::small_time;
 
     auto build(const model::Setup& setup) const { return methods::small_time::make(setup, {.order = Order}); }
+
+    template <class Model>
+    methods::PriceRows rows() const {
+        return methods::small_time::price_rows<Model::spec().factors>;
+    }
 };
 
 }  // namespace charlier::inline CHARLIER_ISA

@@ -28,6 +28,16 @@ def lognormal_tails(forward, strikes, width, side):
     return special.ndtr(side * (high - width)), forward * special.ndtr(side * high)
 
 
+def normal(forward, strikes, deviation):
+    def tails(side):
+        probability = special.ndtr(side * (forward - strikes) / deviation)
+        return probability, forward * probability + side * deviation**2 * stats.norm.pdf(
+            strikes, forward, deviation
+        )
+
+    return from_tails(forward, strikes, tails)
+
+
 def chi_squared(side, *arguments):
     return (stats.ncx2.sf if side > 0 else stats.ncx2.cdf)(*arguments)
 

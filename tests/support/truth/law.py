@@ -1,6 +1,6 @@
 """What a reference method knows about the underlying at one expiry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,10 @@ class Law:
     values: np.ndarray
     error_bounds: np.ndarray
     forward_error_bound: float = 0.0
+
+    def moved(self, shift):
+        """The law of the underlying plus `shift`."""
+        return replace(self, forward=self.forward + shift, strikes=self.strikes + shift)
 
     def payoff(self, kind):
         """The undiscounted price of one of the six kinds, and a bound on its error."""

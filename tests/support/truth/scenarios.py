@@ -95,6 +95,12 @@ def black_scholes(draw, **jumps):
     return {"sigma": sigma, **jumps}, formulas.merton(draw.forward, strikes, draw.expiry, sigma, **jumps)
 
 
+def bachelier(draw):
+    sigma, draw.dividend = draw.spot * draw.between(0.03, 3), draw.rate
+    deviation = sigma * draw.expiry**0.5
+    return {"sigma": sigma}, formulas.normal(draw.spot, draw.spot + deviation * draw.deviations, deviation)
+
+
 def merton(draw):
     return black_scholes(draw, intensity=draw.between(0.05, 10), **draw.normal_jumps())
 
@@ -352,8 +358,34 @@ def sabr(draw):
     )
 
 
+def normal_sabr(draw):
+    """The chain's axis is a positive one, so the forward is moved up beyond any path's reach, and back."""
+    alpha, nu = draw.spot * draw.between(0.05, 1), min(draw.between(0.1, 2.5), 0.8 / draw.expiry**0.5)
+    rho, width, spread = draw.uniform(-0.9, 0.9), alpha * draw.expiry**0.5, nu * draw.expiry**0.5
+    reach = 8 * width * np.exp(3 * spread)
+    law = chains.two_factors(
+        Axis(2 * reach, width / (2 * reach), 0.7, 0.4, 0.14),
+        Axis(alpha, 2 * spread, spread * (6 + spread / 2), 6 * spread, 0.22),
+        draw.expiry,
+        lambda s, a: ((0 * s, a * a), (0 * a, (nu * a) ** 2), rho * nu * a * a),
+        lambda *_: 2 * reach + width * draw.deviations,
+        forward=2 * reach,
+    )
+    return {"alpha": alpha, "nu": nu, "rho": rho}, law.moved(draw.spot - 2 * reach)
+
+
+def shifted_sabr(draw):
+    """SABR's own draws, moved down by a shift."""
+    draw.dividend = draw.rate
+    parameters, law = sabr(draw)
+    shift = draw.spot * draw.uniform(0, 0.9)
+    draw.spot -= shift
+    return {**parameters, "shift": shift}, law.moved(-shift)
+
+
 MAKERS = {
     "BlackScholes": black_scholes,
+    "Bachelier": bachelier,
     "CEV": cev,
     "QuadraticVolatility": quadratic_volatility,
     "QuadraticVariance": quadratic_variance,
@@ -368,6 +400,8 @@ MAKERS = {
     "Bates": bates,
     "GarchDiffusion": garch_diffusion,
     "SABR": sabr,
+    "NormalSABR": normal_sabr,
+    "ShiftedSABR": shifted_sabr,
     "GarchVix": garch_vix,
     "DoubleLognormalVix": double_lognormal_vix,
 }

@@ -24,7 +24,7 @@ _SPARE_TERMS = 2
 # Past these orders, rounding in the engine's tables outgrows what another term gains.
 _DIFFUSION_ORDER_LIMIT, _GENERAL_ORDER_LIMIT = 16, 10
 # Where the recipe grows with the order, only that of `Hermite()` is derived ahead of time.
-_DEFAULT_ORDER = 3
+DEFAULT_ORDER = 3
 
 
 def order_limit(declaration: Declaration) -> int:
@@ -36,7 +36,7 @@ def compiled_order(declaration: Declaration) -> int:
     """A recipe depends on the order only through the Taylor series of its coefficients in a second factor."""
     form = standard_form(declaration)
     finite = all(part.is_polynomial(form.second) for part in (form.drift, *form.others))
-    return order_limit(declaration) if finite else _DEFAULT_ORDER
+    return order_limit(declaration) if finite else DEFAULT_ORDER
 
 
 def derive(declaration: Declaration, order: int) -> Recipe:

@@ -8,6 +8,7 @@ import sympy as sp
 
 from ...declare.declaration import Declaration, DoubleExponentialSize, level_range
 from ...symbols import SPOT, exprel, exprel2
+from .recurrences import unit_drift
 
 # Runs over the whole line as the underlying runs over its range: log(level / anchor) for a positive one.
 POSITION = sp.Symbol("_position", real=True)
@@ -83,7 +84,7 @@ class Form:
     @property
     def unit_drift(self) -> sp.Expr:
         """The drift of the level once it is transformed to unit volatility: mu_Y of section 2.1."""
-        return self.drift / self.volatility - self.volatility.diff(self.level) / 2
+        return unit_drift(self.drift, 1 / self.volatility, self.volatility.diff(self.level))
 
     @property
     def potential(self) -> sp.Expr:

@@ -17,6 +17,7 @@ import sympy as sp
 from ...declare.declaration import Declaration, DoubleExponentialSize, NormalSize
 from ...symbols import RATE, SPOT
 from .form import POSITION, Form, standard_form
+from .recurrences import jump_exponent
 
 STRIKE = sp.Dummy("strike", positive=True)
 KINDS = ("call", "digital_call", "asset_call")
@@ -319,8 +320,8 @@ def _one_sided_terms(
     p, x = sp.Dummy("p"), POSITION
     sigma, intensity = calculus.volatility, calculus.intensity
     tilt = calculus.drift / sigma**2
-    psi = sigma**2 * p**2 / 2 + calculus.drift * p - intensity - RATE
-    kappa = intensity + RATE + calculus.drift * tilt / 2
+    psi = jump_exponent(p, sigma, calculus.drift, intensity + RATE)
+    kappa = -jump_exponent(-tilt, sigma, calculus.drift, intensity + RATE)
     transform = {"call": STRIKE / (p * (p - 1)), "digital_call": 1 / p, "asset_call": STRIKE / (p - 1)}[kind]
     q, t = p + tilt, sp.Dummy("t")
 

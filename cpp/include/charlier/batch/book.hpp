@@ -1,6 +1,6 @@
 // A book: options that each have their own spot, rates or parameters.
 //
-// A printed closed form prices what it can across lanes, and engines price the rest.
+// A printed series prices what it can across lanes, and engines price the rest.
 #pragma once
 
 #include <algorithm>
@@ -14,17 +14,16 @@
 
 namespace charlier::batch::inline CHARLIER_ISA {
 
-/// Takes a book in parts. With a closed form that settles every option, it allocates nothing.
+/// Takes a book in parts. With a printed series that settles every option, it allocates nothing.
 template <class Build>
 class Book {
   public:
-    /// `build(const Setup&, bool few_options)` makes an engine like `own`. `form` is the model's, if it has
-    /// one.
-    Book(const Engine& own, Build build, ClosedForm form, Quantity quantity, const Results& results,
+    /// `build(const Setup&, bool few_options)` makes an engine like `own`. `printed` may be null.
+    Book(const Engine& own, Build build, PriceRows printed, Quantity quantity, const Results& results,
          Interrupt interrupt = {})
         : own_(own),
           setup_(own.setup()),
-          form_(form),
+          printed_(printed),
           quantity_(quantity),
           results_(results),
           interrupt_(interrupt),
@@ -42,29 +41,30 @@ class Book {
         const bool shared = alike && options.size >= worth_an_engine;
         if (shared && complete && !(setup_.spec().scale_free && inputs[count_].data != nullptr))
             return engines_.price_alike(options, inputs, first, step);
-        const bool in_lanes = !shared && has_closed_form(part);
+        const bool in_lanes = !shared && suits_lanes(part);
         for (std::size_t start = 0; start < options.size && !(start > 0 && interrupt_());
              start += Rows::capacity) {
-            std::uint16_t open[Rows::capacity];
+            const std::size_t count = std::min(Rows::capacity, options.size - start);
+            if (in_lanes && printed_ != nullptr && complete && options.kind.stride == 0 &&
+                all_live(options.strike, start, count) && all_live(options.expiry, start, count)) {
+                price_in_lanes(part, Places{start}, count);
+                continue;
+            }
+            std::uint32_t open[Rows::capacity];
             std::size_t size = 0;
-            for (std::size_t i = start; i < std::min(start + Rows::capacity, options.size); ++i) {
+            for (std::size_t i = start; i < start + count; ++i) {
                 if (!complete && is_missing(inputs, i)) {
-                    leave_out(part.place(i));
-                } else if (in_lanes && is_live(options.strike[i]) && is_live(options.expiry[i])) {
-                    open[size++] = static_cast<std::uint16_t>(i - start);
+                    results_.fill(own_, quantity_, part.place(i), math::not_a_number, math::not_a_number);
+                } else if (in_lanes && printed_ != nullptr && is_live(options.strike[i]) &&
+                           is_live(options.expiry[i])) {
+                    open[size++] = static_cast<std::uint32_t>(i - start);
                 } else {
                     engines_.defer(options, inputs, i, part.place(i));
                 }
             }
-            for (std::uint16_t *from = open, *const end = open + size; from != end;) {
-                const std::size_t leader = start + *from;
-                std::uint16_t* const to =
-                    options.kind.stride == 0 ? end : std::partition(from, end, [&](std::uint16_t i) {
-                        return options.alike(start + i, leader);
-                    });
-                price_in_lanes(part, start, {from, to});
-                from = to;
-            }
+            for_each_alike(options, start, {open, size}, [&](std::span<std::uint32_t> group) {
+                price_in_lanes(part, Places{start, group.data()}, group.size());
+            });
         }
     }
 
@@ -82,11 +82,20 @@ class Book {
 
     static bool is_live(double x) { return x > 0.0 && x < math::infinity; }
 
-    bool has_closed_form(const Part& part) const {
-        const Engine::Traits& traits = own_.traits();
-        const bool series = traits.method == MethodId::small_time ? traits.terms <= form_.order + 1
-                                                                  : traits.method == MethodId::automatic;
-        return form_.price != nullptr && series && quantity_ == Quantity::price &&
+    static bool all_live(Column<const double> column, std::size_t start, std::size_t count) {
+        return column.stride == 0 ? is_live(column[0])
+                                  : column.stride == 1 && all_positive(&column[start], count);
+    }
+
+    /// A model that only scales with its spot has a cheaper way to a new one, and `Auto` prefers its formula.
+    bool suits_lanes(const Part& part) const {
+        const auto given =
+            std::ranges::count_if(part.inputs, [](const auto& column) { return column.data != nullptr; });
+        const ModelSpec& spec = setup_.spec();
+        const bool by_formula =
+            own_.traits().method == MethodId::automatic && spec.find(MethodId::exact) != nullptr;
+        if (spec.scale_free && (by_formula || given == (part.inputs[count_].data != nullptr))) return false;
+        return (quantity_ == Quantity::price || quantity_ == Quantity::greeks) &&
                part.options.exercise == Exercise::european &&
                (part.inputs[count_ + 1].data != nullptr || setup_.market().rate.is_flat()) &&
                (part.inputs[count_ + 2].data != nullptr || setup_.market().dividend.is_flat());
@@ -103,6 +112,8 @@ class Book {
                                         ? Parameter{"spot", setup_.lowest(), setup_.highest(), true, true}
                                         : Parameter{n == count_ + 1 ? "rate" : "dividend", -math::infinity,
                                                     math::infinity, true, true};
+            if (column.stride == 1 && all_between(column.data, part.options.size, range.lower, range.upper))
+                continue;
             for (std::size_t i = 0; i < (column.stride == 0 ? 1 : part.options.size); ++i) {
                 const double value = column[i];
                 if ((value > range.lower && value < range.upper) || model::detail::allows(range, value))
@@ -135,58 +146,57 @@ class Book {
         });
     }
 
-    void leave_out(std::ptrdiff_t place) const {
-        const Results into = results_.from(place, 1);
-        for (std::size_t p = 0; p < plane_count(own_, quantity_); ++p)
-            into.value[p * into.plane] = math::not_a_number;
-        const MethodId method = own_.traits().method;
-        if (into.error != nullptr) *into.error = math::not_a_number;
-        if (into.method != nullptr) *into.method = method == MethodId::automatic ? MethodId::exact : method;
-    }
-
-    /// The options at `start + offsets[j]`, which are of one kind.
-    void price_in_lanes(const Part& part, std::size_t start, std::span<const std::uint16_t> offsets) {
-        const std::size_t size = offsets.size(),
-                          padded = (size + Rows::padding - 1) / Rows::padding * Rows::padding;
-        double columns[ClosedForm::max_inputs + 2][Rows::capacity], price[Rows::capacity],
+    /// These options are of one kind.
+    void price_in_lanes(const Part& part, Places places, std::size_t size) {
+        const std::size_t padded = (size + Rows::padding - 1) / Rows::padding * Rows::padding;
+        alignas(Lane) double columns[max_parameters + 5][Rows::capacity], values[max_greeks][Rows::capacity],
             error[Rows::capacity];
         std::size_t used = 0;
-        const auto gather = [&](Column<const double> column) {
+        const auto gather = [&](Column<const double> column) -> Column<const double> {
+            if (column.stride == 0) return column;
+            if (column.stride == 1 && places.offsets == nullptr && size == padded)
+                return {&column[places.start]};
             double* const into = columns[used++];
-            for (std::size_t j = 0; column.stride != 0 && j < size; ++j) into[j] = column[start + offsets[j]];
-            std::fill(into + (column.stride != 0 ? size : 0), into + padded, column[start + offsets[0]]);
-            return into;
+            for (std::size_t j = 0; j < padded; ++j) into[j] = column[places[j < size ? j : 0]];
+            return {into};
         };
-        Rows rows{size,
-                  part.options.claim(start + offsets[0]).payoff,
+        Rows rows{setup_.spec(),
+                  size,
+                  part.options.claim(places[0]).payoff,
                   {},
                   gather(part.options.strike),
                   gather(part.options.expiry),
-                  price,
-                  error};
+                  values[0],
+                  results_.error != nullptr ? error : nullptr,
+                  quantity_ == Quantity::greeks};
         const Inputs<double> own = setup_.inputs(0.0);
         for (std::size_t n = 0; n < count_ + 3; ++n)
-            rows.inputs[n] = gather(part.inputs[n].data != nullptr ? part.inputs[n]
-                                                                   : Column<const double>{&own.values[n], 0});
+            rows.inputs[n] = part.inputs[n].data != nullptr ? gather(part.inputs[n])
+                                                            : Column<const double>{&own.values[n], 0};
         const Engine::Traits& traits = own_.traits();
         const bool automatic = traits.method == MethodId::automatic;
-        form_.price(rows, {automatic ? form_.order : traits.terms - 1, traits.tolerance, automatic});
+        if (printed_ == nullptr || !printed_(rows, {traits.terms - 1, traits.tolerance, automatic})) {
+            printed_ = nullptr;
+            std::fill_n(values[0], size, math::not_a_number);
+        }
+        const std::size_t planes = plane_count(own_, quantity_);
         for (std::size_t j = 0; j < size; ++j) {
-            const std::size_t i = start + offsets[j];
-            const std::ptrdiff_t place = part.place(i);
-            if (std::isnan(price[j])) {
-                engines_.defer(part.options, part.inputs, i, place);
+            const std::ptrdiff_t place = part.place(places[j]);
+            if (std::isnan(values[0][j])) {
+                engines_.defer(part.options, part.inputs, places[j], place);
                 continue;
             }
-            results_.value[place] = price[j];
+            for (std::size_t p = 0; p < planes; ++p)
+                (results_.value + p * results_.plane)[place] = values[p][j];
             if (results_.error != nullptr) results_.error[place] = error[j];
-            if (results_.method != nullptr) results_.method[place] = MethodId::small_time;
+            if (results_.method != nullptr)
+                results_.method[place] = automatic ? MethodId::small_time : traits.method;
         }
     }
 
     const Engine& own_;
     const Setup& setup_;
-    ClosedForm form_;
+    PriceRows printed_;
     Quantity quantity_;
     Results results_;
     Interrupt interrupt_;

@@ -5,8 +5,8 @@
 #include <bit>
 #include <cmath>
 #include <cstddef>
+#include <optional>
 #include <span>
-#include <vector>
 
 #include "charlier/batch/options.hpp"
 #include "charlier/batch/runs.hpp"
@@ -35,7 +35,7 @@ class BatchVisitor {
         if (quantity_ != Quantity::gradient) note_caveats(run.payoff, run.strikes, run.expiry);
         if (quantity_ == Quantity::caveats) return;
         if (quantity_ == Quantity::price) return prices(run, places);
-        if (quantity_ == Quantity::implied_vol) return vols(run, places);
+        if (is_vol(quantity_)) return vols(run, places);
         planes(run, places);
     }
 
@@ -68,7 +68,7 @@ class BatchVisitor {
         }
         if (invalid) report_.invalid.add(strike, expiry, 0.0);
         if (missing || invalid) return fill(index, math::not_a_number, math::not_a_number);
-        if (quantity_ == Quantity::implied_vol) {
+        if (is_vol(quantity_)) {
             report_.no_vol.add(strike, expiry, 0.0);
             return fill(index, math::not_a_number, math::not_a_number);
         }
@@ -90,7 +90,7 @@ class BatchVisitor {
         if (matters(engine_, Caveat::assumed_floor, expiry))
             note(Caveat::assumed_floor, report_.assumed_floor, strikes, expiry);
         // Puts, digitals and vols have no part in a bubble.
-        if (quantity_ != Quantity::implied_vol && payoff.pays_underlying() && !payoff.below &&
+        if (!is_vol(quantity_) && payoff.pays_underlying() && !payoff.below &&
             matters(engine_, Caveat::bubble, expiry))
             note(Caveat::bubble, report_.bubble, strikes, expiry);
     }
@@ -115,17 +115,14 @@ class BatchVisitor {
 
     template <class T>
     void scatter(const T* values, std::size_t count, T* array, Places places) const {
-        for (std::size_t i = 0; array != nullptr && i < count; ++i) put(array, places[i], values[i]);
+        if (array == nullptr) return;
+        if (places.offsets == nullptr && results_.stride == 1)
+            return void(std::copy_n(values, count, array + places.start));
+        for (std::size_t i = 0; i < count; ++i) put(array, places[i], values[i]);
     }
 
-    /// `first` in the first plane, and `rest` in the others and as the error.
-    void fill(std::size_t index, double first, double rest) {
-        for (std::size_t p = 0; p < plane_count(engine_, quantity_); ++p) {
-            put(results_.value + p * results_.plane, index, p == 0 ? first : rest);
-        }
-        put(results_.error, index, rest);
-        const MethodId method = engine_.traits().method;
-        put(results_.method, index, method == MethodId::automatic ? MethodId::exact : method);
+    void fill(std::size_t index, double first, double rest) const {
+        results_.fill(engine_, quantity_, static_cast<std::ptrdiff_t>(index) * results_.stride, first, rest);
     }
 
     void expired(std::size_t index, double strike, Payoff payoff) {
@@ -185,8 +182,9 @@ class BatchVisitor {
     void vols(const Run& run, Places places) {
         double vol[max_run], error[max_run], price_error[max_run];
         const Engine::Traits& traits = engine_.traits();
-        const bool direct = engine_.implied_vols(run, vol, error);
-        if (!direct) vols_from_prices(engine_, run, vol, error, price_error);
+        const VolKind kind = quantity_ == Quantity::implied_vol ? VolKind::black : VolKind::normal;
+        const bool direct = engine_.implied_vols(run, kind, vol, error);
+        if (!direct) vols_from_prices(engine_, run, kind, vol, error, price_error);
         // A named series is held to its error in price, and every other method to its error in vol.
         const bool in_price = traits.terms > 0;
         if (direct && in_price) {
@@ -222,27 +220,22 @@ class BatchVisitor {
     }
 
     void planes(const Run& run, Places places) {
-        std::vector<double> values(plane_count(engine_, quantity_) * run.size());
-        const bool judged = quantity_ == Quantity::greeks && engine_.traits().method == MethodId::automatic;
-        std::vector<WorstGreek> worst(judged ? run.size() : 0);
+        GreekScratch values(plane_count(engine_, quantity_) * run.size());
+        if (quantity_ == Quantity::greeks && engine_.traits().method == MethodId::automatic) {
+            judged_greeks(run, greek_outputs(values.data(), run.size()));
+            return scatter_planes(values.data(), run.size(), places);
+        }
         const std::size_t already_inaccurate = report_.inaccurate.count;
         double price[max_run], error[max_run];
         if (quantity_ != Quantity::gradient) evaluate_checked(run, price, error, nullptr);
         if (quantity_ == Quantity::terms) {
             engine_.terms(run, values.data(), run.size());
         } else {
-            GreekOutputs out = greek_outputs(values.data(), run.size());
-            if (judged) out.worst = worst.data();
-            engine_.greeks(run, out);
-            if (quantity_ == Quantity::greeks) std::copy_n(price, run.size(), out.price);
-        }
-        for (std::size_t i = 0; i < worst.size(); ++i) {
-            if (!(worst[i].share <= greek_tolerance_ratio * engine_.traits().tolerance))
-                report_.greeks.add(run.strikes[i], run.expiry, worst[i].share, worst[i].plane);
+            engine_.greeks(run, greek_outputs(values.data(), run.size()));
+            if (quantity_ == Quantity::greeks) std::copy_n(price, run.size(), values.data());
         }
         // A price may be good where a derivative of it could not be found.
-        for (std::size_t i = 0;
-             !judged && report_.inaccurate.count == already_inaccurate && i < values.size(); ++i) {
+        for (std::size_t i = 0; report_.inaccurate.count == already_inaccurate && i < values.size(); ++i) {
             if (std::isfinite(values[i])) continue;
             report_.inaccurate.add(run.strikes[i % run.size()], run.expiry, math::infinity);
             if (quantity_ == Quantity::greeks)
@@ -250,6 +243,19 @@ class BatchVisitor {
                                    i / run.size());
         }
         scatter_planes(values.data(), run.size(), places);
+    }
+
+    /// `Auto` holds each Greek to a tolerance of its own, and has the prices at hand.
+    void judged_greeks(const Run& run, GreekOutputs out) {
+        WorstGreek worst[max_run];
+        double error[max_run];
+        out.worst = worst, out.price_error = error;
+        engine_.greeks(run, out);
+        check(run, run.strikes, {&run.expiry, 0}, out.price, error, {}, {});
+        for (std::size_t i = 0; i < run.size(); ++i) {
+            if (!(worst[i].share <= greek_tolerance_ratio * engine_.traits().tolerance))
+                report_.greeks.add(run.strikes[i], run.expiry, worst[i].share, worst[i].plane);
+        }
     }
 
     void evaluate_checked(const Run& run, double* price, double* error, MethodId* method) {
@@ -302,7 +308,12 @@ inline Report run_batch(const Engine& engine, Quantity quantity, const Options& 
                         const Results& results, Interrupt interrupt = {}) {
     Report report;
     BatchVisitor visitor(engine, quantity, options, results, interrupt, report);
-    RunCutter<BatchVisitor>(engine, options, quantity == Quantity::price, visitor).walk();
+    std::optional<InterruptScope> scope;
+    if (engine.traits().costly_expiries) scope.emplace(interrupt);
+    try {
+        RunCutter<BatchVisitor>(engine, options, quantity == Quantity::price, visitor).walk();
+    } catch (const Interrupted&) {  // The caller knows that it asked for this.
+    }
     return report;
 }
 

@@ -44,7 +44,19 @@ struct InvalidInput : InputError {
 /// `terms` has a plane for each order. `greeks` has those of `Greek`, then one a parameter.
 /// `gradient` has the price, then one a parameter, and is not checked for accuracy.
 /// `caveats` prices nothing, and only reports those of the model.
-enum class Quantity : std::uint8_t { price, implied_vol, terms, greeks, gradient, caveats };
+enum class Quantity : std::uint8_t {
+    price,
+    implied_vol,
+    terms,
+    greeks,
+    gradient,
+    caveats,
+    implied_normal_vol
+};
+
+constexpr bool is_vol(Quantity quantity) {
+    return quantity == Quantity::implied_vol || quantity == Quantity::implied_normal_vol;
+}
 
 inline std::size_t plane_count(const Engine& engine, Quantity quantity) {
     const std::size_t parameters = engine.setup().parameters().size();
@@ -66,6 +78,17 @@ struct Results {
     Results from(std::ptrdiff_t first, std::ptrdiff_t step) const {
         return {value + first, error != nullptr ? error + first : nullptr,
                 method != nullptr ? method + first : nullptr, step, plane};
+    }
+
+    /// For an option that no method prices: `first` in the first plane, and `rest` in the others and as the
+    /// error.
+    void fill(const Engine& engine, Quantity quantity, std::ptrdiff_t place, double first,
+              double rest) const {
+        for (std::size_t p = 0; p < plane_count(engine, quantity); ++p)
+            (value + p * plane)[place] = p == 0 ? first : rest;
+        if (error != nullptr) error[place] = rest;
+        const MethodId own = engine.traits().method;
+        if (method != nullptr) method[place] = own == MethodId::automatic ? MethodId::exact : own;
     }
 };
 
@@ -118,14 +141,6 @@ struct Report {
         if (later.clean()) return;
         for (const auto& [name, finding] : findings) (this->*finding).merge(later.*finding);
     }
-};
-
-/// Asked between runs whether to abandon the batch.
-struct Interrupt {
-    bool (*requested)(void* context) = nullptr;
-    void* context = nullptr;
-
-    bool operator()() const { return requested != nullptr && requested(context); }
 };
 
 }  // namespace charlier::batch

@@ -22,6 +22,18 @@ struct Places {
     std::size_t operator[](std::size_t i) const { return start + (offsets != nullptr ? offsets[i] : i); }
 };
 
+/// Sorts the options at `start + offsets[i]` into groups that differ only in strike and expiry, and visits
+/// each.
+void for_each_alike(const Options& options, std::size_t start, std::span<std::uint32_t> offsets, auto visit) {
+    while (!offsets.empty()) {
+        const std::size_t leader = start + offsets[0];
+        const auto end = std::partition(offsets.begin(), offsets.end(),
+                                        [&](std::uint32_t i) { return options.alike(start + i, leader); });
+        visit(std::span(offsets.begin(), end));
+        offsets = {end, offsets.end()};
+    }
+}
+
 /// Hands each option of a batch to exactly one of `visitor.run(Run, Places)`, `visitor.mixed(payoff, strikes,
 /// expiries, Places)` and `visitor.edge(index)`. The last takes what an engine may not be given: NaN, zero,
 /// negative and infinite arguments. `visitor.stopped()` ends the walk early.
@@ -99,14 +111,9 @@ class RunCutter {
             offsets[count++] = static_cast<std::uint32_t>(i);
         }
         const bool mixed = mix_ && changes * worthwhile_run > count;
-        for (std::uint32_t *first = offsets, *const end = offsets + count; first != end;) {
-            const std::size_t leader = start + *first;
-            std::uint32_t* const last = std::partition(
-                first, end, [&](std::uint32_t i) { return options_.alike(start + i, leader); });
-            const std::span<std::uint32_t> group(first, last);
+        for_each_alike(options_, start, {offsets, count}, [&](std::span<std::uint32_t> group) {
             mixed ? as_mixed(start, group) : by_expiry(start, group);
-            first = last;
-        }
+        });
     }
 
     void as_mixed(std::size_t start, std::span<const std::uint32_t> offsets) {

@@ -8,8 +8,6 @@
 #include <cmath>
 #include <cstddef>
 #include <memory>
-#include <numeric>
-#include <vector>
 
 #include "charlier/batch/driver.hpp"
 
@@ -72,6 +70,7 @@ class SharedEngines {
         key[count_] = anchor(spot, options.claim(i).payoff);
         waiting_.push_back(
             {options.strike[i], options.expiry[i], spot, place, options.kind[i], keys_.size() - count_ - 3});
+        exercise_ = options.exercise;
         if (waiting_.size() == max_waiting) flush();
     }
 
@@ -90,7 +89,7 @@ class SharedEngines {
             for (end = start + 1; end < limit && order(waiting_[start], waiting_[end]) == 0;) ++end;
             price_together({&waiting_[start], end - start});
         }
-        waiting_.clear(), keys_.clear();
+        waiting_.resize(0), keys_.resize(0);
         return report_;
     }
 
@@ -143,6 +142,7 @@ class SharedEngines {
             const Setup setup = setup_of(values, position);
             latest_ = refusing(
                 position, [&] { return std::unique_ptr<Engine>(build_(setup, size < worth_an_engine)); });
+            latest_->borrow_from(own_);
             std::copy_n(values, count_ + 3, latest_values_);
         }
         return *latest_;
@@ -150,7 +150,7 @@ class SharedEngines {
 
     /// How a plane grows with the spot and the strike together.
     double scaling(double ratio, Payoff payoff, std::size_t plane) const {
-        if (quantity_ == Quantity::implied_vol || ratio == 1.0) return 1.0;
+        if (is_vol(quantity_)) return quantity_ == Quantity::implied_vol ? 1.0 : ratio;
         double factor = payoff.pays_underlying() ? ratio : payoff.is_digital() ? 1.0 : 1 / ratio;
         for (std::size_t n = 0; quantity_ == Quantity::greeks && plane <= greek::gamma && n < plane; ++n)
             factor /= ratio;
@@ -171,7 +171,7 @@ class SharedEngines {
         }
         values_.resize(planes * size);
         Report found = run_batch(engine_for(key, size, static_cast<std::size_t>(group[0].place)), quantity_,
-                                 {size, {strikes}, {expiries}, {kinds}},
+                                 {size, {strikes}, {expiries}, {kinds}, exercise_},
                                  {values_.data(), results_.error != nullptr ? errors : nullptr,
                                   results_.method != nullptr ? methods : nullptr, 1, size},
                                  interrupt_);
@@ -203,8 +203,11 @@ class SharedEngines {
     Results results_;
     Interrupt interrupt_;
     std::size_t count_;
-    std::vector<Waiting> waiting_;
-    std::vector<double> keys_, values_;
+    Exercise exercise_ = Exercise::european;
+    // A few options at a new spot wait without allocating.
+    Scratch<Waiting, 64> waiting_;
+    Scratch<double, 64 * 12> keys_;
+    GreekScratch values_;
     std::unique_ptr<Engine> latest_;
     double latest_values_[max_parameters + 3] = {};
     Report report_;

@@ -29,10 +29,11 @@ CHARLIER_INLINE Bounds<V> european_bounds(const auto& setup, Payoff payoff, V st
     }
     if (payoff.is_digital()) return {zero, discount};
     if (payoff.is_density()) return {zero, endless};
-    if (setup.lowest() < 0.0) return {-endless, endless};
-    if (payoff == payoffs::asset_call)
-        return {discount * math::max(forward - strike, zero), discount * forward};
-    return {zero, discount * math::min(forward, strike)};
+    const auto any_sign = zero + setup.lowest() < 0.0;
+    const V lower = payoff.below ? zero : math::max(forward - strike, zero),
+            upper = payoff.below ? math::min(forward, strike) : forward;
+    return {math::select(any_sign, -endless, discount * lower),
+            math::select(any_sign, endless, discount * upper)};
 }
 
 /// What exercise pays today. It is nothing at the strike itself.

@@ -175,4 +175,18 @@ inline constexpr double hermite_coefficients[] = {
     -59372796708225.0,232834496895.0,-675862110.0,1365378.0,-1711.0,1.0,
 };
 
+/// He_(n+1) from z, He_n, -n and He_(n-1). It holds for these times the normal density too.
+struct HermiteRecurrence {
+    template <class T>
+    [[gnu::always_inline]] static void next([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+        const T& in_z = in[0];
+        const T& in_now = in[1];
+        const T& in_minus_n = in[2];
+        const T& in_before = in[3];
+        const T x0 = in_minus_n * in_before;
+        const T x2 = fma(in_z, in_now, x0);
+        out[0] = x2;
+    }
+};
+
 }  // namespace charlier::generated

@@ -6,14 +6,17 @@
 #include <atomic>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <limits>
 #include <memory>
 #include <span>
 #include <utility>
 
 #include "charlier/contract/claim.hpp"
+#include "charlier/methods/interrupt.hpp"
 #include "charlier/methods/settings.hpp"
 #include "charlier/model/setup.hpp"
+#include "charlier/numerics/scratch.hpp"
 
 namespace charlier::methods {
 
@@ -49,11 +52,17 @@ enum : std::size_t { price, delta, gamma, theta, rho, dividend_rho, first_parame
 inline constexpr std::size_t market_greeks = greek::first_parameter,
                              max_greeks = market_greeks + max_parameters;
 
+/// The index among a formula's inputs of the one that a Greek moves. Theta has none.
+constexpr std::size_t input_of(std::size_t plane, std::size_t parameters) {
+    return plane >= market_greeks ? plane - market_greeks
+                                  : parameters + (plane <= greek::gamma ? 0 : plane - greek::theta);
+}
+
 /// The Greek of an option that is least accurate, and its error as a share of its largest size over the
 /// strikes.
 struct WorstGreek {
-    double share = 0.0;
-    std::size_t plane = 0;
+    double share;
+    std::size_t plane;
 };
 
 /// One value an option in each array; a null pointer is not wanted. Parameter i starts at `parameters + i *
@@ -68,6 +77,8 @@ struct GreekOutputs {
     std::size_t probes = 0;
     /// Asks `Auto` to hold the Greeks to its tolerance, and to say how near each option came.
     WorstGreek* worst = nullptr;
+    /// With `worst`: the errors of the prices.
+    double* price_error = nullptr;
 
     /// Every Greek, in planes of `size` values.
     static GreekOutputs all(double* values, std::size_t size) {
@@ -87,12 +98,18 @@ struct GreekOutputs {
     }
 };
 
+/// Holds the Greeks of a usual run without allocating.
+using GreekScratch = Scratch<double, 1024>;
+
 /// European options of one payoff, each with its own expiry, and what to fill in for each.
 struct MixedRun {
     Payoff payoff;
     std::span<const double> strikes, expiries;
     double *price, *error, *forward, *discount;
 };
+
+/// Black's vols, or Bachelier's in units of price.
+enum class VolKind : std::uint8_t { black, normal };
 
 /// What a factory throws if its method does not apply to the model at these parameters. `Auto` moves on.
 struct Refusal : InputError {
@@ -156,8 +173,8 @@ class Engine {
     /// Term k of a series starts at `out + k * stride`.
     virtual void terms(const Run&, double* /*out*/, std::size_t /*stride*/) const {}
 
-    /// Black vols and their errors. False unless the method has a better way than inverting its prices.
-    virtual bool implied_vols(const Run&, double* /*vol*/, double* /*error*/) const { return false; }
+    /// Vols and their errors. False unless the method has a better way than inverting its prices.
+    virtual bool implied_vols(const Run&, VolKind, double* /*vol*/, double* /*error*/) const { return false; }
 
     /// As `evaluate`, with the same results to the bit, and the method that gave each price.
     virtual void evaluate_labelled(const Run& run, double* price, double* error, MethodId* method) const {
@@ -173,6 +190,10 @@ class Engine {
 
     /// As `evaluate`, with the same results to the bit, across vector lanes that each have their own expiry.
     virtual void evaluate_mixed(const MixedRun&) const {}
+
+    /// Called before any other use, with an engine of the same method and model at other inputs, which
+    /// outlives this one. Whatever that has solved and still holds at these inputs need not be solved again.
+    virtual void borrow_from(const Engine& /*other*/) {}
 
     /// The largest error that meets the tolerance.
     double allowed_error(Payoff payoff) const {

@@ -15,11 +15,8 @@ namespace charlier::methods {
 /// model feels the path of the rates and not only their average, that difference is added to the error.
 class FlatRates final : public Engine {
   public:
-    FlatRates(EngineFactory factory, const Settings& settings, std::unique_ptr<Engine> curved)
-        : Engine(curved->setup(), per_expiry(curved->traits())),
-          factory_(factory),
-          settings_(settings),
-          curved_(std::move(curved)) {}
+    FlatRates(EngineFactory factory, const Settings& settings, const Engine& sample)
+        : Engine(sample.setup(), per_expiry(sample.traits())), factory_(factory), settings_(settings) {}
 
     void evaluate(const Run& run, double* price, double* error) const override {
         const auto flat = at(run.expiry);
@@ -41,7 +38,14 @@ class FlatRates final : public Engine {
         (*at(run.expiry))->terms(run, out, stride);
     }
 
-    void greeks(const Run& run, const GreekOutputs& out) const override { curved_->greeks(run, out); }
+    /// Another expiry has other flat rates, so theta needs both rhos.
+    void greeks(const Run& run, const GreekOutputs& out) const override {
+        (*at(run.expiry))->greeks(run, out);
+        const Market& market = setup().market();
+        for (std::size_t i = 0; out.theta != nullptr && i < run.size(); ++i)
+            out.theta[i] -= market.rate.slope(run.expiry) * out.rho[i] +
+                            market.dividend.slope(run.expiry) * out.dividend_rho[i];
+    }
 
   private:
     static Traits per_expiry(Traits traits) {
@@ -101,17 +105,16 @@ class FlatRates final : public Engine {
 
     EngineFactory factory_;
     Settings settings_;
-    std::unique_ptr<Engine> curved_;
+
     Cache<double, std::unique_ptr<Engine>> engines_;
 };
 
-/// Builds an engine that reads flat rates, through `FlatRates` if the market has curves. The engine's
-/// `greeks` are still called under the curves, which `greeks_by_jets` allows for.
+/// Builds an engine that reads flat rates, through `FlatRates` if the market has curves.
 inline std::unique_ptr<Engine> with_flat_rates(EngineFactory factory, const Setup& setup,
                                                const Settings& settings) {
     std::unique_ptr<Engine> engine = factory(setup, settings);
     if (setup.market().is_flat()) return engine;
-    return std::make_unique<FlatRates>(factory, settings, std::move(engine));
+    return std::make_unique<FlatRates>(factory, settings, *engine);
 }
 
 }  // namespace charlier::methods

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "charlier/methods/engine.hpp"
+#include "charlier/numerics/scratch.hpp"
 
 namespace charlier::methods {
 
@@ -19,11 +20,7 @@ inline Inputs<Jet> inputs_along(const Setup& setup, double expiry, std::size_t p
         moved.rate().first = -setup.market().rate.slope(expiry);
         moved.dividend().first = -setup.market().dividend.slope(expiry);
     } else {
-        (plane == greek::delta          ? moved.spot()
-         : plane == greek::rho          ? moved.rate()
-         : plane == greek::dividend_rho ? moved.dividend()
-                                        : moved.values[plane - market_greeks])
-            .first = 1.0;
+        moved.values[input_of(plane, moved.parameter_count)].first = 1.0;
     }
     return moved;
 }
@@ -34,7 +31,8 @@ inline Inputs<Jet> inputs_along(const Setup& setup, double expiry, std::size_t p
 template <class Prices>
 void greeks_by_jets(const Setup& setup, const Run& run, const GreekOutputs& out, Prices&& prices) {
     Jet result[max_run];
-    std::vector<Jet> last_terms(2 * out.probes, 0.0);
+    Scratch<Jet, 32> last_terms(2 * out.probes);
+    std::fill(last_terms.begin(), last_terms.end(), 0.0);
     const auto take = [&](std::size_t plane, double Jet::* part) {
         double* const into = out.plane(plane);
         for (std::size_t i = 0; into != nullptr && i < run.size(); ++i) into[i] = result[i].*part;

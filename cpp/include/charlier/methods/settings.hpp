@@ -36,5 +36,7 @@ inline constexpr double vol_tolerance_ratio = 100.0;
 /// It promises each Greek within this many times its tolerance, as a share of its largest size over the
 /// strikes.
 inline constexpr double greek_tolerance_ratio = 1000.0;
+/// What a series cannot see, such as a boundary z deviations away, has a derivative about z^2 times its size.
+inline constexpr double greek_leverage = 30.0;
 
 }  // namespace charlier::methods

@@ -1,8 +1,9 @@
-// Black vols from an engine's prices.
+// Implied vols from an engine's prices.
 #pragma once
 
 #include <cmath>
 #include <cstddef>
+#include <span>
 
 #include "charlier/black/inverse.hpp"
 #include "charlier/methods/engine.hpp"
@@ -10,12 +11,29 @@
 
 namespace charlier::methods::inline CHARLIER_ISA {
 
+/// A normal vol has units, so its error is given as that of a Black vol of this size with the same relative
+/// error.
+inline constexpr double usual_vol = 0.2;
+
+inline void normal_total_vols(double forward, std::span<const double> strikes, const double* prices,
+                              double* out) {
+    for (std::size_t i = 0; i < strikes.size(); i += lane_width) {
+        const std::size_t left = strikes.size() - i;
+        const Lane price = math::load_partial(prices + i, left, 0.0);
+        black::Search<black::NormalRoot, Lane> search;
+        search.add({math::broadcast(forward), math::load_partial(&strikes[i], left, forward), price},
+                   price > 0.0 && price < math::infinity, math::broadcast(math::not_a_number));
+        search.run();
+        math::store_partial(out + i, search.total_vol(0), left);
+    }
+}
+
 /// Vols on the engine's own forward, from the out-of-the-money prices that `evaluate(run, price, error)`
 /// gives, with the price errors as errors in vol. `price_error`, if not null, gets the errors in price. Where
 /// there is no vol it is NaN, with an infinite error.
 template <class Evaluate>
-void vols_from(Evaluate&& evaluate, const Engine& engine, const Run& run, double* vol, double* error,
-               double* price_error) {
+void vols_from(Evaluate&& evaluate, const Engine& engine, const Run& run, VolKind kind, double* vol,
+               double* error, double* price_error) {
     const Estimate forward = engine.forward(run.expiry);
     const double growth = 1.0 / engine.setup().market().discount(run.expiry);
     double strikes[max_run], prices[max_run], errors[max_run];
@@ -36,15 +54,19 @@ void vols_from(Evaluate&& evaluate, const Engine& engine, const Run& run, double
     }
     if (price_error != nullptr) std::copy_n(error, run.size(), price_error);
     std::copy_n(vol, run.size(), prices);
-    black::implied_total_vols(forward.value, run.strikes, prices, vol);
+    const bool normal = kind == VolKind::normal;
+    normal ? normal_total_vols(forward.value, run.strikes, prices, vol)
+           : black::implied_total_vols(forward.value, run.strikes, prices, vol);
     const double root = std::sqrt(run.expiry);
     for (std::size_t i = 0; i < run.size(); i += lane_width) {
         const std::size_t count = std::min(lane_width, run.size() - i);
         const Lane total = math::load_partial(vol + i, count, 1.0),
                    price = math::load_partial(prices + i, count, 1.0);
-        const Lane d1 =
-            math::log(forward.value / math::load_partial(&run.strikes[i], count, 1.0)) / total + 0.5 * total;
-        const Lane vega = forward.value * math::normal_pdf(d1);
+        const Lane strike = math::load_partial(&run.strikes[i], count, 1.0);
+        const Lane d1 = normal ? (forward.value - strike) / total
+                               : math::log(forward.value / strike) / total + 0.5 * total;
+        const Lane vega =
+            (normal ? total / (root * usual_vol) : math::broadcast(forward.value)) * math::normal_pdf(d1);
         // An error in the forward acts through the out-of-the-money delta.
         const Lane off = math::load_partial(error + i, count, 0.0) * growth +
                          forward.error * math::normal_pdf(d1) * math::mills_ratio_of_abs(d1);
@@ -56,12 +78,12 @@ void vols_from(Evaluate&& evaluate, const Engine& engine, const Run& run, double
     }
 }
 
-inline void vols_from_prices(const Engine& engine, const Run& run, double* vol, double* error,
+inline void vols_from_prices(const Engine& engine, const Run& run, VolKind kind, double* vol, double* error,
                              double* price_error) {
     const auto evaluate = [&](const Run& side, double* price, double* off) {
         engine.evaluate(side, price, off);
     };
-    vols_from(evaluate, engine, run, vol, error, price_error);
+    vols_from(evaluate, engine, run, kind, vol, error, price_error);
 }
 
 }  // namespace charlier::methods::inline CHARLIER_ISA

@@ -28,11 +28,12 @@ enum class MethodId : std::uint8_t {
     fourier,
     finite_difference,
     monte_carlo,
+    hagan,
 };
 
 inline constexpr std::string_view method_names[] = {
     "auto",  "small_time", "adjoint",           "hermite",     "cumulant",
-    "exact", "fourier",    "finite_difference", "monte_carlo",
+    "exact", "fourier",    "finite_difference", "monte_carlo", "hagan",
 };
 
 constexpr std::string_view name_of(MethodId method) { return method_names[static_cast<std::size_t>(method)]; }

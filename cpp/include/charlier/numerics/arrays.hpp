@@ -41,6 +41,13 @@ inline bool all_within(const double* value, const double* error, std::size_t siz
     return math::all(worst + (sum - sum) <= allowed);
 }
 
+/// Lane n.
+inline double element(Lane x, std::size_t n) {
+    double values[lane_width];
+    math::store(values, x);
+    return values[n];
+}
+
 /// The largest lane, or infinity if one is NaN.
 inline double largest(Lane x) {
     double values[lane_width], result = 0.0;
@@ -57,15 +64,19 @@ inline double total(Lane x) {
     return sum;
 }
 
-/// Whether every value is positive and finite.
-inline bool all_positive(const double* values, std::size_t size) {
-    Lane least = math::broadcast(1.0), poison{};
+/// Whether every value is finite, and strictly between two bounds.
+inline bool all_between(const double* values, std::size_t size, double lower, double upper) {
+    Lane least = math::broadcast(upper), most = math::broadcast(lower), poison{};
     for_each_vector(size, [&](std::size_t, auto load) {
         const Lane x = load(values);
-        least = math::min(least, x);
+        least = math::min(least, x), most = math::max(most, x);
         poison += x - x;  // NaN from here on if x is NaN or infinite
     });
-    return math::all(least + poison > 0.0);
+    return math::all(least + poison > lower && most < upper);
+}
+
+inline bool all_positive(const double* values, std::size_t size) {
+    return all_between(values, size, 0.0, math::infinity);
 }
 
 /// first, first + step, first + 2 step, ...

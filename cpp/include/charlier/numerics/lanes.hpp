@@ -38,6 +38,9 @@ struct Lanes {
     friend Lanes sqrt(Lanes a) { return {math::sqrt(a.value)}; }
     friend Lanes exp(Lanes a) { return {math::exp(a.value)}; }
     friend Lanes log(Lanes a) { return {math::log(a.value)}; }
+    friend Lanes exprel(Lanes a) {
+        return {math::select(a.value == 0.0, 1.0, math::expm1(a.value) / a.value)};
+    }
     friend Lanes select(Lanes a, Lanes b, Lanes c) { return {math::select(a.value > 0.0, b.value, c.value)}; }
     friend Lanes pow(Lanes a, Lanes b) {
         const Lane power = math::select(b.value == 0.0, 1.0, math::exp(b.value * math::log(a.value)));

@@ -119,6 +119,8 @@ class PowerSeries : public SeriesTerms<Real> {
     friend Series operator+(Series left, const Series& right) { return left += right; }
     friend Series operator-(Series left, const Series& right) { return left -= right; }
     friend Series operator-(const Series& f) { return f.times(-1.0); }
+    friend Series operator*(const Real& factor, const Series& f) { return f.times(factor); }
+    friend Series operator*(const Series& f, const Real& factor) { return f.times(factor); }
 
     template <class Factor>
     CHARLIER_OUTLINE Series times(const Factor& factor) const {

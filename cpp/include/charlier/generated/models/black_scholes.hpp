@@ -6,6 +6,7 @@
 #include <limits>
 #include <string_view>
 
+#include "charlier/generated/models/xiu_black_scholes.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier {
@@ -148,6 +149,21 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     out[5] = x6;
 }
 
+inline constexpr double small_time_unrolled_constants[] = {
+    0.0,1.0,0.5,2.0,
+};
+
+inline constexpr Instruction small_time_unrolled_code[] = {
+    {Op::subtract,2,3},{Op::multiply,1,8},{Op::multiply,0,0},{Op::multiply,6,10},{Op::multiply,1,1},
+    {Op::multiply,1,7},{Op::multiply,11,12},{Op::multiply,11,13},{Op::multiply,10,12},{Op::multiply,10,13},
+    {Op::sqrt,16},{Op::divide,5,18},{Op::multiply,9,19},{Op::multiply,8,19},{Op::multiply,19,19},
+    {Op::multiply,15,22},{Op::multiply,11,22},{Op::multiply,16,19},{Op::multiply,17,19},{Op::multiply,10,19},
+};
+
+inline constexpr std::uint32_t small_time_unrolled_outputs[] = {
+    18,20,21,4,4,4,4,4,4,23,24,4,4,4,4,4,4,9,8,4,4,4,4,4,4,25,26,27,4,4,4,4,4,4,14,15,11,4,4,4,4,4,4,
+};
+
 inline constexpr std::int32_t small_time_powers_table[] = {
     1,1,2,2,0,0,1,1,1,0,0,0,
 };
@@ -203,6 +219,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 4, 13, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
     {"boundary", 4, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"unrolled", 4, 43, small_time_unrolled_constants, small_time_unrolled_code, small_time_unrolled_outputs},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -249,6 +266,19 @@ void adjoint_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[5] = x6;
 }
 
+inline constexpr double adjoint_unrolled_constants[] = {
+    1.0,0.0,0.5,
+};
+
+inline constexpr Instruction adjoint_unrolled_code[] = {
+    {Op::multiply,0,0},{Op::subtract,2,3},{Op::multiply,9,8},{Op::subtract,10,11},{Op::sqrt,9},{Op::divide,6,13},
+    {Op::multiply,9,14},
+};
+
+inline constexpr std::uint32_t adjoint_unrolled_outputs[] = {
+    13,7,7,7,7,7,7,7,7,12,7,7,7,7,15,7,7,7,7,11,7,7,7,7,
+};
+
 inline constexpr std::int32_t adjoint_powers_table[] = {
     0,1,0,
 };
@@ -260,6 +290,7 @@ inline constexpr std::int32_t adjoint_timed_table[] = {
 inline constexpr Formula adjoint_formulas[] = {
     {"coefficients", 6, 6, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
     {"boundary", 4, 6, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
+    {"unrolled", 6, 24, adjoint_unrolled_constants, adjoint_unrolled_code, adjoint_unrolled_outputs},
 };
 
 inline constexpr Table adjoint_tables[] = {
@@ -323,6 +354,7 @@ inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 5, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 4, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
     {"boundary", 4, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    xiu_black_scholes,
 };
 
 inline constexpr Table hermite_tables[] = {

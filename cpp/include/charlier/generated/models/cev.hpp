@@ -6,7 +6,7 @@
 #include <limits>
 #include <string_view>
 
-#include "charlier/generated/closed_forms/cev.hpp"
+#include "charlier/generated/models/xiu_cev.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier {
@@ -255,6 +255,60 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     out[5] = x13;
 }
 
+inline constexpr double small_time_power_law_constants[] = {
+    1.0,
+};
+
+inline constexpr Instruction small_time_power_law_code[] = {
+    {Op::subtract,1,5},{Op::pow,2,6},{Op::multiply,0,7},{Op::negate,8},{Op::select,8,8,9},{Op::subtract,3,4},
+    {Op::subtract,5,1},{Op::multiply,10,12},{Op::subtract,4,3},{Op::divide,14,10},
+};
+
+inline constexpr std::uint32_t small_time_power_law_outputs[] = {
+    10,11,1,13,15,
+};
+
+inline constexpr double small_time_power_law_slopes_constants[] = {
+    -1.0,1.0,0.0,
+};
+
+inline constexpr Instruction small_time_power_law_slopes_code[] = {
+    {Op::divide,6,0},{Op::log,2},{Op::divide,1,2},{Op::divide,6,2},{Op::subtract,10,11},{Op::multiply,2,2},
+    {Op::divide,6,13},{Op::divide,1,13},{Op::subtract,14,15},
+};
+
+inline constexpr std::uint32_t small_time_power_law_slopes_outputs[] = {
+    8,7,7,9,7,6,12,7,7,7,6,7,7,5,7,16,
+};
+
+inline constexpr double small_time_unrolled_constants[] = {
+    0.0,1.0,0.5,2.0,0.3333333333333333,3.0,0.25,4.0,0.2,5.0,0.16666666666666666,6.0,0.14285714285714285,7.0,0.125,
+};
+
+inline constexpr Instruction small_time_unrolled_code[] = {
+    {Op::subtract,3,4},{Op::divide,6,2},{Op::multiply,2,20},{Op::multiply,0,0},{Op::multiply,7,23},
+    {Op::multiply,1,8},{Op::pow,2,25},{Op::multiply,21,25},{Op::multiply,26,27},{Op::subtract,25,6},
+    {Op::multiply,21,29},{Op::multiply,7,30},{Op::multiply,28,31},{Op::subtract,25,8},{Op::multiply,21,33},
+    {Op::multiply,9,34},{Op::multiply,32,35},{Op::subtract,25,10},{Op::multiply,21,37},{Op::multiply,11,38},
+    {Op::multiply,36,39},{Op::subtract,25,12},{Op::multiply,21,41},{Op::multiply,13,42},{Op::multiply,40,43},
+    {Op::subtract,25,14},{Op::multiply,21,45},{Op::multiply,15,46},{Op::multiply,44,47},{Op::subtract,25,16},
+    {Op::multiply,21,49},{Op::multiply,17,50},{Op::multiply,48,51},{Op::subtract,25,18},{Op::multiply,21,53},
+    {Op::multiply,19,54},{Op::multiply,52,55},{Op::multiply,24,26},{Op::multiply,24,28},{Op::multiply,24,32},
+    {Op::multiply,24,36},{Op::multiply,24,40},{Op::multiply,24,44},{Op::multiply,24,48},{Op::multiply,24,52},
+    {Op::multiply,24,56},{Op::multiply,23,26},{Op::multiply,23,28},{Op::multiply,23,32},{Op::multiply,23,36},
+    {Op::multiply,23,40},{Op::multiply,23,44},{Op::multiply,23,48},{Op::multiply,23,52},{Op::multiply,23,56},
+    {Op::sqrt,66},{Op::divide,6,75},{Op::multiply,22,76},{Op::multiply,20,76},{Op::multiply,76,76},
+    {Op::multiply,58,79},{Op::multiply,59,79},{Op::multiply,60,79},{Op::multiply,61,79},{Op::multiply,62,79},
+    {Op::multiply,63,79},{Op::multiply,64,79},{Op::multiply,65,79},{Op::multiply,66,76},{Op::multiply,67,76},
+    {Op::multiply,68,76},{Op::multiply,69,76},{Op::multiply,70,76},{Op::multiply,71,76},{Op::multiply,72,76},
+    {Op::multiply,73,76},{Op::multiply,74,76},
+};
+
+inline constexpr std::uint32_t small_time_unrolled_outputs[] = {
+    75,77,78,5,5,5,5,5,5,80,81,82,83,84,85,86,87,22,20,5,5,5,5,5,5,88,89,90,91,92,93,94,95,96,57,58,59,60,61,62,63,
+    64,65,
+};
+
 inline constexpr std::int32_t small_time_powers_table[] = {
     1,1,2,2,2,2,2,2,2,2,2,2,0,0,1,1,1,1,1,1,1,1,1,1,1,0,0,0,0,0,0,0,0,0,0,0,
 };
@@ -326,15 +380,23 @@ inline constexpr std::int32_t small_time_edges_table[] = {
     14,2,62,25,6,44,1,1,54,2,1,43,13,1,53,15,1,52,26,2,54,0,1,53,12,1,64,14,1,63,25,2,
 };
 
+inline constexpr std::int32_t small_time_reads_power_table[] = {
+    0,1,0,0,0,
+};
+
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 5, 37, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
     {"boundary", 5, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"power_law", 5, 5, small_time_power_law_constants, small_time_power_law_code, small_time_power_law_outputs},
+    {"power_law_slopes", 5, 16, small_time_power_law_slopes_constants, small_time_power_law_slopes_code, small_time_power_law_slopes_outputs},
+    {"unrolled", 5, 43, small_time_unrolled_constants, small_time_unrolled_code, small_time_unrolled_outputs},
 };
 
 inline constexpr Table small_time_tables[] = {
     {"powers", small_time_powers_table},
     {"cells", small_time_cells_table},
     {"edges", small_time_edges_table},
+    {"reads_power", small_time_reads_power_table},
 };
 
 template <class T>
@@ -492,6 +554,27 @@ void adjoint_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[5] = x13;
 }
 
+inline constexpr double adjoint_unrolled_constants[] = {
+    2.0,1.0,0.5,0.3333333333333333,0.25,-0.5,
+};
+
+inline constexpr Instruction adjoint_unrolled_code[] = {
+    {Op::multiply,0,0},{Op::multiply,1,7},{Op::subtract,14,7},{Op::pow,6,15},{Op::multiply,15,16},
+    {Op::multiply,15,9},{Op::multiply,17,18},{Op::multiply,15,10},{Op::multiply,19,20},{Op::multiply,15,11},
+    {Op::multiply,21,22},{Op::multiply,13,16},{Op::multiply,13,17},{Op::multiply,13,19},{Op::multiply,13,21},
+    {Op::multiply,13,23},{Op::negate,4},{Op::add,3,29},{Op::multiply,13,12},{Op::multiply,16,31},
+    {Op::multiply,17,31},{Op::multiply,19,31},{Op::multiply,21,31},{Op::multiply,23,31},{Op::add,30,32},
+    {Op::multiply,13,9},{Op::multiply,16,38},{Op::multiply,17,38},{Op::multiply,19,38},{Op::multiply,21,38},
+    {Op::multiply,23,38},{Op::sqrt,24},{Op::divide,8,44},{Op::multiply,33,45},{Op::multiply,34,45},
+    {Op::multiply,35,45},{Op::multiply,36,45},{Op::multiply,45,45},{Op::multiply,40,50},{Op::multiply,41,50},
+    {Op::multiply,42,50},{Op::multiply,43,50},{Op::multiply,24,45},{Op::multiply,25,45},{Op::multiply,26,45},
+    {Op::multiply,27,45},{Op::multiply,28,45},
+};
+
+inline constexpr std::uint32_t adjoint_unrolled_outputs[] = {
+    44,46,47,48,49,51,52,53,54,37,33,34,35,36,55,56,57,58,59,39,40,41,42,43,
+};
+
 inline constexpr std::int32_t adjoint_powers_table[] = {
     1,1,1,1,1,1,1,1,1,1,2,2,2,2,2,2,2,2,2,2,0,0,0,0,0,0,0,0,0,0,0,1,1,1,1,1,1,1,1,1,1,1,0,0,0,0,0,0,0,0,0,0,0,
 };
@@ -589,6 +672,7 @@ inline constexpr std::int32_t adjoint_timed_table[] = {
 inline constexpr Formula adjoint_formulas[] = {
     {"coefficients", 7, 56, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
     {"boundary", 5, 6, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
+    {"unrolled", 7, 24, adjoint_unrolled_constants, adjoint_unrolled_code, adjoint_unrolled_outputs},
 };
 
 inline constexpr Table adjoint_tables[] = {
@@ -663,6 +747,7 @@ inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 6, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 5, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
     {"boundary", 5, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    xiu_cev,
 };
 
 inline constexpr Table hermite_tables[] = {
@@ -849,7 +934,6 @@ struct CEV {
     double sigma = std::numeric_limits<double>::quiet_NaN();
     double beta = std::numeric_limits<double>::quiet_NaN();
 
-    using ClosedForm = generated::closed_forms::CEV;
     static constexpr const ModelSpec& spec() { return generated::cev_formulas::spec; }
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||

@@ -6,6 +6,7 @@
 #include <limits>
 #include <string_view>
 
+#include "charlier/generated/models/xiu_double_mean_reverting.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier {
@@ -162,6 +163,24 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     out[5] = 0.0;
 }
 
+inline constexpr double small_time_unrolled_constants[] = {
+    1.0,0.0,0.5,
+};
+
+inline constexpr Instruction small_time_unrolled_code[] = {
+    {Op::negate,6},{Op::add,2,12},{Op::multiply,0,13},{Op::negate,0},{Op::multiply,1,1},{Op::multiply,11,16},
+    {Op::multiply,6,17},{Op::multiply,6,16},{Op::negate,2},{Op::add,4,20},{Op::multiply,3,21},{Op::negate,3},
+    {Op::multiply,5,5},{Op::multiply,11,24},{Op::multiply,2,25},{Op::sqrt,19},{Op::divide,9,27},
+    {Op::multiply,14,28},{Op::multiply,0,28},{Op::multiply,15,28},{Op::multiply,28,28},{Op::multiply,17,32},
+    {Op::multiply,19,28},{Op::multiply,16,28},
+};
+
+inline constexpr std::uint32_t small_time_unrolled_outputs[] = {
+    27,29,31,30,10,10,10,10,10,10,10,33,10,10,10,10,10,10,10,10,10,10,10,10,10,14,15,0,10,10,10,10,10,10,10,34,35,
+    10,10,10,10,10,10,10,10,10,10,10,10,10,22,23,10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,18,17,10,10,10,
+    10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,10,26,25,10,10,10,
+};
+
 inline constexpr std::int32_t small_time_powers_table[] = {
     1,1,1,2,0,0,0,1,1,0,0,0,0,0,0,
 };
@@ -228,6 +247,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 9, 16, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
     {"boundary", 9, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"unrolled", 9, 104, small_time_unrolled_constants, small_time_unrolled_code, small_time_unrolled_outputs},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -295,6 +315,7 @@ inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 10, 8, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 9, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
     {"boundary", 9, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    xiu_double_mean_reverting,
 };
 
 inline constexpr Table hermite_tables[] = {

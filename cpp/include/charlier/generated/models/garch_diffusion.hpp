@@ -295,6 +295,33 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     out[5] = x11;
 }
 
+inline constexpr double small_time_unrolled_constants[] = {
+    0.0,1.0,0.5,2.0,0.3333333333333333,0.25,1.5,-0.5,-1.5,
+};
+
+inline constexpr Instruction small_time_unrolled_code[] = {
+    {Op::subtract,6,7},{Op::multiply,5,17},{Op::divide,9,0},{Op::multiply,0,10},{Op::multiply,5,5},
+    {Op::multiply,5,11},{Op::multiply,20,21},{Op::multiply,20,22},{Op::multiply,10,21},{Op::multiply,10,22},
+    {Op::multiply,0,21},{Op::multiply,0,22},{Op::negate,0},{Op::add,2,29},{Op::multiply,1,30},{Op::negate,1},
+    {Op::multiply,3,4},{Op::multiply,5,33},{Op::sqrt,0},{Op::multiply,0,35},{Op::multiply,19,14},
+    {Op::multiply,36,37},{Op::multiply,10,19},{Op::multiply,10,39},{Op::multiply,38,40},{Op::multiply,19,15},
+    {Op::multiply,12,42},{Op::multiply,41,43},{Op::multiply,19,16},{Op::multiply,13,45},{Op::multiply,44,46},
+    {Op::multiply,34,36},{Op::multiply,34,38},{Op::multiply,34,41},{Op::multiply,34,44},{Op::multiply,34,47},
+    {Op::multiply,33,36},{Op::multiply,33,38},{Op::multiply,33,41},{Op::multiply,33,44},{Op::multiply,3,3},
+    {Op::multiply,10,57},{Op::multiply,0,0},{Op::multiply,0,11},{Op::multiply,58,59},{Op::multiply,58,60},
+    {Op::sqrt,27},{Op::divide,9,63},{Op::multiply,18,64},{Op::multiply,17,64},{Op::multiply,64,64},
+    {Op::multiply,25,67},{Op::multiply,24,67},{Op::multiply,26,67},{Op::multiply,20,67},{Op::multiply,10,67},
+    {Op::multiply,27,64},{Op::multiply,21,64},{Op::multiply,28,64},{Op::multiply,22,64},{Op::multiply,0,64},
+    {Op::multiply,48,64},{Op::multiply,49,64},{Op::multiply,50,64},{Op::multiply,51,64},{Op::multiply,52,64},
+    {Op::multiply,53,64},{Op::multiply,54,64},{Op::multiply,55,64},{Op::multiply,56,64},
+};
+
+inline constexpr std::uint32_t small_time_unrolled_outputs[] = {
+    63,65,66,8,8,8,8,8,8,8,8,69,68,71,70,8,8,72,8,8,8,8,8,8,8,18,17,8,8,8,8,8,8,8,8,73,75,74,77,76,8,8,64,8,8,8,8,8,
+    8,8,31,32,8,8,78,83,79,8,84,80,8,8,85,81,8,8,8,86,82,23,24,25,20,26,8,8,10,8,8,8,8,8,8,8,48,53,49,8,54,50,8,8,
+    55,51,8,8,8,56,52,61,62,58,8,8,
+};
+
 inline constexpr std::int32_t small_time_powers_table[] = {
     1,1,2,2,2,2,2,0,0,1,1,1,1,1,1,0,0,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,
     0,0,0,0,
@@ -519,6 +546,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 8, 61, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
     {"boundary", 8, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"unrolled", 8, 104, small_time_unrolled_constants, small_time_unrolled_code, small_time_unrolled_outputs},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -638,6 +666,29 @@ void adjoint_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[5] = x11;
 }
 
+inline constexpr double adjoint_unrolled_constants[] = {
+    1.0,0.0,0.5,2.0,0.3333333333333333,0.25,-0.5,1.5,-1.5,
+};
+
+inline constexpr Instruction adjoint_unrolled_code[] = {
+    {Op::divide,10,0},{Op::negate,7},{Op::add,6,20},{Op::multiply,0,16},{Op::add,21,22},{Op::multiply,0,12},
+    {Op::negate,0},{Op::add,2,25},{Op::multiply,1,26},{Op::negate,1},{Op::multiply,3,4},{Op::sqrt,0},
+    {Op::multiply,0,30},{Op::multiply,19,17},{Op::multiply,31,32},{Op::multiply,19,12},{Op::multiply,12,34},
+    {Op::multiply,33,35},{Op::multiply,19,16},{Op::multiply,14,37},{Op::multiply,36,38},{Op::multiply,19,18},
+    {Op::multiply,15,40},{Op::multiply,39,41},{Op::multiply,29,31},{Op::multiply,29,33},{Op::multiply,29,36},
+    {Op::multiply,29,39},{Op::multiply,29,42},{Op::multiply,3,3},{Op::multiply,12,48},{Op::multiply,0,0},
+    {Op::multiply,0,13},{Op::multiply,49,50},{Op::multiply,49,51},{Op::divide,10,30},{Op::multiply,16,54},
+    {Op::multiply,54,54},{Op::multiply,12,56},{Op::multiply,0,54},{Op::multiply,43,54},{Op::multiply,44,54},
+    {Op::multiply,45,54},{Op::multiply,46,54},{Op::multiply,47,54},
+};
+
+inline constexpr std::uint32_t adjoint_unrolled_outputs[] = {
+    30,11,55,11,11,11,11,11,11,11,11,11,11,11,11,11,57,11,11,11,11,11,11,11,11,11,11,11,11,23,11,16,11,11,11,11,11,
+    11,11,11,11,11,11,11,58,11,54,11,11,11,11,11,11,11,11,11,11,11,11,27,28,11,11,11,59,11,60,11,11,61,11,11,11,62,
+    11,11,11,11,63,24,11,12,11,11,11,11,11,11,11,11,11,11,11,11,43,11,44,11,11,45,11,11,11,46,11,11,11,11,47,52,53,
+    49,11,11,
+};
+
 inline constexpr std::int32_t adjoint_powers_table[] = {
     1,2,0,0,1,1,0,0,1,1,1,1,1,1,1,0,0,0,0,0,0,0,0,0,0,0,0,
 };
@@ -669,6 +720,7 @@ inline constexpr std::int32_t adjoint_timed_table[] = {
 inline constexpr Formula adjoint_formulas[] = {
     {"coefficients", 10, 30, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
     {"boundary", 8, 6, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
+    {"unrolled", 10, 114, adjoint_unrolled_constants, adjoint_unrolled_code, adjoint_unrolled_outputs},
 };
 
 inline constexpr Table adjoint_tables[] = {

@@ -507,6 +507,73 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     out[5] = 0.0;
 }
 
+inline constexpr double small_time_unrolled_constants[] = {
+    1.0,0.0,2.0,0.5,0.25,0.125,-0.5,-1.5,-0.75,-0.8333333333333333,-0.875,-0.9,-0.9166666666666666,
+    -0.9285714285714285,-0.9375,-0.125,-1.25,-1.1666666666666665,-1.125,-1.1,-1.0833333333333333,
+    -1.0714285714285714,
+};
+
+inline constexpr Instruction small_time_unrolled_code[] = {
+    {Op::negate,0},{Op::multiply,3,29},{Op::exprel,30},{Op::multiply,4,4},{Op::subtract,7,31},{Op::multiply,1,33},
+    {Op::subtract,32,34},{Op::divide,35,31},{Op::multiply,0,10},{Op::multiply,31,37},{Op::multiply,31,36},
+    {Op::add,34,39},{Op::divide,7,40},{Op::multiply,31,41},{Op::sqrt,40},{Op::divide,7,43},{Op::multiply,13,42},
+    {Op::multiply,44,45},{Op::multiply,42,15},{Op::multiply,46,47},{Op::multiply,42,16},{Op::multiply,48,49},
+    {Op::multiply,42,17},{Op::multiply,50,51},{Op::multiply,42,18},{Op::multiply,52,53},{Op::multiply,42,19},
+    {Op::multiply,54,55},{Op::multiply,42,20},{Op::multiply,56,57},{Op::multiply,42,21},{Op::multiply,58,59},
+    {Op::multiply,38,44},{Op::multiply,38,46},{Op::multiply,38,48},{Op::multiply,38,50},{Op::multiply,38,52},
+    {Op::multiply,38,54},{Op::multiply,38,56},{Op::multiply,38,58},{Op::negate,36},{Op::add,1,69},
+    {Op::multiply,61,70},{Op::negate,61},{Op::multiply,62,70},{Op::add,72,73},{Op::negate,62},{Op::multiply,63,70},
+    {Op::add,75,76},{Op::negate,63},{Op::multiply,64,70},{Op::add,78,79},{Op::negate,64},{Op::multiply,65,70},
+    {Op::add,81,82},{Op::negate,65},{Op::multiply,66,70},{Op::add,84,85},{Op::negate,66},{Op::multiply,67,70},
+    {Op::add,87,88},{Op::negate,67},{Op::multiply,68,70},{Op::add,90,91},{Op::multiply,2,2},{Op::multiply,22,93},
+    {Op::multiply,31,31},{Op::multiply,94,95},{Op::multiply,36,36},{Op::multiply,9,36},{Op::multiply,96,97},
+    {Op::multiply,96,98},{Op::multiply,40,43},{Op::divide,7,101},{Op::multiply,42,14},{Op::multiply,102,103},
+    {Op::multiply,42,23},{Op::multiply,104,105},{Op::multiply,42,24},{Op::multiply,106,107},{Op::multiply,42,25},
+    {Op::multiply,108,109},{Op::multiply,42,26},{Op::multiply,110,111},{Op::multiply,42,27},{Op::multiply,112,113},
+    {Op::multiply,42,28},{Op::multiply,114,115},{Op::multiply,99,102},{Op::multiply,99,104},{Op::multiply,99,106},
+    {Op::multiply,99,108},{Op::multiply,99,110},{Op::multiply,99,112},{Op::multiply,99,114},{Op::multiply,99,116},
+    {Op::multiply,100,102},{Op::add,118,125},{Op::multiply,100,104},{Op::add,119,127},{Op::multiply,100,106},
+    {Op::add,120,129},{Op::multiply,100,108},{Op::add,121,131},{Op::multiply,100,110},{Op::add,122,133},
+    {Op::multiply,100,112},{Op::add,123,135},{Op::multiply,100,114},{Op::add,124,137},{Op::multiply,96,102},
+    {Op::add,128,139},{Op::multiply,96,104},{Op::add,130,141},{Op::multiply,96,106},{Op::add,132,143},
+    {Op::multiply,96,108},{Op::add,134,145},{Op::multiply,96,110},{Op::add,136,147},{Op::multiply,96,112},
+    {Op::add,138,149},{Op::add,71,117},{Op::add,74,126},{Op::add,77,140},{Op::add,80,142},{Op::add,83,144},
+    {Op::add,86,146},{Op::add,89,148},{Op::add,92,150},{Op::multiply,12,93},{Op::multiply,95,159},
+    {Op::multiply,97,160},{Op::multiply,98,160},{Op::negate,42},{Op::multiply,41,163},{Op::multiply,163,164},
+    {Op::multiply,163,165},{Op::multiply,163,166},{Op::multiply,163,167},{Op::multiply,163,168},
+    {Op::multiply,163,169},{Op::multiply,163,170},{Op::multiply,161,164},{Op::multiply,161,165},
+    {Op::multiply,161,166},{Op::multiply,161,167},{Op::multiply,161,168},{Op::multiply,161,169},
+    {Op::multiply,161,170},{Op::multiply,161,171},{Op::multiply,41,162},{Op::add,172,180},{Op::multiply,162,164},
+    {Op::add,173,182},{Op::multiply,162,165},{Op::add,174,184},{Op::multiply,162,166},{Op::add,175,186},
+    {Op::multiply,162,167},{Op::add,176,188},{Op::multiply,162,168},{Op::add,177,190},{Op::multiply,162,169},
+    {Op::add,178,192},{Op::multiply,162,170},{Op::add,179,194},{Op::multiply,41,160},{Op::add,183,196},
+    {Op::multiply,160,164},{Op::add,185,198},{Op::multiply,160,165},{Op::add,187,200},{Op::multiply,160,166},
+    {Op::add,189,202},{Op::multiply,160,167},{Op::add,191,204},{Op::multiply,160,168},{Op::add,193,206},
+    {Op::multiply,160,169},{Op::add,195,208},{Op::multiply,0,70},{Op::multiply,10,93},{Op::multiply,31,211},
+    {Op::multiply,97,212},{Op::multiply,98,212},{Op::multiply,44,213},{Op::multiply,46,213},{Op::multiply,48,213},
+    {Op::multiply,50,213},{Op::multiply,52,213},{Op::multiply,54,213},{Op::multiply,56,213},{Op::multiply,58,213},
+    {Op::multiply,60,213},{Op::multiply,44,214},{Op::add,216,224},{Op::multiply,46,214},{Op::add,217,226},
+    {Op::multiply,48,214},{Op::add,218,228},{Op::multiply,50,214},{Op::add,219,230},{Op::multiply,52,214},
+    {Op::add,220,232},{Op::multiply,54,214},{Op::add,221,234},{Op::multiply,56,214},{Op::add,222,236},
+    {Op::multiply,58,214},{Op::add,223,238},{Op::multiply,44,212},{Op::add,227,240},{Op::multiply,46,212},
+    {Op::add,229,242},{Op::multiply,48,212},{Op::add,231,244},{Op::multiply,50,212},{Op::add,233,246},
+    {Op::multiply,52,212},{Op::add,235,248},{Op::multiply,54,212},{Op::add,237,250},{Op::multiply,56,212},
+    {Op::add,239,252},{Op::multiply,97,211},{Op::multiply,98,211},{Op::multiply,11,93},{Op::multiply,97,256},
+    {Op::multiply,95,257},{Op::divide,258,40},{Op::sqrt,259},{Op::divide,7,260},{Op::multiply,151,261},
+    {Op::multiply,152,261},{Op::multiply,153,261},{Op::multiply,154,261},{Op::multiply,155,261},
+    {Op::multiply,156,261},{Op::multiply,157,261},{Op::multiply,158,261},{Op::multiply,261,261},
+    {Op::multiply,181,270},{Op::multiply,197,270},{Op::multiply,199,270},{Op::multiply,201,270},
+    {Op::multiply,203,270},{Op::multiply,205,270},{Op::multiply,207,270},{Op::multiply,209,270},
+    {Op::multiply,215,261},{Op::multiply,225,261},{Op::multiply,241,261},{Op::multiply,243,261},
+    {Op::multiply,245,261},{Op::multiply,247,261},{Op::multiply,249,261},{Op::multiply,251,261},
+    {Op::multiply,253,261},
+};
+
+inline constexpr std::uint32_t small_time_unrolled_outputs[] = {
+    260,262,263,264,265,266,267,268,269,271,272,273,274,275,276,277,278,210,29,8,8,8,8,8,8,279,280,281,282,283,284,
+    285,286,287,254,255,211,8,8,8,8,8,8,
+};
+
 inline constexpr std::int32_t small_time_powers_table[] = {
     1,1,1,1,1,1,1,1,1,1,2,2,2,2,2,2,2,2,2,2,0,0,1,1,1,1,1,1,1,1,1,1,1,0,0,0,
 };
@@ -586,6 +653,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 7, 37, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
     {"boundary", 7, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"unrolled", 7, 43, small_time_unrolled_constants, small_time_unrolled_code, small_time_unrolled_outputs},
 };
 
 inline constexpr Table small_time_tables[] = {

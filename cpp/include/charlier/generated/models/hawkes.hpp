@@ -6,6 +6,7 @@
 #include <limits>
 #include <string_view>
 
+#include "charlier/generated/models/xiu_hawkes.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier {
@@ -162,6 +163,7 @@ inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 11, 8, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 10, 6, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
     {"boundary", 10, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    xiu_hawkes,
 };
 
 inline constexpr Table hermite_tables[] = {

@@ -210,6 +210,27 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     out[5] = x10;
 }
 
+inline constexpr double small_time_unrolled_constants[] = {
+    0.0,1.0,0.5,2.0,
+};
+
+inline constexpr Instruction small_time_unrolled_code[] = {
+    {Op::subtract,6,7},{Op::multiply,5,12},{Op::multiply,0,10},{Op::multiply,5,5},{Op::multiply,5,11},
+    {Op::multiply,14,15},{Op::multiply,14,16},{Op::multiply,10,15},{Op::multiply,10,16},{Op::multiply,0,15},
+    {Op::multiply,0,16},{Op::negate,0},{Op::add,2,23},{Op::multiply,1,24},{Op::negate,1},{Op::multiply,3,4},
+    {Op::multiply,5,27},{Op::multiply,0,28},{Op::multiply,0,27},{Op::multiply,3,3},{Op::multiply,10,31},
+    {Op::multiply,0,32},{Op::sqrt,21},{Op::divide,9,34},{Op::multiply,13,35},{Op::multiply,12,35},
+    {Op::multiply,35,35},{Op::multiply,19,38},{Op::multiply,18,38},{Op::multiply,20,38},{Op::multiply,14,38},
+    {Op::multiply,10,38},{Op::multiply,21,35},{Op::multiply,15,35},{Op::multiply,22,35},{Op::multiply,16,35},
+    {Op::multiply,0,35},{Op::multiply,29,35},{Op::multiply,28,35},{Op::multiply,30,35},{Op::multiply,27,35},
+};
+
+inline constexpr std::uint32_t small_time_unrolled_outputs[] = {
+    34,36,37,8,8,8,8,8,8,8,8,40,39,42,41,8,8,43,8,8,8,8,8,8,8,13,12,8,8,8,8,8,8,8,8,44,46,45,48,47,8,8,35,8,8,8,8,8,
+    8,8,25,26,8,8,49,51,50,8,52,8,8,8,8,8,8,8,8,8,8,17,18,19,14,20,8,8,10,8,8,8,8,8,8,8,29,30,28,8,27,8,8,8,8,8,8,8,
+    8,8,8,33,32,8,8,8,
+};
+
 inline constexpr std::int32_t small_time_powers_table[] = {
     1,1,2,2,2,2,2,0,0,1,1,1,1,1,1,0,0,1,1,1,1,0,0,0,0,0,0,0,0,0,0,0,0,
 };
@@ -409,6 +430,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 8, 34, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
     {"boundary", 8, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"unrolled", 8, 104, small_time_unrolled_constants, small_time_unrolled_code, small_time_unrolled_outputs},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -487,6 +509,24 @@ void adjoint_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[5] = x10;
 }
 
+inline constexpr double adjoint_unrolled_constants[] = {
+    1.0,0.0,0.5,-0.5,
+};
+
+inline constexpr Instruction adjoint_unrolled_code[] = {
+    {Op::negate,7},{Op::add,6,14},{Op::multiply,0,13},{Op::add,15,16},{Op::multiply,0,12},{Op::negate,0},
+    {Op::add,2,19},{Op::multiply,1,20},{Op::negate,1},{Op::multiply,3,4},{Op::multiply,0,23},{Op::multiply,3,3},
+    {Op::multiply,12,25},{Op::multiply,0,26},{Op::sqrt,0},{Op::divide,10,28},{Op::multiply,13,29},
+    {Op::multiply,29,29},{Op::multiply,12,31},{Op::multiply,0,29},{Op::multiply,24,29},{Op::multiply,23,29},
+};
+
+inline constexpr std::uint32_t adjoint_unrolled_outputs[] = {
+    28,11,30,11,11,11,11,11,11,11,11,11,11,11,11,11,32,11,11,11,11,11,11,11,11,11,11,11,11,17,11,13,11,11,11,11,11,
+    11,11,11,11,11,11,11,33,11,29,11,11,11,11,11,11,11,11,11,11,11,11,21,22,11,11,11,34,11,35,11,11,11,11,11,11,11,
+    11,11,11,11,11,18,11,12,11,11,11,11,11,11,11,11,11,11,11,11,24,11,23,11,11,11,11,11,11,11,11,11,11,11,11,27,26,
+    11,11,11,
+};
+
 inline constexpr std::int32_t adjoint_powers_table[] = {
     1,2,0,0,1,1,0,0,1,1,0,0,0,0,0,0,
 };
@@ -516,6 +556,7 @@ inline constexpr std::int32_t adjoint_timed_table[] = {
 inline constexpr Formula adjoint_formulas[] = {
     {"coefficients", 10, 19, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
     {"boundary", 8, 6, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
+    {"unrolled", 10, 114, adjoint_unrolled_constants, adjoint_unrolled_code, adjoint_unrolled_outputs},
 };
 
 inline constexpr Table adjoint_tables[] = {

@@ -6,6 +6,7 @@
 #include <limits>
 #include <string_view>
 
+#include "charlier/generated/models/xiu_kou.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier {
@@ -177,6 +178,7 @@ inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 9, 4, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 8, 7, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
     {"boundary", 8, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    xiu_kou,
 };
 
 inline constexpr Table hermite_tables[] = {

@@ -6,6 +6,7 @@
 #include <limits>
 #include <string_view>
 
+#include "charlier/generated/models/xiu_merton.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier {
@@ -158,6 +159,7 @@ inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 8, 4, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 7, 6, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
     {"boundary", 7, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    xiu_merton,
 };
 
 inline constexpr Table hermite_tables[] = {

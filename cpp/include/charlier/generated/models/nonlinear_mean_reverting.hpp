@@ -6,6 +6,7 @@
 #include <limits>
 #include <string_view>
 
+#include "charlier/generated/models/xiu_nonlinear_mean_reverting.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier {
@@ -328,6 +329,44 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     out[5] = 0.0;
 }
 
+inline constexpr double small_time_unrolled_constants[] = {
+    1.0,-2.0,0.5,2.0,-3.0,0.3333333333333333,3.0,-4.0,0.25,4.0,-5.0,0.2,5.0,-6.0,0.16666666666666666,6.0,-7.0,
+    0.14285714285714285,7.0,0.125,
+};
+
+inline constexpr Instruction small_time_unrolled_code[] = {
+    {Op::divide,9,6},{Op::negate,29},{Op::multiply,29,30},{Op::multiply,29,10},{Op::multiply,32,11},
+    {Op::multiply,31,33},{Op::multiply,29,13},{Op::multiply,35,14},{Op::multiply,34,36},{Op::multiply,29,16},
+    {Op::multiply,38,17},{Op::multiply,37,39},{Op::multiply,29,19},{Op::multiply,41,20},{Op::multiply,40,42},
+    {Op::multiply,29,22},{Op::multiply,44,23},{Op::multiply,43,45},{Op::multiply,29,25},{Op::multiply,47,26},
+    {Op::multiply,46,48},{Op::multiply,0,29},{Op::multiply,0,31},{Op::multiply,0,34},{Op::multiply,0,37},
+    {Op::multiply,0,40},{Op::multiply,0,43},{Op::multiply,0,46},{Op::multiply,0,49},{Op::add,1,50},
+    {Op::multiply,2,6},{Op::add,58,59},{Op::add,2,51},{Op::multiply,6,6},{Op::multiply,6,12},{Op::multiply,3,62},
+    {Op::multiply,3,63},{Op::add,60,64},{Op::add,61,65},{Op::add,3,52},{Op::multiply,4,4},{Op::multiply,11,69},
+    {Op::multiply,5,12},{Op::pow,6,71},{Op::multiply,29,71},{Op::multiply,72,73},{Op::subtract,71,9},
+    {Op::multiply,29,75},{Op::multiply,11,76},{Op::multiply,74,77},{Op::subtract,71,12},{Op::multiply,29,79},
+    {Op::multiply,14,80},{Op::multiply,78,81},{Op::subtract,71,15},{Op::multiply,29,83},{Op::multiply,17,84},
+    {Op::multiply,82,85},{Op::subtract,71,18},{Op::multiply,29,87},{Op::multiply,20,88},{Op::multiply,86,89},
+    {Op::subtract,71,21},{Op::multiply,29,91},{Op::multiply,23,92},{Op::multiply,90,93},{Op::subtract,71,24},
+    {Op::multiply,29,95},{Op::multiply,26,96},{Op::multiply,94,97},{Op::subtract,71,27},{Op::multiply,29,99},
+    {Op::multiply,28,100},{Op::multiply,98,101},{Op::multiply,70,72},{Op::multiply,70,74},{Op::multiply,70,78},
+    {Op::multiply,70,82},{Op::multiply,70,86},{Op::multiply,70,90},{Op::multiply,70,94},{Op::multiply,70,98},
+    {Op::multiply,70,102},{Op::multiply,69,72},{Op::multiply,69,74},{Op::multiply,69,78},{Op::multiply,69,82},
+    {Op::multiply,69,86},{Op::multiply,69,90},{Op::multiply,69,94},{Op::multiply,69,98},{Op::multiply,69,102},
+    {Op::sqrt,112},{Op::divide,9,121},{Op::multiply,66,122},{Op::multiply,67,122},{Op::multiply,68,122},
+    {Op::multiply,53,122},{Op::multiply,54,122},{Op::multiply,55,122},{Op::multiply,56,122},{Op::multiply,57,122},
+    {Op::multiply,122,122},{Op::multiply,104,131},{Op::multiply,105,131},{Op::multiply,106,131},
+    {Op::multiply,107,131},{Op::multiply,108,131},{Op::multiply,109,131},{Op::multiply,110,131},
+    {Op::multiply,111,131},{Op::multiply,112,122},{Op::multiply,113,122},{Op::multiply,114,122},
+    {Op::multiply,115,122},{Op::multiply,116,122},{Op::multiply,117,122},{Op::multiply,118,122},
+    {Op::multiply,119,122},{Op::multiply,120,122},
+};
+
+inline constexpr std::uint32_t small_time_unrolled_outputs[] = {
+    121,123,124,125,126,127,128,129,130,132,133,134,135,136,137,138,139,66,67,68,53,54,55,56,57,140,141,142,143,144,
+    145,146,147,148,103,104,105,106,107,108,109,110,111,
+};
+
 inline constexpr std::int32_t small_time_powers_table[] = {
     1,1,1,1,1,1,1,1,1,1,2,2,2,2,2,2,2,2,2,2,0,0,0,0,0,0,0,0,0,0,1,1,1,1,1,1,1,1,1,1,1,0,0,0,0,0,0,0,0,0,0,0,
 };
@@ -417,6 +456,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 9, 53, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
     {"boundary", 9, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"unrolled", 9, 43, small_time_unrolled_constants, small_time_unrolled_code, small_time_unrolled_outputs},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -494,6 +534,7 @@ inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 10, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 9, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
     {"boundary", 9, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    xiu_nonlinear_mean_reverting,
 };
 
 inline constexpr Table hermite_tables[] = {

@@ -249,6 +249,27 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     out[5] = x12;
 }
 
+inline constexpr double small_time_unrolled_constants[] = {
+    0.0,1.0,0.5,2.0,
+};
+
+inline constexpr Instruction small_time_unrolled_code[] = {
+    {Op::subtract,3,4},{Op::multiply,2,9},{Op::multiply,0,0},{Op::multiply,7,11},{Op::multiply,2,2},
+    {Op::multiply,2,8},{Op::multiply,12,13},{Op::multiply,12,14},{Op::negate,1},{Op::add,2,17},{Op::multiply,18,18},
+    {Op::add,18,18},{Op::add,6,19},{Op::multiply,15,21},{Op::multiply,15,20},{Op::multiply,16,21},{Op::add,23,24},
+    {Op::multiply,16,20},{Op::add,15,26},{Op::multiply,12,21},{Op::add,27,28},{Op::multiply,12,20},{Op::add,16,30},
+    {Op::multiply,11,13},{Op::multiply,11,14},{Op::multiply,21,32},{Op::multiply,20,32},{Op::multiply,21,33},
+    {Op::add,35,36},{Op::multiply,20,33},{Op::add,32,38},{Op::multiply,11,21},{Op::add,39,40},{Op::multiply,11,20},
+    {Op::add,33,42},{Op::subtract,2,1},{Op::multiply,44,44},{Op::add,6,45},{Op::multiply,32,46},{Op::sqrt,47},
+    {Op::divide,6,48},{Op::multiply,10,49},{Op::multiply,9,49},{Op::multiply,49,49},{Op::multiply,25,52},
+    {Op::multiply,29,52},{Op::multiply,31,52},{Op::multiply,12,52},{Op::multiply,34,49},{Op::multiply,37,49},
+    {Op::multiply,41,49},{Op::multiply,43,49},{Op::multiply,11,49},
+};
+
+inline constexpr std::uint32_t small_time_unrolled_outputs[] = {
+    48,50,51,5,5,5,5,5,5,53,54,55,56,5,5,5,5,10,9,5,5,5,5,5,5,57,58,59,60,61,5,5,5,5,22,25,29,31,12,5,5,5,5,
+};
+
 inline constexpr std::int32_t small_time_powers_table[] = {
     1,1,2,2,2,2,0,0,1,1,1,1,1,0,0,0,0,0,
 };
@@ -315,6 +336,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 5, 19, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
     {"boundary", 5, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"unrolled", 5, 43, small_time_unrolled_constants, small_time_unrolled_code, small_time_unrolled_outputs},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -611,6 +633,29 @@ void adjoint_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[5] = x12;
 }
 
+inline constexpr double adjoint_unrolled_constants[] = {
+    1.0,0.5,0.3333333333333333,0.25,-0.5,
+};
+
+inline constexpr Instruction adjoint_unrolled_code[] = {
+    {Op::multiply,0,0},{Op::multiply,6,8},{Op::multiply,13,9},{Op::multiply,14,10},{Op::negate,1},{Op::add,6,16},
+    {Op::multiply,17,17},{Op::multiply,6,17},{Op::multiply,13,17},{Op::multiply,14,17},{Op::multiply,15,17},
+    {Op::add,19,19},{Op::multiply,6,6},{Op::add,20,24},{Op::multiply,6,13},{Op::add,21,26},{Op::multiply,6,14},
+    {Op::add,22,28},{Op::add,20,25},{Op::add,26,27},{Op::multiply,13,13},{Op::add,29,32},{Op::add,21,31},
+    {Op::add,28,33},{Op::add,22,35},{Op::add,7,18},{Op::multiply,12,37},{Op::multiply,12,23},{Op::multiply,12,30},
+    {Op::multiply,12,34},{Op::multiply,12,36},{Op::negate,4},{Op::add,3,43},{Op::multiply,12,11},
+    {Op::multiply,37,45},{Op::multiply,23,45},{Op::multiply,30,45},{Op::multiply,34,45},{Op::multiply,36,45},
+    {Op::add,44,46},{Op::multiply,12,8},{Op::multiply,37,52},{Op::multiply,23,52},{Op::multiply,30,52},
+    {Op::multiply,34,52},{Op::multiply,36,52},{Op::sqrt,38},{Op::divide,7,58},{Op::multiply,47,59},
+    {Op::multiply,48,59},{Op::multiply,49,59},{Op::multiply,50,59},{Op::multiply,59,59},{Op::multiply,54,64},
+    {Op::multiply,55,64},{Op::multiply,56,64},{Op::multiply,57,64},{Op::multiply,38,59},{Op::multiply,39,59},
+    {Op::multiply,40,59},{Op::multiply,41,59},{Op::multiply,42,59},
+};
+
+inline constexpr std::uint32_t adjoint_unrolled_outputs[] = {
+    58,60,61,62,63,65,66,67,68,51,47,48,49,50,69,70,71,72,73,53,54,55,56,57,
+};
+
 inline constexpr std::int32_t adjoint_powers_table[] = {
     1,1,1,1,1,1,1,1,1,1,2,2,2,2,2,2,2,2,2,2,0,0,0,0,0,0,0,0,0,0,0,1,1,1,1,1,1,1,1,1,1,1,0,0,0,0,0,0,0,0,0,0,0,
 };
@@ -708,6 +753,7 @@ inline constexpr std::int32_t adjoint_timed_table[] = {
 inline constexpr Formula adjoint_formulas[] = {
     {"coefficients", 7, 56, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
     {"boundary", 5, 6, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
+    {"unrolled", 7, 24, adjoint_unrolled_constants, adjoint_unrolled_code, adjoint_unrolled_outputs},
 };
 
 inline constexpr Table adjoint_tables[] = {

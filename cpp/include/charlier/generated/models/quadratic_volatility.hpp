@@ -6,6 +6,7 @@
 #include <limits>
 #include <string_view>
 
+#include "charlier/generated/models/xiu_quadratic_volatility.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier {
@@ -278,6 +279,28 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     out[5] = 0.0;
 }
 
+inline constexpr double small_time_unrolled_constants[] = {
+    0.0,1.0,0.5,
+};
+
+inline constexpr Instruction small_time_unrolled_code[] = {
+    {Op::multiply,0,0},{Op::multiply,8,9},{Op::subtract,2,1},{Op::multiply,11,11},{Op::divide,10,12},{Op::negate,1},
+    {Op::add,3,14},{Op::multiply,15,15},{Op::add,15,15},{Op::multiply,13,16},{Op::multiply,13,17},{Op::negate,3},
+    {Op::add,2,20},{Op::multiply,21,21},{Op::negate,21},{Op::add,23,23},{Op::multiply,18,22},{Op::multiply,18,24},
+    {Op::multiply,19,22},{Op::add,26,27},{Op::multiply,19,24},{Op::add,18,29},{Op::multiply,13,22},{Op::add,30,31},
+    {Op::multiply,13,24},{Op::add,19,33},{Op::divide,9,12},{Op::multiply,16,35},{Op::multiply,17,35},
+    {Op::multiply,22,36},{Op::multiply,24,36},{Op::multiply,22,37},{Op::add,39,40},{Op::multiply,24,37},
+    {Op::add,36,42},{Op::multiply,22,35},{Op::add,43,44},{Op::multiply,24,35},{Op::add,37,46},{Op::subtract,3,1},
+    {Op::multiply,48,48},{Op::multiply,9,49},{Op::subtract,2,3},{Op::multiply,51,51},{Op::multiply,50,52},
+    {Op::divide,53,12},{Op::sqrt,54},{Op::divide,7,55},{Op::multiply,56,56},{Op::multiply,28,57},
+    {Op::multiply,32,57},{Op::multiply,34,57},{Op::multiply,13,57},{Op::multiply,38,56},{Op::multiply,41,56},
+    {Op::multiply,45,56},{Op::multiply,47,56},{Op::multiply,35,56},
+};
+
+inline constexpr std::uint32_t small_time_unrolled_outputs[] = {
+    55,6,6,6,6,6,6,6,6,58,59,60,61,6,6,6,6,6,6,6,6,6,6,6,6,62,63,64,65,66,6,6,6,6,25,28,32,34,13,6,6,6,6,
+};
+
 inline constexpr std::int32_t small_time_powers_table[] = {
     2,2,2,2,1,1,1,1,1,0,0,0,0,0,
 };
@@ -330,6 +353,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 6, 15, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
     {"boundary", 6, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"unrolled", 6, 43, small_time_unrolled_constants, small_time_unrolled_code, small_time_unrolled_outputs},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -648,6 +672,65 @@ void adjoint_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[5] = 0.0;
 }
 
+inline constexpr double adjoint_unrolled_constants[] = {
+    1.0,-2.0,0.5,0.3333333333333333,-0.6666666666666666,0.25,-0.5,
+};
+
+inline constexpr Instruction adjoint_unrolled_code[] = {
+    {Op::multiply,0,0},{Op::subtract,2,1},{Op::multiply,16,16},{Op::divide,15,17},{Op::multiply,7,7},
+    {Op::divide,8,19},{Op::multiply,9,20},{Op::negate,21},{Op::multiply,22,12},{Op::multiply,23,14},
+    {Op::multiply,18,20},{Op::multiply,18,21},{Op::multiply,18,22},{Op::multiply,18,23},{Op::multiply,18,24},
+    {Op::multiply,7,10},{Op::multiply,11,30},{Op::multiply,13,31},{Op::negate,1},{Op::add,7,33},
+    {Op::multiply,34,34},{Op::multiply,7,34},{Op::multiply,30,34},{Op::multiply,31,34},{Op::multiply,32,34},
+    {Op::add,36,36},{Op::add,19,37},{Op::multiply,7,30},{Op::add,38,42},{Op::multiply,7,31},{Op::add,39,44},
+    {Op::add,37,41},{Op::add,42,43},{Op::multiply,30,30},{Op::add,45,48},{Op::add,38,47},{Op::add,44,49},
+    {Op::add,39,51},{Op::multiply,25,35},{Op::multiply,25,40},{Op::multiply,25,46},{Op::multiply,25,50},
+    {Op::multiply,25,52},{Op::multiply,26,35},{Op::add,54,58},{Op::multiply,26,40},{Op::add,55,60},
+    {Op::multiply,26,46},{Op::add,56,62},{Op::multiply,26,50},{Op::add,57,64},{Op::multiply,27,35},{Op::add,61,66},
+    {Op::multiply,27,40},{Op::add,63,68},{Op::multiply,27,46},{Op::add,65,70},{Op::multiply,28,35},{Op::add,69,72},
+    {Op::multiply,28,40},{Op::add,71,74},{Op::multiply,29,35},{Op::add,75,76},{Op::negate,7},{Op::negate,30},
+    {Op::negate,31},{Op::negate,32},{Op::add,2,78},{Op::multiply,82,82},{Op::multiply,78,82},{Op::multiply,79,82},
+    {Op::multiply,80,82},{Op::multiply,81,82},{Op::add,84,84},{Op::multiply,78,78},{Op::add,85,89},
+    {Op::multiply,78,79},{Op::add,86,91},{Op::multiply,78,80},{Op::add,87,93},{Op::add,85,90},{Op::add,91,92},
+    {Op::multiply,79,79},{Op::add,94,97},{Op::add,86,96},{Op::add,93,98},{Op::add,87,100},{Op::multiply,53,83},
+    {Op::multiply,53,88},{Op::multiply,53,95},{Op::multiply,53,99},{Op::multiply,53,101},{Op::multiply,59,83},
+    {Op::add,103,107},{Op::multiply,59,88},{Op::add,104,109},{Op::multiply,59,95},{Op::add,105,111},
+    {Op::multiply,59,99},{Op::add,106,113},{Op::multiply,67,83},{Op::add,110,115},{Op::multiply,67,88},
+    {Op::add,112,117},{Op::multiply,67,95},{Op::add,114,119},{Op::multiply,73,83},{Op::add,118,121},
+    {Op::multiply,73,88},{Op::add,120,123},{Op::multiply,77,83},{Op::add,124,125},{Op::multiply,15,14},
+    {Op::divide,127,17},{Op::multiply,20,128},{Op::multiply,21,128},{Op::multiply,22,128},{Op::multiply,23,128},
+    {Op::multiply,24,128},{Op::multiply,35,129},{Op::multiply,40,129},{Op::multiply,46,129},{Op::multiply,50,129},
+    {Op::multiply,52,129},{Op::multiply,35,130},{Op::add,135,139},{Op::multiply,40,130},{Op::add,136,141},
+    {Op::multiply,46,130},{Op::add,137,143},{Op::multiply,50,130},{Op::add,138,145},{Op::multiply,35,131},
+    {Op::add,142,147},{Op::multiply,40,131},{Op::add,144,149},{Op::multiply,46,131},{Op::add,146,151},
+    {Op::multiply,35,132},{Op::add,150,153},{Op::multiply,40,132},{Op::add,152,155},{Op::multiply,35,133},
+    {Op::add,156,157},{Op::multiply,83,134},{Op::multiply,88,134},{Op::multiply,95,134},{Op::multiply,99,134},
+    {Op::multiply,101,134},{Op::multiply,83,140},{Op::add,160,164},{Op::multiply,88,140},{Op::add,161,166},
+    {Op::multiply,95,140},{Op::add,162,168},{Op::multiply,99,140},{Op::add,163,170},{Op::multiply,83,148},
+    {Op::add,167,172},{Op::multiply,88,148},{Op::add,169,174},{Op::multiply,95,148},{Op::add,171,176},
+    {Op::multiply,83,154},{Op::add,175,178},{Op::multiply,88,154},{Op::add,177,180},{Op::multiply,83,158},
+    {Op::add,181,182},{Op::multiply,15,10},{Op::divide,184,17},{Op::multiply,20,185},{Op::multiply,21,185},
+    {Op::multiply,22,185},{Op::multiply,23,185},{Op::multiply,24,185},{Op::multiply,35,186},{Op::multiply,40,186},
+    {Op::multiply,46,186},{Op::multiply,50,186},{Op::multiply,52,186},{Op::multiply,35,187},{Op::add,192,196},
+    {Op::multiply,40,187},{Op::add,193,198},{Op::multiply,46,187},{Op::add,194,200},{Op::multiply,50,187},
+    {Op::add,195,202},{Op::multiply,35,188},{Op::add,199,204},{Op::multiply,40,188},{Op::add,201,206},
+    {Op::multiply,46,188},{Op::add,203,208},{Op::multiply,35,189},{Op::add,207,210},{Op::multiply,40,189},
+    {Op::add,209,212},{Op::multiply,35,190},{Op::add,213,214},{Op::multiply,83,191},{Op::multiply,88,191},
+    {Op::multiply,95,191},{Op::multiply,99,191},{Op::multiply,101,191},{Op::multiply,83,197},{Op::add,217,221},
+    {Op::multiply,88,197},{Op::add,218,223},{Op::multiply,95,197},{Op::add,219,225},{Op::multiply,99,197},
+    {Op::add,220,227},{Op::multiply,83,205},{Op::add,224,229},{Op::multiply,88,205},{Op::add,226,231},
+    {Op::multiply,95,205},{Op::add,228,233},{Op::multiply,83,211},{Op::add,232,235},{Op::multiply,88,211},
+    {Op::add,234,237},{Op::multiply,83,215},{Op::add,238,239},{Op::sqrt,102},{Op::divide,8,241},
+    {Op::multiply,165,242},{Op::multiply,173,242},{Op::multiply,179,242},{Op::multiply,183,242},
+    {Op::multiply,242,242},{Op::multiply,222,247},{Op::multiply,230,247},{Op::multiply,236,247},
+    {Op::multiply,240,247},{Op::multiply,102,242},{Op::multiply,108,242},{Op::multiply,116,242},
+    {Op::multiply,122,242},{Op::multiply,126,242},
+};
+
+inline constexpr std::uint32_t adjoint_unrolled_outputs[] = {
+    241,243,244,245,246,248,249,250,251,159,165,173,179,183,252,253,254,255,256,216,222,230,236,240,
+};
+
 inline constexpr std::int32_t adjoint_powers_table[] = {
     1,1,1,1,1,1,1,1,1,1,2,2,2,2,2,2,2,2,2,2,0,0,0,0,0,0,0,0,0,0,0,1,1,1,1,1,1,1,1,1,1,1,0,0,0,0,0,0,0,0,0,0,0,
 };
@@ -745,6 +828,7 @@ inline constexpr std::int32_t adjoint_timed_table[] = {
 inline constexpr Formula adjoint_formulas[] = {
     {"coefficients", 8, 56, adjoint_coefficients_constants, adjoint_coefficients_code, adjoint_coefficients_outputs},
     {"boundary", 6, 6, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
+    {"unrolled", 8, 24, adjoint_unrolled_constants, adjoint_unrolled_code, adjoint_unrolled_outputs},
 };
 
 inline constexpr Table adjoint_tables[] = {
@@ -897,6 +981,7 @@ inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 7, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 6, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
     {"boundary", 6, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    xiu_quadratic_volatility,
 };
 
 inline constexpr Table hermite_tables[] = {

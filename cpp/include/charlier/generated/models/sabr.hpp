@@ -485,6 +485,43 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     out[5] = x16;
 }
 
+inline constexpr double small_time_unrolled_constants[] = {
+    0.0,1.0,0.5,2.0,0.3333333333333333,3.0,0.25,
+};
+
+inline constexpr Instruction small_time_unrolled_code[] = {
+    {Op::subtract,5,6},{Op::divide,8,4},{Op::multiply,4,14},{Op::multiply,1,10},{Op::pow,4,17},{Op::multiply,15,17},
+    {Op::multiply,18,19},{Op::subtract,17,8},{Op::multiply,15,21},{Op::multiply,9,22},{Op::multiply,20,23},
+    {Op::subtract,17,10},{Op::multiply,15,25},{Op::multiply,11,26},{Op::multiply,24,27},{Op::subtract,17,12},
+    {Op::multiply,15,29},{Op::multiply,13,30},{Op::multiply,28,31},{Op::multiply,9,18},{Op::multiply,9,20},
+    {Op::multiply,9,24},{Op::multiply,9,28},{Op::multiply,9,32},{Op::multiply,0,0},{Op::multiply,0,10},
+    {Op::multiply,33,38},{Op::multiply,33,39},{Op::multiply,34,38},{Op::multiply,34,39},{Op::multiply,35,38},
+    {Op::multiply,35,39},{Op::multiply,36,38},{Op::multiply,36,39},{Op::multiply,37,38},{Op::multiply,18,38},
+    {Op::multiply,18,39},{Op::multiply,20,38},{Op::multiply,20,39},{Op::multiply,24,38},{Op::multiply,24,39},
+    {Op::multiply,28,38},{Op::multiply,28,39},{Op::multiply,32,38},{Op::multiply,2,3},{Op::pow,4,1},
+    {Op::multiply,1,15},{Op::multiply,59,60},{Op::subtract,1,8},{Op::multiply,15,62},{Op::multiply,9,63},
+    {Op::multiply,61,64},{Op::subtract,1,10},{Op::multiply,15,66},{Op::multiply,11,67},{Op::multiply,65,68},
+    {Op::subtract,1,12},{Op::multiply,15,70},{Op::multiply,13,71},{Op::multiply,69,72},{Op::multiply,58,59},
+    {Op::multiply,58,61},{Op::multiply,58,65},{Op::multiply,58,69},{Op::multiply,58,73},{Op::multiply,38,74},
+    {Op::multiply,39,74},{Op::multiply,38,75},{Op::multiply,39,75},{Op::multiply,38,76},{Op::multiply,39,76},
+    {Op::multiply,38,77},{Op::multiply,39,77},{Op::multiply,38,78},{Op::multiply,2,2},{Op::multiply,9,88},
+    {Op::multiply,38,89},{Op::multiply,39,89},{Op::sqrt,49},{Op::divide,8,92},{Op::multiply,16,93},
+    {Op::multiply,14,93},{Op::multiply,93,93},{Op::multiply,41,96},{Op::multiply,33,96},{Op::multiply,42,96},
+    {Op::multiply,43,96},{Op::multiply,34,96},{Op::multiply,44,96},{Op::multiply,45,96},{Op::multiply,35,96},
+    {Op::multiply,46,96},{Op::multiply,47,96},{Op::multiply,48,96},{Op::multiply,49,93},{Op::multiply,50,93},
+    {Op::multiply,18,93},{Op::multiply,51,93},{Op::multiply,52,93},{Op::multiply,20,93},{Op::multiply,53,93},
+    {Op::multiply,54,93},{Op::multiply,24,93},{Op::multiply,55,93},{Op::multiply,56,93},{Op::multiply,57,93},
+    {Op::multiply,79,93},{Op::multiply,80,93},{Op::multiply,74,93},{Op::multiply,81,93},{Op::multiply,82,93},
+    {Op::multiply,75,93},{Op::multiply,83,93},{Op::multiply,84,93},{Op::multiply,76,93},{Op::multiply,85,93},
+    {Op::multiply,86,93},{Op::multiply,87,93},
+};
+
+inline constexpr std::uint32_t small_time_unrolled_outputs[] = {
+    92,94,95,7,7,7,7,7,7,7,7,99,97,102,100,98,105,103,101,7,107,106,104,7,7,16,14,7,7,7,7,7,7,7,7,108,111,109,114,
+    112,110,117,115,113,7,119,118,116,7,7,7,7,7,7,120,123,121,126,124,122,129,127,125,7,131,130,128,7,7,40,42,41,44,
+    43,33,46,45,34,7,48,47,35,7,7,79,81,80,83,82,74,85,84,75,7,87,86,76,7,7,90,91,89,7,7,
+};
+
 inline constexpr std::int32_t small_time_powers_table[] = {
     1,1,2,2,2,2,2,2,2,2,2,2,2,2,2,2,2,2,2,2,2,2,2,2,2,0,0,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,
     1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,
@@ -772,6 +809,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 7, 127, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
     {"boundary", 7, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"unrolled", 7, 104, small_time_unrolled_constants, small_time_unrolled_code, small_time_unrolled_outputs},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -1064,6 +1102,46 @@ void adjoint_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[5] = x16;
 }
 
+inline constexpr double adjoint_unrolled_constants[] = {
+    1.0,0.0,2.0,0.5,0.3333333333333333,0.25,-0.5,
+};
+
+inline constexpr Instruction adjoint_unrolled_code[] = {
+    {Op::multiply,1,11},{Op::subtract,16,11},{Op::pow,8,17},{Op::multiply,17,18},{Op::multiply,17,12},
+    {Op::multiply,19,20},{Op::multiply,17,13},{Op::multiply,21,22},{Op::multiply,17,14},{Op::multiply,23,24},
+    {Op::multiply,0,0},{Op::multiply,0,11},{Op::multiply,18,26},{Op::multiply,18,27},{Op::multiply,19,26},
+    {Op::multiply,19,27},{Op::multiply,21,26},{Op::multiply,21,27},{Op::multiply,23,26},{Op::multiply,23,27},
+    {Op::multiply,25,26},{Op::negate,6},{Op::add,5,37},{Op::multiply,18,15},{Op::multiply,19,15},
+    {Op::multiply,21,15},{Op::multiply,23,15},{Op::multiply,25,15},{Op::multiply,26,39},{Op::multiply,27,39},
+    {Op::multiply,26,40},{Op::multiply,27,40},{Op::multiply,26,41},{Op::multiply,27,41},{Op::multiply,26,42},
+    {Op::multiply,27,42},{Op::multiply,26,43},{Op::add,38,44},{Op::multiply,18,12},{Op::multiply,19,12},
+    {Op::multiply,12,21},{Op::multiply,12,23},{Op::multiply,12,25},{Op::multiply,26,54},{Op::multiply,27,54},
+    {Op::multiply,26,55},{Op::multiply,27,55},{Op::multiply,26,56},{Op::multiply,27,56},{Op::multiply,26,57},
+    {Op::multiply,27,57},{Op::multiply,26,58},{Op::multiply,2,3},{Op::subtract,1,9},{Op::pow,8,69},
+    {Op::multiply,69,70},{Op::multiply,12,69},{Op::multiply,71,72},{Op::multiply,13,69},{Op::multiply,73,74},
+    {Op::multiply,14,69},{Op::multiply,75,76},{Op::multiply,68,70},{Op::multiply,68,71},{Op::multiply,68,73},
+    {Op::multiply,68,75},{Op::multiply,68,77},{Op::multiply,26,78},{Op::multiply,27,78},{Op::multiply,26,79},
+    {Op::multiply,27,79},{Op::multiply,26,80},{Op::multiply,27,80},{Op::multiply,26,81},{Op::multiply,27,81},
+    {Op::multiply,26,82},{Op::multiply,2,2},{Op::multiply,12,92},{Op::multiply,26,93},{Op::multiply,27,93},
+    {Op::sqrt,28},{Op::divide,9,96},{Op::multiply,46,97},{Op::multiply,45,97},{Op::multiply,48,97},
+    {Op::multiply,47,97},{Op::multiply,39,97},{Op::multiply,50,97},{Op::multiply,49,97},{Op::multiply,40,97},
+    {Op::multiply,52,97},{Op::multiply,51,97},{Op::multiply,41,97},{Op::multiply,97,97},{Op::multiply,61,109},
+    {Op::multiply,60,109},{Op::multiply,63,109},{Op::multiply,62,109},{Op::multiply,54,109},{Op::multiply,65,109},
+    {Op::multiply,64,109},{Op::multiply,55,109},{Op::multiply,67,109},{Op::multiply,66,109},{Op::multiply,56,109},
+    {Op::multiply,28,97},{Op::multiply,30,97},{Op::multiply,29,97},{Op::multiply,32,97},{Op::multiply,31,97},
+    {Op::multiply,18,97},{Op::multiply,34,97},{Op::multiply,33,97},{Op::multiply,19,97},{Op::multiply,36,97},
+    {Op::multiply,35,97},{Op::multiply,21,97},{Op::multiply,83,97},{Op::multiply,85,97},{Op::multiply,84,97},
+    {Op::multiply,87,97},{Op::multiply,86,97},{Op::multiply,78,97},{Op::multiply,89,97},{Op::multiply,88,97},
+    {Op::multiply,79,97},{Op::multiply,91,97},{Op::multiply,90,97},{Op::multiply,80,97},
+};
+
+inline constexpr std::uint32_t adjoint_unrolled_outputs[] = {
+    96,98,99,100,101,102,103,104,105,10,106,107,108,10,10,110,111,112,113,114,115,116,117,10,118,119,120,10,10,53,
+    46,45,48,47,39,50,49,40,10,52,51,41,10,10,121,122,123,124,125,126,127,128,129,10,130,131,132,10,10,10,10,10,10,
+    10,133,134,135,136,137,138,139,140,141,10,142,143,144,10,10,59,61,60,63,62,54,65,64,55,10,67,66,56,10,10,83,85,
+    84,87,86,78,89,88,79,10,91,90,80,10,10,94,95,93,10,10,
+};
+
 inline constexpr std::int32_t adjoint_powers_table[] = {
     1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,2,2,2,2,2,2,2,2,2,2,2,2,2,2,2,2,2,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,1,1,1,1,
     1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,
@@ -1206,6 +1284,7 @@ inline constexpr std::int32_t adjoint_timed_table[] = {
 inline constexpr Formula adjoint_formulas[] = {
     {"coefficients", 9, 130, {}, {}, {}, adjoint_coefficients<double>, adjoint_coefficients<Jet>},
     {"boundary", 7, 6, {}, {}, {}, adjoint_boundary<double>, adjoint_boundary<Jet>},
+    {"unrolled", 9, 114, adjoint_unrolled_constants, adjoint_unrolled_code, adjoint_unrolled_outputs},
 };
 
 inline constexpr Table adjoint_tables[] = {
@@ -1342,6 +1421,112 @@ inline constexpr Table monte_carlo_tables[] = {
     {"normal_jumps", monte_carlo_normal_jumps_table},
 };
 
+inline constexpr double hagan_vol_constants[] = {
+    1.0,-1.0,0.5,0.041666666666666664,2.0,0.0005208333333333333,-2.0,3.0,0.25,0.02,0.08333333333333333,
+};
+
+inline constexpr Instruction hagan_vol_code[] = {
+    {Op::multiply,1,12},{Op::subtract,21,12},{Op::negate,22},{Op::multiply,7,8},{Op::log,24},{Op::multiply,23,25},
+    {Op::exp,26},{Op::multiply,2,27},{Op::divide,7,8},{Op::log,29},{Op::multiply,28,30},{Op::divide,31,0},
+    {Op::subtract,32,3},{Op::select,33,10,11},{Op::subtract,10,1},{Op::multiply,35,35},{Op::multiply,13,36},
+    {Op::multiply,30,30},{Op::multiply,37,38},{Op::add,10,39},{Op::multiply,36,36},{Op::multiply,15,41},
+    {Op::multiply,38,38},{Op::multiply,42,43},{Op::add,40,44},{Op::multiply,2,2},{Op::multiply,0,0},
+    {Op::multiply,34,34},{Op::multiply,46,48},{Op::multiply,38,49},{Op::multiply,22,16},{Op::multiply,25,51},
+    {Op::exp,52},{Op::multiply,50,53},{Op::divide,54,47},{Op::add,10,55},{Op::multiply,3,14},{Op::multiply,2,57},
+    {Op::multiply,48,58},{Op::multiply,27,59},{Op::multiply,30,60},{Op::divide,61,0},{Op::subtract,56,62},
+    {Op::sqrt,63},{Op::add,10,64},{Op::multiply,2,34},{Op::multiply,27,66},{Op::multiply,30,67},{Op::divide,68,0},
+    {Op::add,65,69},{Op::multiply,34,57},{Op::subtract,70,71},{Op::multiply,45,72},{Op::multiply,0,65},
+    {Op::multiply,13,46},{Op::multiply,3,3},{Op::multiply,17,76},{Op::subtract,14,77},{Op::multiply,75,78},
+    {Op::multiply,13,47},{Op::multiply,36,80},{Op::multiply,22,14},{Op::multiply,25,82},{Op::exp,83},
+    {Op::multiply,81,84},{Op::add,79,85},{Op::multiply,3,18},{Op::multiply,1,87},{Op::multiply,2,88},
+    {Op::multiply,0,89},{Op::multiply,22,25},{Op::exp,91},{Op::multiply,90,92},{Op::add,86,93},{Op::multiply,9,94},
+    {Op::add,10,95},{Op::multiply,74,96},{Op::multiply,3,34},{Op::subtract,10,98},{Op::multiply,97,99},
+    {Op::multiply,92,100},{Op::multiply,74,99},{Op::multiply,2,72},{Op::multiply,34,103},{Op::multiply,27,104},
+    {Op::multiply,30,105},{Op::divide,106,102},{Op::add,10,107},{Op::log,108},{Op::exprel,109},
+    {Op::multiply,101,110},{Op::divide,111,73},{Op::multiply,9,46},{Op::multiply,36,47},{Op::multiply,84,114},
+    {Op::multiply,2,14},{Op::multiply,0,116},{Op::negate,3},{Op::select,3,3,118},{Op::multiply,117,119},
+    {Op::multiply,92,120},{Op::add,115,121},{Op::multiply,9,122},{Op::add,113,123},{Op::multiply,0,124},
+    {Op::multiply,46,19},{Op::multiply,9,126},{Op::multiply,122,19},{Op::multiply,9,128},{Op::add,127,129},
+    {Op::multiply,2,20},{Op::negate,30},{Op::select,30,30,132},{Op::multiply,2,133},{Op::negate,24},
+    {Op::select,24,24,135},{Op::log,136},{Op::multiply,23,137},{Op::exp,138},{Op::multiply,134,139},
+    {Op::divide,140,0},{Op::add,10,141},{Op::multiply,0,142},{Op::multiply,131,133},{Op::multiply,139,144},
+    {Op::divide,145,143},{Op::add,130,146},{Op::multiply,125,147},{Op::subtract,1,10},{Op::multiply,149,149},
+    {Op::multiply,13,150},{Op::multiply,38,151},{Op::add,10,152},{Op::multiply,150,150},{Op::multiply,15,154},
+    {Op::multiply,43,155},{Op::add,153,156},{Op::multiply,72,157},{Op::multiply,80,150},{Op::multiply,84,159},
+    {Op::add,93,160},{Op::subtract,77,14},{Op::multiply,75,162},{Op::subtract,161,163},{Op::multiply,9,164},
+    {Op::add,10,165},{Op::multiply,65,166},{Op::subtract,98,10},{Op::multiply,167,168},{Op::multiply,74,168},
+    {Op::divide,106,170},{Op::subtract,10,171},{Op::log,172},{Op::exprel,173},{Op::multiply,169,174},
+    {Op::divide,175,158},{Op::negate,176},{Op::select,176,176,177},{Op::multiply,148,178},{Op::multiply,22,137},
+    {Op::exp,180},{Op::multiply,179,181},
+};
+
+inline constexpr std::uint32_t hagan_vol_outputs[] = {
+    112,182,
+};
+
+inline constexpr double hagan_slope_constants[] = {
+    1.0,-1.0,0.5,0.041666666666666664,2.0,0.0005208333333333333,-2.0,3.0,0.25,0.08333333333333333,
+    0.0020833333333333333,
+};
+
+inline constexpr Instruction hagan_slope_code[] = {
+    {Op::multiply,1,12},{Op::subtract,21,12},{Op::negate,22},{Op::multiply,7,8},{Op::log,24},{Op::multiply,23,25},
+    {Op::exp,26},{Op::multiply,2,27},{Op::divide,7,8},{Op::log,29},{Op::multiply,28,30},{Op::divide,31,0},
+    {Op::subtract,32,3},{Op::select,33,10,11},{Op::subtract,10,1},{Op::multiply,35,35},{Op::multiply,13,36},
+    {Op::multiply,30,30},{Op::multiply,37,38},{Op::add,10,39},{Op::multiply,36,36},{Op::multiply,15,41},
+    {Op::multiply,38,38},{Op::multiply,42,43},{Op::add,40,44},{Op::multiply,2,2},{Op::multiply,0,0},
+    {Op::multiply,34,34},{Op::multiply,46,48},{Op::multiply,38,49},{Op::multiply,22,16},{Op::multiply,25,51},
+    {Op::exp,52},{Op::multiply,50,53},{Op::divide,54,47},{Op::add,10,55},{Op::multiply,3,14},{Op::multiply,2,57},
+    {Op::multiply,48,58},{Op::multiply,27,59},{Op::multiply,30,60},{Op::divide,61,0},{Op::subtract,56,62},
+    {Op::sqrt,63},{Op::multiply,45,64},{Op::add,10,64},{Op::multiply,2,34},{Op::multiply,27,67},
+    {Op::multiply,30,68},{Op::divide,69,0},{Op::add,66,70},{Op::multiply,34,57},{Op::subtract,71,72},
+    {Op::multiply,65,73},{Op::multiply,13,46},{Op::multiply,3,3},{Op::multiply,17,76},{Op::subtract,14,77},
+    {Op::multiply,75,78},{Op::multiply,13,47},{Op::multiply,36,80},{Op::multiply,22,14},{Op::multiply,25,82},
+    {Op::exp,83},{Op::multiply,81,84},{Op::add,79,85},{Op::multiply,3,18},{Op::multiply,1,87},{Op::multiply,2,88},
+    {Op::multiply,0,89},{Op::multiply,22,25},{Op::exp,91},{Op::multiply,90,92},{Op::add,86,93},{Op::multiply,9,94},
+    {Op::add,10,95},{Op::multiply,0,96},{Op::multiply,3,34},{Op::subtract,10,98},{Op::multiply,97,99},
+    {Op::multiply,2,3},{Op::multiply,48,101},{Op::multiply,0,8},{Op::multiply,27,102},{Op::divide,104,103},
+    {Op::multiply,22,102},{Op::multiply,27,106},{Op::multiply,30,107},{Op::divide,108,103},{Op::add,105,109},
+    {Op::multiply,8,47},{Op::multiply,49,53},{Op::multiply,30,112},{Op::divide,113,111},{Op::subtract,110,114},
+    {Op::multiply,22,50},{Op::multiply,53,116},{Op::divide,117,111},{Op::subtract,115,118},{Op::multiply,100,119},
+    {Op::multiply,92,120},{Op::multiply,0,66},{Op::multiply,99,122},{Op::multiply,2,73},{Op::multiply,34,124},
+    {Op::multiply,27,125},{Op::multiply,30,126},{Op::divide,127,123},{Op::add,10,128},{Op::log,129},
+    {Op::exprel,130},{Op::multiply,121,131},{Op::divide,132,74},{Op::multiply,45,73},{Op::multiply,47,19},
+    {Op::multiply,36,135},{Op::multiply,22,136},{Op::multiply,84,137},{Op::divide,138,8},{Op::multiply,22,90},
+    {Op::multiply,92,140},{Op::divide,141,8},{Op::add,139,142},{Op::multiply,123,143},{Op::multiply,9,144},
+    {Op::multiply,92,145},{Op::multiply,131,146},{Op::divide,147,134},{Op::add,133,148},{Op::multiply,73,73},
+    {Op::multiply,45,150},{Op::multiply,96,122},{Op::multiply,99,152},{Op::divide,68,103},{Op::multiply,2,22},
+    {Op::multiply,34,155},{Op::multiply,27,156},{Op::multiply,30,157},{Op::divide,158,103},{Op::add,154,159},
+    {Op::divide,119,64},{Op::subtract,160,161},{Op::multiply,153,162},{Op::multiply,92,163},{Op::multiply,131,164},
+    {Op::divide,165,151},{Op::add,149,166},{Op::multiply,45,45},{Op::multiply,73,168},{Op::multiply,36,19},
+    {Op::multiply,30,170},{Op::divide,171,8},{Op::multiply,41,20},{Op::multiply,30,38},{Op::multiply,173,174},
+    {Op::divide,175,8},{Op::add,172,176},{Op::multiply,153,177},{Op::multiply,92,178},{Op::multiply,131,179},
+    {Op::divide,180,169},{Op::add,167,181},{Op::multiply,45,129},{Op::multiply,73,183},{Op::subtract,161,154},
+    {Op::subtract,185,159},{Op::multiply,2,186},{Op::multiply,34,187},{Op::multiply,27,188},{Op::multiply,30,189},
+    {Op::divide,190,123},{Op::multiply,8,123},{Op::divide,126,192},{Op::subtract,191,193},{Op::multiply,73,155},
+    {Op::multiply,34,195},{Op::multiply,27,196},{Op::multiply,30,197},{Op::divide,198,192},{Op::subtract,194,199},
+    {Op::multiply,66,66},{Op::multiply,0,201},{Op::multiply,99,202},{Op::multiply,64,203},{Op::multiply,119,124},
+    {Op::multiply,34,205},{Op::multiply,27,206},{Op::multiply,30,207},{Op::divide,208,204},{Op::subtract,200,209},
+    {Op::multiply,153,210},{Op::multiply,92,211},{Op::exprel2,130,130},{Op::multiply,212,213},{Op::divide,214,184},
+    {Op::add,182,215},{Op::multiply,8,134},{Op::multiply,22,153},{Op::multiply,92,218},{Op::multiply,131,219},
+    {Op::divide,220,217},{Op::add,216,221},
+};
+
+inline constexpr std::uint32_t hagan_slope_outputs[] = {
+    222,
+};
+
+template <class T>
+void hagan_floor([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    out[0] = 0.0;
+}
+
+inline constexpr Formula hagan_formulas[] = {
+    {"vol", 10, 2, hagan_vol_constants, hagan_vol_code, hagan_vol_outputs},
+    {"slope", 10, 1, hagan_slope_constants, hagan_slope_code, hagan_slope_outputs},
+    {"floor", 7, 1, {}, {}, {}, hagan_floor<double>, hagan_floor<Jet>},
+};
+
 inline constexpr Parameter parameters[] = {
     {"alpha", 0.0, std::numeric_limits<double>::infinity(), true, true},
     {"beta", 0.0, 1.0, false, false},
@@ -1358,6 +1543,7 @@ inline constexpr Recipe recipes[] = {
     {MethodId::adjoint, 6, adjoint_formulas, adjoint_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
     {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
+    {MethodId::hagan, 0, hagan_formulas, {}},
 };
 
 inline constexpr ModelSpec spec = {
@@ -1387,7 +1573,8 @@ struct SABR {
                method == MethodId::small_time ||
                method == MethodId::adjoint ||
                method == MethodId::finite_difference ||
-               method == MethodId::monte_carlo;
+               method == MethodId::monte_carlo ||
+               method == MethodId::hagan;
     }
     constexpr std::array<double, 4> parameters() const { return {alpha, beta, nu, rho}; }
 };

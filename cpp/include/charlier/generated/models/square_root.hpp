@@ -6,6 +6,7 @@
 #include <limits>
 #include <string_view>
 
+#include "charlier/generated/models/xiu_square_root.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier {
@@ -142,6 +143,20 @@ void small_time_boundary([[maybe_unused]] const T* in, [[maybe_unused]] T* out) 
     out[5] = 0.0;
 }
 
+inline constexpr double small_time_unrolled_constants[] = {
+    1.0,0.0,0.5,
+};
+
+inline constexpr Instruction small_time_unrolled_code[] = {
+    {Op::negate,3},{Op::add,1,9},{Op::multiply,0,10},{Op::negate,0},{Op::multiply,2,2},{Op::multiply,8,13},
+    {Op::multiply,3,14},{Op::multiply,3,13},{Op::sqrt,16},{Op::divide,6,17},{Op::multiply,11,18},
+    {Op::multiply,12,18},{Op::multiply,18,18},{Op::multiply,14,21},{Op::multiply,16,18},{Op::multiply,13,18},
+};
+
+inline constexpr std::uint32_t small_time_unrolled_outputs[] = {
+    17,19,20,7,7,7,7,7,7,22,7,7,7,7,7,7,7,11,12,7,7,7,7,7,7,23,24,7,7,7,7,7,7,7,15,14,7,7,7,7,7,7,7,
+};
+
 inline constexpr std::int32_t small_time_powers_table[] = {
     1,1,2,0,0,1,1,0,0,
 };
@@ -189,6 +204,7 @@ inline constexpr std::int32_t small_time_edges_table[] = {
 inline constexpr Formula small_time_formulas[] = {
     {"coefficients", 6, 10, {}, {}, {}, small_time_coefficients<double>, small_time_coefficients<Jet>},
     {"boundary", 6, 6, {}, {}, {}, small_time_boundary<double>, small_time_boundary<Jet>},
+    {"unrolled", 6, 43, small_time_unrolled_constants, small_time_unrolled_code, small_time_unrolled_outputs},
 };
 
 inline constexpr Table small_time_tables[] = {
@@ -255,6 +271,7 @@ inline constexpr Formula hermite_formulas[] = {
     {"coefficients", 7, 3, hermite_coefficients_constants, hermite_coefficients_code, hermite_coefficients_outputs},
     {"constants", 6, 4, {}, {}, {}, hermite_constants<double>, hermite_constants<Jet>},
     {"boundary", 6, 6, {}, {}, {}, hermite_boundary<double>, hermite_boundary<Jet>},
+    xiu_square_root,
 };
 
 inline constexpr Table hermite_tables[] = {

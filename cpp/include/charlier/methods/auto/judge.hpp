@@ -10,10 +10,9 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
-#include <vector>
 
 #include "charlier/methods/engine.hpp"
-#include "charlier/numerics/special_functions.hpp"
+#include "charlier/numerics/arrays.hpp"
 
 namespace charlier::methods::automatic::inline CHARLIER_ISA {
 
@@ -26,14 +25,15 @@ class GreekJudge {
     GreekJudge(const Setup& setup, double forward, double at_the_money) : setup_(setup) {
         const double width = std::max(math::sqrt_two_pi * at_the_money, least_width * setup.scale());
         const double room = forward - setup.lowest();
-        for (std::size_t i = 0; i < probe_count; ++i) {
-            const double move = probe_step * (static_cast<double>(i) - probe_count / 2);
-            const double strike = std::isinf(room)
-                                      ? forward + move * width
-                                      : setup.lowest() + room * std::exp(move * std::min(width / room, 1.0));
-            probes_[i] = std::isfinite(strike) && (strike > 0.0 || setup.lowest() < 0.0)
-                             ? strike
-                             : setup.market().spot;
+        for (std::size_t i = 0; i < probe_count; i += lane_width) {
+            const Lane move = probe_step * ramp(static_cast<double>(i) - probe_count / 2, 1.0);
+            const Lane strike = std::isinf(room)
+                                    ? forward + move * width
+                                    : setup.lowest() + room * math::exp(move * std::min(width / room, 1.0));
+            const Mask usable =
+                math::abs(strike) < math::infinity && strike > (setup.lowest() < 0.0 ? -math::infinity : 0.0);
+            math::store_partial(&probes_[i], math::select(usable, strike, setup.market().spot),
+                                probe_count - i);
         }
     }
 
@@ -42,13 +42,13 @@ class GreekJudge {
         const std::size_t planes = market_greeks + setup_.parameters().size();
         for (std::size_t done = 0; done < run.size(); done += max_run - probe_count) {
             const std::size_t count = std::min(max_run - probe_count, run.size() - done);
-            std::vector<double> strikes(probes_.begin(), probes_.end()),
-                values(planes * (probe_count + count));
-            strikes.insert(strikes.end(), &run.strikes[done], &run.strikes[done] + count);
+            double strikes[max_run];
+            std::copy_n(&run.strikes[done], count, std::copy(probes_.begin(), probes_.end(), strikes));
+            GreekScratch values(planes * (probe_count + count));
             double errors[max_greeks] = {};
-            GreekOutputs own = GreekOutputs::all(values.data(), strikes.size());
+            GreekOutputs own = GreekOutputs::all(values.data(), probe_count + count);
             own.errors = errors, own.probes = probe_count;
-            engine.greeks(run.at(strikes), own);
+            engine.greeks(run.at({strikes, probe_count + count}), own);
             std::fill_n(out.worst + done, count, worst_of(engine, run, own));
             for (std::size_t plane = 0; plane < planes; ++plane)
                 std::copy_n(own.plane(plane) + probe_count, count, out.plane(plane) + done);
@@ -60,16 +60,13 @@ class GreekJudge {
     static constexpr double probe_step = 0.75;
     // A law with no width still needs distinct probes.
     static constexpr double least_width = 1e-12;
-    // What a series cannot see, such as a boundary z deviations away, has a derivative about z^2 times its
-    // size.
-    static constexpr double leverage = 30.0;
+
     // A Greek may be zero at every strike. It counts as no smaller than this share of the price's unit for
     // each unit of its input, where its error moves a price by a hundredth of the tolerance.
     static constexpr double least_size = 1e-5;
 
     // Mean reversion can leave a delta or a gamma below this many tolerances of the same derivative in the
-    // strike. It
-    // is then zero, to any precision that a price has.
+    // strike. It is then zero, to any precision that a price has.
     static constexpr double forgotten_ratio = 10.0;
 
     /// About the largest first or second derivative of the probes' prices in the strike.
@@ -83,8 +80,8 @@ class GreekJudge {
     WorstGreek worst_of(const Engine& engine, const Claim& claim, const GreekOutputs& found) const {
         const double unit = engine.allowed_error(claim.payoff) / engine.traits().tolerance;
         const double unseen =
-            engine.traits().terms > 0 ? leverage * relative_price_error(engine, claim) : 0.0;
-        WorstGreek worst;
+            engine.traits().terms > 0 ? greek_leverage * relative_price_error(engine, claim) : 0.0;
+        WorstGreek worst{};
         for (std::size_t plane = greek::delta; plane < market_greeks + setup_.parameters().size(); ++plane) {
             double size = 0.0;
             for (std::size_t i = 0; i < probe_count; ++i)

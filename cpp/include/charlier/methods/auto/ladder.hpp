@@ -7,7 +7,6 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
-#include <vector>
 
 #include "charlier/contract/bounds.hpp"
 #include "charlier/methods/auto/judge.hpp"
@@ -49,6 +48,7 @@ class Ladder final : public Engine {
         if (!by_formula) add_series(MethodId::small_time);
         if (!by_formula && !has(MethodId::fourier)) add_series(MethodId::adjoint);
         const std::size_t series_count = count_;
+        if (series_count > 0 && has(MethodId::fourier)) rungs_[0].longest = series_horizon(setup, tolerance);
         add(MethodId::exact, {});
         add(MethodId::fourier, {.tolerance = tolerance});
         if (tolerance > finest_transform) add(MethodId::fourier, {.tolerance = finest_transform});
@@ -78,8 +78,8 @@ class Ladder final : public Engine {
         if (alone || spec.common.find("coefficients") != nullptr)
             add(MethodId::monte_carlo, {.paths = fallback_paths, .standard_errors = fallback_confidence},
                 alone ? Role::first : Role::last_resort);
-        first_european_ = first_rung({0.0, payoffs::call});
-        if (first_european_ == count_) throw InputError("no method applies to " + std::string(spec.name));
+        if (first_rung({math::infinity, payoffs::call}) == count_)
+            throw InputError("no method applies to " + std::string(spec.name));
     }
 
     bool takes(const Claim& claim) const override { return first_rung(claim) < count_; }
@@ -95,16 +95,19 @@ class Ladder final : public Engine {
         for (std::size_t i = 0; i < run.size(); ++i) method[i] = engine(rung[i])->traits().method;
     }
 
-    bool implied_vols(const Run& run, double* vol, double* error) const override {
+    void borrow_from(const Engine& other) override { lender_ = static_cast<const Ladder*>(&other); }
+
+    bool implied_vols(const Run& run, VolKind kind, double* vol, double* error) const override {
         std::uint8_t rung[max_run];
         double price_error[max_run];
         climb(
-            run, vol_tolerance_ratio * traits().tolerance, {vol, error, price_error}, rung,
-            [](const Engine& method, const Run& part, double* value, double* off, double* price_off) {
-                if (method.implied_vols(part, value, off))
+            run, vol_tolerance_ratio * traits().tolerance, {vol, error, price_error, kind}, rung,
+            [](const Engine& method, const Run& part, VolKind wanted, double* value, double* off,
+               double* price_off) {
+                if (method.implied_vols(part, wanted, value, off))
                     std::fill_n(price_off, part.size(), 0.0);
                 else
-                    vols_from_prices(method, part, value, off, price_off);
+                    vols_from_prices(method, part, wanted, value, off, price_off);
             },
             tail_vols);
         return true;
@@ -117,7 +120,7 @@ class Ladder final : public Engine {
         std::uint8_t rung;
         climb({{expiry, payoffs::call}, {&unused, 1}}, allowed_error(payoffs::call),
               {&result.value, &result.error}, &rung,
-              [](const Engine& method, const Run& part, double* value, double* off, double*) {
+              [](const Engine& method, const Run& part, VolKind, double* value, double* off, double*) {
                   const Estimate mean = method.forward(part.expiry);
                   *value = mean.value;
                   *off = mean.error;
@@ -132,17 +135,17 @@ class Ladder final : public Engine {
         std::uint8_t rung[max_run];
         std::uint16_t open[max_run];
         prices(run, price, error, rung);
-        std::vector<double> values((market_greeks + setup().parameters().size()) * run.size());
-        std::vector<WorstGreek> worst(run.size());
+        GreekScratch values((market_greeks + setup().parameters().size()) * run.size());
+        WorstGreek worst[max_run];
+        const double allowed = allowed_error(run.payoff);
         std::optional<GreekJudge> judge;
         for (std::size_t r = 0; r < count_; ++r) {
             std::size_t n = 0;
             for (std::size_t i = 0; i < run.size(); ++i) {
                 open[n] = static_cast<std::uint16_t>(i);
                 strikes[n] = run.strikes[i];
-                n += rung[i] == r ||
-                     (out.worst != nullptr && rung[i] < r && error[i] <= allowed_error(run.payoff) &&
-                      may_mend(r, out.worst[i].share));
+                n += rung[i] == r || (out.worst != nullptr && rung[i] < r && error[i] <= allowed &&
+                                      may_mend(r, out.worst[i].share));
             }
             if (n == 0 || !serves(r, run)) continue;
             const bool prices_here = std::find(rung, rung + run.size(), r) != rung + run.size();
@@ -151,7 +154,7 @@ class Ladder final : public Engine {
             GreekOutputs part = GreekOutputs::all(values.data(), n);
             if (out.worst == nullptr && out.delta == nullptr)
                 part = {.price = part.price, .parameters = part.parameters, .stride = n};
-            std::fill_n(part.worst = worst.data(), n, WorstGreek{});
+            std::fill_n(part.worst = worst, n, WorstGreek{});
             if (out.worst != nullptr && engine(r)->traits().estimates_greeks) {
                 if (!judge) judge.emplace(judge_for(run.expiry));
                 judge->evaluate(*engine(r), run.at({strikes, n}), part);
@@ -159,8 +162,13 @@ class Ladder final : public Engine {
                 engine(r)->greeks(run.at({strikes, n}), part);
             }
             keep_better(part, {open, n}, [&](std::size_t i) { return rung[i] == r; }, out);
+            if (n == run.size() && std::all_of(rung, rung + n, [&](std::size_t own) { return own <= r; }) &&
+                std::all_of(worst, worst + n,
+                            [&](const WorstGreek& found) { return found.share <= greek_tolerance(); }))
+                break;
         }
         if (out.price != nullptr) std::copy_n(price, run.size(), out.price);
+        if (out.price_error != nullptr) std::copy_n(error, run.size(), out.price_error);
     }
 
   private:
@@ -195,7 +203,8 @@ class Ladder final : public Engine {
         EngineFactory factory = nullptr;
         Settings settings;
         Role role = Role::first;
-        std::size_t owner = 0;  ///< the rung that holds the engine
+        std::size_t owner = 0;            ///< the rung that holds the engine
+        double longest = math::infinity;  ///< it is not tried beyond this expiry
         mutable Once build;
         mutable std::unique_ptr<Engine> engine;
     };
@@ -203,9 +212,26 @@ class Ladder final : public Engine {
     /// `price_error` is null where the value is itself a price.
     struct Outputs {
         double *value, *error, *price_error = nullptr;
+        VolKind kind = VolKind::black;
     };
 
-    using Measure = void (*)(const Engine&, const Run&, double* value, double* error, double* price_error);
+    using Measure = void (*)(const Engine&, const Run&, VolKind, double* value, double* error,
+                             double* price_error);
+
+    /// Beyond this expiry the volatility moves too far for a series to meet the tolerance, and trying one
+    /// before a transform would only cost time.
+    static double series_horizon(const Setup& setup, double tolerance) {
+        // The vol of vol times sqrt(T) at which Heston's series of order 8 errs by about ten times this
+        // tolerance.
+        constexpr double widest_move = 0.33, at_tolerance = 1e-6;
+        double boundary[6];
+        setup.spec().recipe(MethodId::small_time).formula("boundary")(setup.inputs(0.0).data(), +boundary);
+        const double root =
+            widest_move * std::sqrt(std::sqrt(std::sqrt(tolerance / at_tolerance))) / boundary[4];
+        return root > 0.0 ? root * root : math::infinity;
+    }
+
+    double greek_tolerance() const { return greek_tolerance_ratio * traits().tolerance; }
 
     /// Null if the method refuses the model. Most upper rungs are never needed, so each is built on first
     /// use.
@@ -214,6 +240,10 @@ class Ladder final : public Engine {
         rung.build([&] {
             try {
                 rung.engine = rung.factory(setup(), rung.settings);
+                if (lender_ != nullptr && lender_->count_ == count_ &&
+                    rung.factory == lender_->rungs_[index].factory && rung.settings.order == 0 &&
+                    lender_->engine(index) != nullptr)
+                    rung.engine->borrow_from(*lender_->engine(index));
             } catch (const Refusal&) {
             }
         });
@@ -224,7 +254,7 @@ class Ladder final : public Engine {
         return rungs_[r].role == Role::tails || rungs_[r].role == Role::rough_grid;
     }
     bool serves(std::size_t r, const Claim& claim) const {
-        return engine(r) != nullptr && engine(r)->takes(claim);
+        return claim.expiry <= rungs_[r].longest && engine(r) != nullptr && engine(r)->takes(claim);
     }
 
     std::size_t first_rung(const Claim& claim) const {
@@ -236,8 +266,8 @@ class Ladder final : public Engine {
     /// Passes the options that miss `allowed` up to the next rung. Each keeps its best result.
     void climb(const Run& run, double allowed, const Outputs& out, std::uint8_t* rung, Measure measure,
                Measure measure_tails = nullptr) const {
-        const std::size_t first = run.features() == 0 ? first_european_ : first_rung(run);
-        measure(*engine(first), run, out.value, out.error, out.price_error);
+        const std::size_t first = first_rung(run);
+        measure(*engine(first), run, out.kind, out.value, out.error, out.price_error);
         std::fill_n(rung, run.size(), static_cast<std::uint8_t>(first));
         bool exhausted = false;  // Finer grids would spend their budgets in vain.
         for (std::size_t r = first + 1; r < count_ && !all_within(out.value, out.error, run.size(), allowed);
@@ -256,8 +286,8 @@ class Ladder final : public Engine {
             }
             if (n == 0 || !serves(r, run)) continue;
             if (role == Role::finer_grid && (exhausted = !met_its_tolerance(*engine(r - 1), run))) continue;
-            (role == Role::tails ? measure_tails : measure)(*engine(r), run.at({strikes, n}), values, errors,
-                                                            price_errors);
+            (role == Role::tails ? measure_tails : measure)(*engine(r), run.at({strikes, n}), out.kind,
+                                                            values, errors, price_errors);
             for (std::size_t j = 0; j < n; ++j) {
                 const std::size_t i = open[j];
                 if (out.price_error != nullptr && role != Role::tails)
@@ -278,6 +308,7 @@ class Ladder final : public Engine {
         const std::size_t planes = market_greeks + setup().parameters().size();
         for (std::size_t p = greek::delta; out.worst != nullptr && p < planes; ++p) {
             const double* const values = part.plane(p);
+            if (all_within(values, values, open.size(), math::infinity)) continue;
             for (std::size_t j = 0; j < open.size(); ++j) {
                 if (!std::isfinite(values[j])) part.worst[j] = {math::not_a_number, p};
             }
@@ -295,13 +326,18 @@ class Ladder final : public Engine {
         for (std::size_t p = greek::delta; p < planes; ++p) {
             const double* const from = part.plane(p);
             double* const into = out.plane(p);
-            for (std::size_t n = 0; into != nullptr && n < count; ++n) into[open[kept[n]]] = from[kept[n]];
+            if (into == nullptr) continue;
+            if (count > 0 && open[kept[count - 1]] == count - 1) {
+                std::copy_n(from, count, into);
+            } else {
+                for (std::size_t n = 0; n < count; ++n) into[open[kept[n]]] = from[kept[n]];
+            }
         }
     }
 
     /// Whether a rung could bring Greeks that are off by this share within the tolerance.
     bool may_mend(std::size_t r, double share) const {
-        const double allowed = greek_tolerance_ratio * traits().tolerance;
+        const double allowed = greek_tolerance();
         if (share <= allowed || for_vols_only(r) || rungs_[r].settings.paths > 0) return false;
         return rungs_[r].role != Role::finer_grid || setup().spec().factors == 1 ||
                share < plane_reach * allowed;
@@ -339,7 +375,7 @@ class Ladder final : public Engine {
     /// nearer, up to the error of the forward that sets them.
     void prices(const Run& run, double* price, double* error, std::uint8_t* rung) const {
         climb(run, allowed_error(run.payoff), {price, error}, rung,
-              [](const Engine& method, const Run& part, double* value, double* off, double*) {
+              [](const Engine& method, const Run& part, VolKind, double* value, double* off, double*) {
                   method.evaluate(part, value, off);
               });
         const Estimate mean = run.payoff.pays_underlying() ? forward(run.expiry) : Estimate{};
@@ -365,7 +401,8 @@ class Ladder final : public Engine {
     }
 
     std::array<Rung, 12> rungs_;
-    std::size_t count_ = 0, first_european_ = 0;
+    std::size_t count_ = 0;
+    const Ladder* lender_ = nullptr;
 };
 
 }  // namespace charlier::methods::automatic::inline CHARLIER_ISA

@@ -60,11 +60,12 @@ inline void tail_prices(const Engine& engine, const Run& run, double* price, dou
     }
 }
 
-inline void tail_vols(const Engine& engine, const Run& run, double* vol, double* error, double* price_error) {
+inline void tail_vols(const Engine& engine, const Run& run, VolKind kind, double* vol, double* error,
+                      double* price_error) {
     const auto evaluate = [&](const Run& side, double* price, double* off) {
         tail_prices(engine, side, price, off);
     };
-    vols_from(evaluate, engine, run, vol, error, price_error);
+    vols_from(evaluate, engine, run, kind, vol, error, price_error);
 }
 
 }  // namespace charlier::methods::automatic::inline CHARLIER_ISA

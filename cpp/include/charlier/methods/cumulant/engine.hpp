@@ -44,7 +44,8 @@ class CumulantEngine final : public Engine {
         });
     }
 
-    bool implied_vols(const Run& run, double* vol, double* error) const override {
+    bool implied_vols(const Run& run, VolKind kind, double* vol, double* error) const override {
+        if (kind != VolKind::black) return false;
         const Slice slice(*this, run.expiry, 0);
         const double per_root = 1 / std::sqrt(run.expiry);
         in_blocks({{run.expiry, payoffs::call}, run.strikes}, slice.shape(), [&](const Block& block) {

@@ -4,10 +4,12 @@
 // operator d = s (d/dx - 1/2). Applied to the Black vega, d^j multiplies it by Hermite's He_j(z).
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 
 #include "charlier/generated/black_inversion.hpp"
+#include "charlier/generated/series/jacquier_lorig.hpp"
 #include "charlier/numerics/polynomial.hpp"
 
 namespace charlier::methods::cumulant::inline CHARLIER_ISA {
@@ -29,57 +31,70 @@ Polynomial<Scalar> martingale_quotient(const Polynomial<Scalar>& c, std::size_t 
 template <class Scalar>
 using VolTerms = std::array<Polynomial<Scalar>, max_order + 1>;
 
+/// A polynomial whose products stop at `limit` coefficients, for the printed equations to work on.
+template <class Scalar>
+struct Truncated {
+    Polynomial<Scalar> value;
+    std::size_t limit = max_coefficients;
+
+    CHARLIER_OUTLINE friend Truncated operator*(const Truncated& a, const Truncated& b) {
+        Truncated result{{}, std::min(a.limit, b.limit)};
+        result.value.add_product(a.value, b.value, result.limit);
+        return result;
+    }
+    CHARLIER_OUTLINE friend Truncated operator*(const Scalar& factor, const Truncated& a) {
+        Truncated result{{}, a.limit};
+        result.value.add(factor, a.value, 0, a.limit);
+        return result;
+    }
+    friend Truncated operator*(const Truncated& a, const Scalar& factor) { return factor * a; }
+    CHARLIER_OUTLINE friend Truncated operator+(Truncated a, const Truncated& b) {
+        a.value.add(1.0, b.value, 0, a.limit);
+        return a;
+    }
+    friend Truncated operator-(Truncated a, const Scalar& constant) {
+        a.value[0] -= constant;
+        return a;
+    }
+};
+
 template <class Scalar>
 VolTerms<Scalar> vol_terms(const Polynomial<Scalar>& quotient, const Scalar& deviation, std::size_t order) {
+    using Paper = generated::JacquierLorig;
+    using Part = Truncated<Scalar>;
     const Scalar variance = deviation * deviation;
     // The n-th term has degree n (m - 2). Higher powers cancel, so they are never formed.
     const std::size_t degree = quotient.size() - 1;
-    const std::size_t limit = order * degree + 1;
+    Part d{Polynomial<Scalar>(2)};
+    d.value[1] = Scalar(1.0);
+    Part power = Paper::excess(Part{stretched(quotient, 1.0 / deviation)}, 1.0 / variance);
+    const Part perturbation = Paper::perturbation(d, variance, power);
 
-    // Equation (6): the perturbation is (d^2 - s^2 / 4) A(d).
-    Polynomial<Scalar> excess(1);
-    excess.add(1.0 / variance, stretched(quotient, 1.0 / deviation));
-    excess[0] += Scalar(-0.5);
-    Polynomial<Scalar> perturbation;
-    perturbation.add(1.0, excess, 2);
-    perturbation.add(-0.25 * variance, excess);
-
-    // Equation (10): price[n] is u_n over (vega * base vol).
-    VolTerms<Scalar> price;
-    Polynomial<Scalar> power = excess;
-    double factorial = 1;
-    for (std::size_t n = 1; n <= order; ++n) {
-        if (n > 1) power = power * perturbation;
-        factorial *= static_cast<double>(n);
-        price[n].add(1 / factorial, from_hermite(power, limit));
+    // u[n] is the price's term n over the vega and the base vol, and c[j] multiplies the j-th power of their
+    // sum.
+    std::array<Part, max_order + 1> u, c;
+    for (const auto& term : generated::black_inversion) {
+        if (term.power > order) break;
+        Scalar value(term.coefficient);
+        for (std::size_t i = 0; i < term.variance_power; ++i) value = value * variance;
+        c[term.power].value.resize(2 * term.power - 1);
+        c[term.power].value[2 * term.strike_power] += value;
     }
-
-    // Equation (14), solved: the relative change of vol is the sum of inversion_j(z) * (change of price)^j.
-    // raised[n] is the part of order n in the j-th power.
     VolTerms<Scalar> terms;
     terms[0].resize(1);
     terms[0][0] = Scalar(1.0);
     for (std::size_t n = 1; n <= order; ++n) {
-        terms[n] = price[n];
+        if (n > 1) power = Paper::next_price(power, perturbation, Scalar(1 / static_cast<double>(n)));
+        u[n].value = from_hermite(power.value, order * degree + 1);
+        for (std::size_t i = 1; i <= n; ++i) u[i].limit = c[i].limit = n * degree + 1;
+        static_assert(max_order == 5);
+        terms[n] = (n == 1   ? u[1]
+                    : n == 2 ? Paper::term_2(u[1], u[2], c[2])
+                    : n == 3 ? Paper::term_3(u[1], u[2], u[3], c[2], c[3])
+                    : n == 4 ? Paper::term_4(u[1], u[2], u[3], u[4], c[2], c[3], c[4])
+                             : Paper::term_5(u[1], u[2], u[3], u[4], u[5], c[2], c[3], c[4], c[5]))
+                       .value;
         terms[n].resize(n * degree + 1);
-    }
-    std::array<Scalar, max_order> variance_power;
-    variance_power[0] = Scalar(1.0);
-    for (std::size_t i = 1; i < order; ++i) variance_power[i] = variance_power[i - 1] * variance;
-    VolTerms<Scalar> raised = price;
-    for (std::size_t j = 2; j <= order; ++j) {
-        std::array<Scalar, max_order> inversion;  // in powers of z^2
-        for (std::size_t i = 0; i < j; ++i) inversion[i] = Scalar(0.0);
-        for (const auto& term : generated::black_inversion) {
-            if (term.power != j) continue;
-            inversion[term.strike_power] += term.coefficient * variance_power[term.variance_power];
-        }
-        for (std::size_t n = order; n >= j; --n) {
-            raised[n].resize(0);
-            for (std::size_t i = 1; i + j <= n + 1; ++i)
-                raised[n].add_product(price[i], raised[n - i], limit);
-            for (std::size_t i = 0; i < j; ++i) terms[n].add(inversion[i], raised[n], 2 * i, n * degree + 1);
-        }
     }
     return terms;
 }

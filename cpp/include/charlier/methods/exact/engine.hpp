@@ -1,4 +1,5 @@
-// Closed-form prices: Black-Scholes, Merton, CEV, quadratic volatility and the square-root process.
+// Closed-form prices: Black-Scholes, Bachelier, Merton, CEV, quadratic volatility and the square-root
+// process.
 #pragma once
 
 #include <algorithm>
@@ -14,7 +15,7 @@
 namespace charlier::methods::exact::inline CHARLIER_ISA {
 
 /// Mirrors charlier_codegen.methods.exact.Family, which lists each one's coefficients.
-enum class Family { merton, cev, quadratic, square_root };
+enum class Family { merton, cev, quadratic, square_root, normal };
 
 /// The undiscounted price of one of the six payoffs, with every source of error in `error`.
 template <class Law, class K>
@@ -80,7 +81,7 @@ class ExactEngine final : public Engine {
     }
 
     /// A price with no time value has no vol of its own, but with no volatility that is the answer.
-    bool implied_vols(const Run& run, double* vol, double* error) const override {
+    bool implied_vols(const Run& run, VolKind, double* vol, double* error) const override {
         double c[4] = {};
         coefficients_(setup().inputs(run.expiry).data(), +c);
         if (family_ == Family::square_root || c[0] != 0.0 || (family_ == Family::merton && c[1] != 0.0))
@@ -106,6 +107,18 @@ class ExactEngine final : public Engine {
         if constexpr (std::is_same_v<Law, MertonLaw<double>>) {
             if (law.jumps == 0.0 && payoff.is_vanilla())
                 return lognormal(law.forward, std::sqrt(law.variance), payoff, strike);
+        }
+        if constexpr (std::is_same_v<Law, NormalLaw<double>>) {
+            if (payoff.is_vanilla()) {
+                const Lane outside = black::bachelier_otm_price(law.forward, strike, law.deviation);
+                const Lane value = outside + math::max(payoff.side() * (law.forward - strike), 0.0);
+                // Rounding in z acts through the exponent z^2 / 2.
+                constexpr double max_square = max_standardised_strike * max_standardised_strike;
+                return {
+                    value,
+                    epsilon * (4.0 * value + math::min(max_square * outside, math::broadcast(law.deviation))),
+                    Lane{}};
+            }
         }
         return expected(law, payoff, strike);
     }
@@ -146,6 +159,8 @@ class ExactEngine final : public Engine {
             }
             case Family::quadratic:
                 return use(QuadraticLaw<T>{forward, sigma * math::sqrt(in.expiry), c[1], c[2]});
+            case Family::normal:
+                return use(NormalLaw<T>{forward, sigma * math::sqrt(in.expiry)});
             case Family::square_root:
                 return use(SquareRootLaw<T>(in.spot(), in.expiry, c[0], c[1], c[2]));
         }

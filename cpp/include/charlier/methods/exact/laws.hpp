@@ -48,6 +48,28 @@ K log_moneyness(const K& strike, const T& forward) {
     return math::log(math::clamp(strike / forward, tiny, huge));
 }
 
+/// Bachelier's model.
+template <class T>
+struct NormalLaw {
+    static constexpr bool lanes = true;
+    T forward, deviation;
+
+    template <class K>
+    TailOf<K> probability(const K& strike, bool upper) const {
+        return normal_tail(strike, forward, deviation, 0.0, upper);
+    }
+
+    template <class K>
+    TailOf<K> share(const K& strike, bool upper) const {
+        const K z = math::clamp((strike - forward) / deviation, -max_standardised_strike,
+                                max_standardised_strike),
+                spread = (upper ? deviation : -deviation) * math::normal_pdf(z);
+        const auto size = math::abs(value_of(spread)), square = value_of(z) * value_of(z);
+        return forward * probability(strike, upper) +
+               TailOf<K>{spread, epsilon * (2.0 + square) * size, math::abs(value_of(z)) * size};
+    }
+};
+
 /// A Poisson mixture of lognormals. With no jumps it is Black-Scholes.
 template <class T>
 struct MertonLaw {

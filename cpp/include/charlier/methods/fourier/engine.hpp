@@ -42,7 +42,7 @@ class FourierEngine final : public Engine {
         const bool market = out.delta != nullptr || out.gamma != nullptr || out.theta != nullptr ||
                             out.rho != nullptr || out.dividend_rho != nullptr;
         const std::size_t count = parameters + (market ? market_sensitivities : std::size_t{0});
-        std::vector<double> values((count + 2) * n);
+        GreekScratch values((count + 2) * n);
         const auto plane = [&](std::size_t j) { return &values[(j + 1) * n]; };
         const double* const price = values.data();
         invert(run, count, market ? std::min(traits().tolerance, greek_tolerance) : traits().tolerance,
@@ -79,20 +79,26 @@ class FourierEngine final : public Engine {
 
     void invert(const Run& run, std::size_t sensitivities, double tolerance, const Planes& out) const {
         Inversion inversion(setup(), recipe_, run.expiry, sensitivities, tolerance);
-        const double relative = tolerance <= tail_tolerance ? tolerance / small_price : math::infinity;
+        // Greeks that a looser method asks for need only keep the first digits of a tail.
+        const double relative = tolerance > tail_tolerance            ? math::infinity
+                                : traits().tolerance > tail_tolerance ? 0.1
+                                                                      : tolerance / small_price;
         if (run.payoff.is_asset() && !inversion.logarithmic()) {
             for (const bool upper : {false, true}) assets_of_level(inversion, run, upper, relative, out);
             return;
         }
         start(inversion, run, out);
-        inversion.refine(
-            run, out, [allowed = allowed_error(run.payoff)](double) { return allowed; }, relative);
+        const double allowed = allowed_error(run.payoff);
+        if (std::isfinite(relative) || !all_within(out.values, out.error, run.size(), allowed))
+            inversion.refine(run, out, [=](double) { return allowed; }, relative);
     }
 
     /// Prices every strike on the central line.
     void start(Inversion& inversion, const Run& run, const Planes& out) const {
-        if (inversion.sensitivities() <= setup().parameters().size() && inversion.by_trapezoid(run, out))
-            return;
+        // The rule gives Greeks about seven digits, which is enough only beside a loose tolerance.
+        const bool suits =
+            inversion.sensitivities() <= setup().parameters().size() || traits().tolerance > tail_tolerance;
+        if (suits && inversion.by_trapezoid(run, out)) return;
         const auto solve = [&] { return inversion.central_contour(run.payoff); };
         if (!inversion.costly() || inversion.sensitivities() > 0)
             return inversion.by_contour(solve(), run, out);

@@ -24,7 +24,7 @@
 
 namespace charlier::methods::fourier::inline CHARLIER_ISA {
 
-inline constexpr std::size_t max_planes = 1 + max_parameters + market_sensitivities;
+inline constexpr std::size_t max_planes = 1 + max_sensitivities;
 
 /// Where discounted results go: the prices, then each sensitivity `stride` further on, and the prices'
 /// errors. The sensitivities hold the discount factor still.
@@ -63,10 +63,12 @@ class Inversion {
             return false;
         Trapezoid rule;
         // Errors grow as the root of the strike, so this serves strikes up to four times the forward.
-        if (!rule.fit(transform_, 0.5 * tolerance_)) return false;
+        if (!rule.fit(transform_, 0.5 * tolerance_, sensitivities_)) return false;
+        // A fit needs only rough derivatives, and asks for the parameters' alone.
+        const std::size_t parameters = setup_.parameters().size();
+        if (sensitivities_ > parameters && !rule.holds_sensitivities(parameters)) return false;
         const double forward = means_[0], paid = discount_ * forward, side = run.payoff.side();
-        const std::vector<Block> weights =
-            sensitivities_ > 0 ? rule.differentiate(transform_, sensitivities_) : std::vector<Block>{};
+
         for (std::size_t i = 0; i < run.size(); i += lane_width) {
             const std::size_t left = run.size() - i;
             const Lane strike = math::load_partial(&run.strikes[i], left, forward), ratio = moneyness(strike);
@@ -75,9 +77,12 @@ class Inversion {
             rule.price(ratio, value, error);
             math::store_partial(out.values + i, math::fma(paid, value, intrinsic), left);
             math::store_partial(out.error + i, math::fma(paid, error, 4 * epsilon * intrinsic), left);
-            rule.sensitivities(weights, ratio, [&](std::size_t j, Lane slope) {
-                math::store_partial(out.values + (j + 1) * out.stride + i, paid * slope, left);
-            });
+            if (sensitivities_ == 0) continue;
+            Lane slopes[max_sensitivities];
+            const Lane held = rule.sensitivities(ratio, slopes) - (run.payoff.below ? 1.0 : 0.0);
+            for (std::size_t j = 0; j < sensitivities_; ++j)
+                math::store_partial(out.values + (j + 1) * out.stride + i,
+                                    math::fma(paid, slopes[j], discount_ * means_[j + 1] * held), left);
         }
         return true;
     }

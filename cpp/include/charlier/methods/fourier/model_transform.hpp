@@ -14,16 +14,6 @@
 
 namespace charlier::methods::fourier::inline CHARLIER_ISA {
 
-/// Sensitivities come in this order: each parameter's, then these, which may be left out together.
-enum MarketSensitivity : std::size_t {
-    by_spot,
-    by_spot_twice,
-    by_rate,
-    by_dividend,
-    by_expiry,
-    market_sensitivities
-};
-
 class ModelTransform final : public Transform {
   public:
     /// `tolerance` is for differential equations, if there are any.

@@ -1,13 +1,27 @@
 // What the inversion rules know of a model: its cumulant function at one expiry.
 #pragma once
 
+#include <cstddef>
 #include <span>
 
+#include "charlier/model/spec.hpp"
 #include "charlier/numerics/complex.hpp"
 
 namespace charlier::methods::fourier::inline CHARLIER_ISA {
 
 using namespace complex;
+
+/// Sensitivities come in this order: each parameter's, then these, which may be left out together.
+enum MarketSensitivity : std::size_t {
+    by_spot,
+    by_spot_twice,
+    by_rate,
+    by_dividend,
+    by_expiry,
+    market_sensitivities
+};
+
+inline constexpr std::size_t max_sensitivities = max_parameters + market_sensitivities;
 
 /// K(p) = log E[exp(p Y)], where Y is log(S / F) for a traded asset and the underlying itself otherwise.
 class Transform {

@@ -11,9 +11,9 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <memory>
 #include <numbers>
 #include <span>
-#include <vector>
 
 #include "charlier/methods/fourier/transform.hpp"
 
@@ -21,8 +21,10 @@ namespace charlier::methods::fourier::inline CHARLIER_ISA {
 
 class Trapezoid {
   public:
-    /// Chooses the nodes so that g is right to `tolerance`. False if that takes too many.
-    bool fit(Transform& transform, double tolerance) {
+    /// Chooses the nodes so that g is right to `tolerance`, and finds so many sensitivities on them. False if
+    /// that takes too many.
+    bool fit(Transform& transform, double tolerance, std::size_t sensitivities) {
+        sensitivities_ = sensitivities;
         double deviation = 0.0;
         const double reach = survey(transform, truncation_share * tolerance, deviation);
         const double folds = -std::log(std::min(tolerance, loosest_tolerance));
@@ -58,33 +60,75 @@ class Trapezoid {
         error = error_ * math::min(root, upper_root_);
     }
 
-    /// The weights of `count` sensitivities on the same nodes, each sensitivity's blocks together.
-    std::vector<Block> differentiate(Transform& transform, std::size_t count) const {
-        std::vector<Block> weights((blocks_ + 1) * count);
-        const std::span<Block> factors = std::span(weights).last(count);
-        for (std::size_t b = 0; b < blocks_; ++b) {
-            Block cumulant;
-            transform.evaluate(nodes(b), cumulant, factors);
-            for (std::size_t j = 0; j < count; ++j) {
-                weights[j * blocks_ + b].fill([&](std::size_t i) { return weights_[b][i] * factors[j][i]; });
-            }
-        }
-        weights.resize(blocks_ * count);
-        return weights;
-    }
-
-    /// Calls `take(j, derivative of price)` for each sensitivity in the result of `differentiate`.
-    template <class Take>
-    void sensitivities(const std::vector<Block>& weights, Lane ratio, Take take) const {
-        if (weights.empty()) return;
+    /// Writes for each sensitivity the change in the price over the forward that comes through
+    /// the cumulant function of log S. Returns the multiple of the forward's own change that a call adds to
+    /// that.
+    Lane sensitivities(Lane ratio, Lane* sums) const {
         const Lane k = math::log(ratio);
         const Lane scale = math::select(holds(k), -math::sqrt(ratio), 0.0);
-        const Complex z = turn(math::select(holds(k), -step_ * k, 0.0));
-        for (std::size_t j = 0; j * blocks_ < weights.size(); ++j)
-            take(j, scale * series(&weights[j * blocks_], z));
+        const Complex z = turn(math::select(holds(k), -step_ * k, 0.0)), square = z * z,
+                      fourth = square * square;
+        // The powers of z serve every sensitivity. Four chains of them keep the multipliers busy.
+        Complex next[] = {constant(1.0), z, square, square * z};
+
+        std::fill_n(sums, sensitivities_, Lane{});
+        for (std::size_t b = 0; b < blocks_; ++b) {
+            Lane cosine[block_size], sine[block_size];
+            CHARLIER_UNROLL
+            for (std::size_t n = 0; n < block_size; ++n)
+                cosine[n] = next[n % 4].re, sine[n] = next[n % 4].im, next[n % 4] = next[n % 4] * fourth;
+            std::size_t j = 0;
+            for (; j + together <= sensitivities_; j += together) add<together>(b, j, cosine, sine, sums);
+            for (; j < sensitivities_; ++j) add<1>(b, j, cosine, sine, sums);
+        }
+        for (std::size_t j = 0; j < sensitivities_; ++j) sums[j] *= scale;
+        return math::select(holds(k), 1.0 / (1.0 - wrap_), math::select(k < 0.0, 1.0, 0.0));
+    }
+
+    /// Whether each of the first `count` sensitivities is negligible at the window's edges. One may have a
+    /// far longer tail than the price has, as that to the intensity of jumps that never come does.
+    bool holds_sensitivities(std::size_t count) const {
+        // A hundredth of what `Auto` promises at the least, at a few places since a sensitivity may change
+        // its sign.
+        constexpr double negligible = 1e-5, places[] = {1e-3, 0.999, 0.02, 0.98};
+        Lane sums[max_sensitivities], worst[max_sensitivities] = {};
+        for (std::size_t i = 0; i < std::size(places); i += lane_width) {
+            const Lane share = math::load_partial(places + i, std::size(places) - i, places[0]);
+            const Lane ratio = math::exp(lower_ + share * period_);
+            sensitivities(ratio, sums);
+            for (std::size_t j = 0; j < count; ++j)
+                worst[j] = math::max(worst[j], math::abs(sums[j]) / math::sqrt(ratio));
+        }
+        for (std::size_t j = 0; j < count; ++j) {
+            Lane mass{};
+            for (std::size_t b = 0; b < blocks_; ++b) {
+                for (std::size_t i = 0; i < block_size; i += lane_width)
+                    mass += size(slopes_[b * sensitivities_ + j][i]);
+            }
+            if (!(largest(worst[j]) <= negligible * total(mass) + rounding_)) return false;
+        }
+        return true;
     }
 
   private:
+    // So many sensitivities share each load of a power.
+    static constexpr std::size_t together = 5;
+
+    template <std::size_t Count>
+    CHARLIER_INLINE void add(std::size_t block, std::size_t first, const Lane* cosine, const Lane* sine,
+                             Lane* sums) const {
+        const Block* const weights = &slopes_[block * sensitivities_ + first];
+        Lane re[Count] = {}, im[Count] = {};
+        for (std::size_t n = 0; n < block_size; ++n) {
+            CHARLIER_UNROLL
+            for (std::size_t j = 0; j < Count; ++j)
+                re[j] = math::fma(weights[j].re[n], cosine[n], re[j]),
+                im[j] = math::fma(weights[j].im[n], sine[n], im[j]);
+        }
+        CHARLIER_UNROLL
+        for (std::size_t j = 0; j < Count; ++j) sums[first + j] += re[j] - im[j];
+    }
+
     static constexpr double two_pi = 2 * std::numbers::pi;
     // Past this many blocks of nodes, panels are cheaper.
     static constexpr std::size_t max_blocks = 20;
@@ -134,14 +178,17 @@ class Trapezoid {
     bool sample(Transform& transform) {
         Block cumulant;
         Lane noise{};
+        if (sensitivities_ > 0) slopes_ = std::make_unique_for_overwrite<Block[]>(blocks_ * sensitivities_);
         for (std::size_t b = 0; b < blocks_; ++b) {
             const Block points = nodes(b);
-            transform.evaluate(points, cumulant, {});
+            const std::span<Block> factors(slopes_.get() + b * sensitivities_, sensitivities_);
+            transform.evaluate(points, cumulant, factors);
             for (std::size_t i = 0; i < block_size; i += lane_width) {
                 const Lane u = points[i].im;
                 const Lane width = math::select(u == 0.0, step_ / two_pi, step_ / std::numbers::pi);
                 const Complex weight = width / math::fma(u, u, 0.25) * exp(cumulant[i]);
                 weights_[b].set(i, weight);
+                for (Block& factor : factors) factor.set(i, weight * factor[i]);
                 noise = math::fma(size(weight), 1.0 + size(cumulant[i]), noise);
             }
         }
@@ -207,7 +254,9 @@ class Trapezoid {
     }
 
     Block weights_[max_blocks];
-    std::size_t blocks_ = 0;
+    /// The weights of each sensitivity, block by block.
+    std::unique_ptr<Block[]> slopes_;
+    std::size_t blocks_ = 0, sensitivities_ = 0;
     double step_ = 0.0, period_ = 0.0, wrap_ = 0.0, lower_ = 0.0, upper_root_ = 0.0;
     double truncation_ = 0.0, rounding_ = 0.0, error_ = 0.0;
 };

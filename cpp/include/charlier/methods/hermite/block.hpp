@@ -8,10 +8,13 @@
 #include <type_traits>
 
 #include "charlier/contract/payoff.hpp"
+#include "charlier/generated/series/xiu.hpp"
 #include "charlier/numerics/arrays.hpp"
 #include "charlier/numerics/polynomial.hpp"
 
 namespace charlier::methods::hermite::inline CHARLIER_ISA {
+
+using generated::Xiu;
 
 inline constexpr std::size_t max_order = 16;
 /// The error estimate reads this many terms beyond the last one summed.

@@ -124,19 +124,17 @@ class Coefficients {
     /// The part that the second factor's own drift and noise bring.
     template <class Multiply>
     Series second_factor(Group moments, std::size_t i, const Multiply& multiply) const {
-        Series sum;
-        if (i >= 1) sum.add(static_cast<double>(i), mixture(group(2), moments, i - 1, multiply));
-        if (i >= 2)
-            sum.add(static_cast<double>(i * (i - 1) / 2), mixture(group(3), moments, i - 2, multiply));
-        return sum;
+        if (i == 0) return {};
+        return Xiu::moment_generator(static_cast<double>(i), mixture(group(2), moments, i - 1, multiply),
+                                     i >= 2 ? mixture(group(3), moments, i - 2, multiply) : Series());
     }
 
     /// All but the paths that land after a jump.
     template <class Multiply, class Flow>
     Series between_jumps(Group moments, std::size_t i, const Multiply& multiply, const Flow& flow) const {
-        Series flux = mixture(drift(), moments, i, multiply);
-        flux.add(0.5, flow(multiply(volatility() * volatility(), moments[i])));
-        return flow(flux) + second_factor(moments, i, multiply) - mixture(intensity(), moments, i, multiply);
+        return Xiu::forward_generator(mixture(drift(), moments, i, multiply),
+                                      multiply(volatility() * volatility(), moments[i]), flow) +
+               second_factor(moments, i, multiply) - mixture(intensity(), moments, i, multiply);
     }
 
     /// The paths that jump, with the second factor's exponential jump made and the position's still to come.

@@ -10,6 +10,7 @@
 #include "charlier/methods/cache.hpp"
 #include "charlier/methods/flat_rates.hpp"
 #include "charlier/methods/greeks.hpp"
+#include "charlier/methods/hermite/closed_form.hpp"
 #include "charlier/methods/hermite/expansion.hpp"
 #include "charlier/methods/series/boundary.hpp"
 #include "charlier/methods/series/gaussian.hpp"
@@ -34,7 +35,8 @@ class HermiteEngine final : public Engine {
           wide_panels_({recipe_, inputs_}, order_ + 1 + spare_terms),
           long_expiry_(longest_in_doubles()),
           boundary_(recipe_, this->setup()),
-          volatility_(std::abs(expansion_.model().volatility().at(0))) {}
+          volatility_(std::abs(expansion_.model().volatility().at(0))),
+          closed_form_(recipe_, inputs_, order_, expansion_.model().jump_law() != JumpLaw::none) {}
 
     void evaluate(const Run& run, double* price, double* error) const override {
         const Weights summed = weights(run, 0, order_);
@@ -49,10 +51,16 @@ class HermiteEngine final : public Engine {
         // Probability misplaced near infinity costs the strike.
         const double per_strike = run.payoff.pays_underlying() ? explosion(root) : 0.0;
         for_blocks(run.strikes, [&](Block& block, std::size_t first) {
-            Lane errors[Block::capacity];
+            Lane errors[Block::capacity], closed[Block::capacity];
+            const bool any_closed = take_closed_forms(run, fixed, block, closed);
             sum(summed, run.payoff, block);
             write(run, first, price, block, [&](std::size_t i) {
-                const Lane value = total(block, i);
+                Lane value = total(block, i);
+                if (any_closed) {
+                    const Mask known = closed[i] == closed[i];
+                    value = math::select(known, closed[i], value),
+                    block.error[i] = math::select(known, fixed, block.error[i]);
+                }
                 errors[i] =
                     math::fma(math::abs(value), rounding,
                               math::fma(math::abs(block.strike[i]), per_strike, fixed + block.error[i]));
@@ -150,6 +158,24 @@ class HermiteEngine final : public Engine {
 
     CHARLIER_INLINE static Lane total(const Block& block, std::size_t i) {
         return block.b[i] + block.c[i] + block.d[i];
+    }
+
+    /// Prices in closed form the strikes beyond the central panel whose last term is within the `error` that
+    /// every strike has, and moves them to the money for the panels. `closed` is NaN for the others. False if
+    /// there are none.
+    bool take_closed_forms(const Run& run, double error, Block& block, Lane* closed) const {
+        bool any = false;
+        for (std::size_t i = 0; closed_form_.serves(run.payoff) && i < block.count; ++i) {
+            closed[i] = math::broadcast(math::not_a_number);
+            const Mask far = math::abs(block.position[i]) > expansion_.panels().centre().step;
+            if (!math::any(far)) continue;
+            const auto [value, last_term] = closed_form_.prices(run.payoff, block.strike[i], run.expiry);
+            const Mask taken = far && value == value && safety * last_term <= error;
+            closed[i] = math::select(taken, value, closed[i]),
+            block.position[i] = math::select(taken, 0.0, block.position[i]);
+            any = any || math::any(taken);
+        }
+        return any;
     }
 
     /// Rounding in tables solved in doubles reaches term n as about (2n - 1)!! (8 T / u^2)^n units in the
@@ -255,10 +281,10 @@ class HermiteEngine final : public Engine {
             math::store_partial(out + first, lane(i), run.size() - first);
     }
 
-    /// The tables along one direction. Under flat rates they serve every expiry.
+    /// The tables along one direction.  They serve every expiry.
     std::shared_ptr<const Differentiated> differentiated(const Inputs<Jet>& in) const {
         const auto build = [&] { return std::make_unique<Expansion<Jet>>(recipe_, in, order_ + 1); };
-        if (!setup().market().is_flat()) return std::make_shared<const Differentiated>(build());
+
         const auto moving =
             std::find_if(in.data(), in.data() + in.size(), [](const Jet& x) { return x.first != 0; });
         return directions_.get(moving - in.data(), build);
@@ -273,6 +299,7 @@ class HermiteEngine final : public Engine {
     double long_expiry_;
     series::Boundary boundary_;
     double volatility_;  // of the position, at the spot
+    ClosedForm closed_form_;
     Cache<std::ptrdiff_t, Differentiated> directions_;
 };
 

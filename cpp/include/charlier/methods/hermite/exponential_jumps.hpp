@@ -34,7 +34,7 @@ class ExponentialJumps final : public JumpTerms<Real> {
         if (value_of(sigma_) < 0) sigma_ = -sigma_;
         drift_ = model.drift()[0].at(0);
         intensity_ = model.intensity()[0].at(0);
-        tilt_ = drift_ / (sigma_ * sigma_);
+        tilt_ = Xiu::jump_tilt(sigma_, drift_);
         const Real up = model.law(0), eta_up = model.law(1), eta_down = model.law(2);
         const std::array<Real, place_count> places = {Real(0.0), Real(1.0), eta_up, -eta_down};
         for (std::size_t place = 0; place < place_count; ++place) {
@@ -44,8 +44,9 @@ class ExponentialJumps final : public JumpTerms<Real> {
             const auto over = [&](std::size_t other) {
                 return other == place ? one : reciprocal(p - Series(places[other]));
             };
-            const Series jump = (over(up_pole) * (place == down_pole ? e : one)).times(-up * eta_up) +
-                                (over(down_pole) * (place == up_pole ? e : one)).times((1.0 - up) * eta_down);
+            const Series jump = Xiu::exponential_jump_transform(
+                up, eta_up, eta_down, over(up_pole) * (place == down_pole ? e : one),
+                over(down_pole) * (place == up_pole ? e : one));
             const Series transforms[shape_count] = {one, over(cash_pole), over(asset_pole),
                                                     over(cash_pole) * over(asset_pole)};
             for (std::size_t shape = 0; shape < shape_count; ++shape) {
@@ -60,7 +61,7 @@ class ExponentialJumps final : public JumpTerms<Real> {
     void add(const Weights<Real>& weights, Payoff payoff, Block<Real>& block) const override {
         if (weights.count < 2) return;
         // The weights with the series of exp(-kappa T) folded in.
-        const Real kappa = intensity_ + 0.5 * drift_ * tilt_;
+        const Real kappa = Xiu::jump_damping(sigma_, drift_, intensity_);
         Real damped[max_terms] = {};
         for (std::size_t k = 0; k < weights.count; ++k) {
             Real term(1.0);
@@ -86,8 +87,8 @@ class ExponentialJumps final : public JumpTerms<Real> {
     Pole residues(std::size_t place, const Series& p, Series product, const Series& jump) const {
         Pole pole{place, p[0], std::vector<Real>(count_ * count_),
                   std::vector<Real>(count_ * count_ * count_)};
-        const Series q = p + Series(tilt_), spreading = (q * q).times(0.5 * sigma_ * sigma_);
-        const Series psi = (p * p).times(0.5 * sigma_ * sigma_).add(drift_, p) - Series(intensity_);
+        const Series q = p + Series(tilt_), spreading = Xiu::jump_spreading(q, sigma_);
+        const Series psi = Xiu::jump_exponent(p, sigma_, drift_, Series(intensity_));
         for (std::size_t j = 1; j < count_; ++j) {
             product = (product * jump).times(intensity_ / static_cast<double>(j));
             const std::size_t order = place >= up_pole ? j : 1;

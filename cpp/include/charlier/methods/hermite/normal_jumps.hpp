@@ -82,7 +82,7 @@ class NormalJumps final : public JumpTerms<Real> {
             hermite.add_hermite(r, source[r] * factor);
 
         const double side = payoff.side();
-        const Real forward = spot_ * exp(mean + 0.5 * deviation * deviation);
+        const Real forward = spot_ * exp(Xiu::normal_jump_growth(mean, deviation));
         for (std::size_t i = 0; i < block.count; ++i) {
             const Value& strike = block.strike[i];
             const Value z = (block.position[i] - mean) * scale, density = math::normal_pdf(z);

@@ -68,6 +68,9 @@ class PanelSolver final : public Panels<Real> {
     std::size_t moments(std::size_t k) const { return model_.two_factors() ? 2 * k + 1 : 1; }
     std::size_t slot(std::size_t i, std::size_t k) const { return model_.two_factors() ? k * k + i : k; }
     Series by_distance(const Series& f) const { return slope_ * derivative(f); }
+    auto d() const {
+        return [this](const Series& f) { return by_distance(f); };
+    }
 
     bool solve(std::size_t chain, std::size_t index, Panel<Real>& panel) const override {
         constexpr int max_attempts = 16;
@@ -144,14 +147,14 @@ class PanelSolver final : public Panels<Real> {
         slope_ = model_.volatility().times(Work(sign_) / step);
         spacing_ = reciprocal(slope_);
         distance_ = integral(spacing_, from ? from->distance : Work(0.0));
-        drift_ = (model_.drift()[0] * spacing_).times(Work(1.0) / step).add(-0.5, derivative(slope_));
+        drift_ = Xiu::unit_drift(model_.drift()[0].times(Work(1.0) / step), spacing_, derivative(slope_));
         exponent_ = integral(drift_ * spacing_, from ? from->exponent : Work(0.0));
     }
 
     /// The adjoint of eq. 19: k a_ik + u a_ik' is a sum over level k - 1 and the higher moments of level k.
     void solve_amplitudes(const Edge* from, double step) const {
         const Series transport = distance_ * slope_, scale = spacing_.times(Work(1.0) / step);
-        const Series potential = (drift_ * drift_ + by_distance(drift_)).times(-0.5);
+        const Series potential = Xiu::potential(drift_, d());
         amplitudes_[0] = Series(Work(1.0));
         for (std::size_t k = 1; k < count_; ++k) {
             const std::span<const Series> below(&amplitudes_[slot(0, k - 1)], moments(k - 1));
@@ -159,14 +162,12 @@ class PanelSolver final : public Panels<Real> {
             for (std::size_t i = moments(k); i-- > 0;) {
                 Series source = model_.second_factor(below, i, std::multiplies{});
                 source -= mixture(model_.intensity(), below, i, std::multiplies{});
-                if (i < below.size())
-                    source.add(0.5, by_distance(by_distance(below[i]))) += potential * below[i];
+                if (i < below.size()) source += Xiu::amplitude_source(below[i], potential, d());
                 for (std::size_t l = 1; l < model_.drift().size() && i + l < moments(k); ++l) {
                     const Series pull = model_.drift()[l] * scale;
-                    source += distance_ * (pull * level[i + l]);
-                    if (i + l >= below.size()) continue;
-                    const Series flux = pull * below[i + l];
-                    source -= by_distance(flux) + drift_ * flux;
+                    source += Xiu::pull_within_order(pull * level[i + l], distance_);
+                    if (i + l < below.size())
+                        source += Xiu::pull_from_last_order(pull * below[i + l], drift_, d());
                 }
                 amplitudes_[slot(i, k)] =
                     transported(k, transport, source, from ? &from->amplitudes[slot(i, k)] : nullptr);
@@ -208,11 +209,10 @@ class PanelSolver final : public Panels<Real> {
             const Series density = factor * amplitudes_[slot(0, k)];
             for (const Shape shape : {Shape::digital, Shape::asset}) {
                 Series sum = shape == Shape::digital ? density : level * density;
-                if (k) {
-                    const Series& previous = tables_[(k - 1) * shape_count + shape];
-                    sum += by_distance(previous);
-                    if (split) sum += drift_ * previous;
-                }
+                // A panel that is not split has exp(m) inside its tables.
+                if (k)
+                    sum += Xiu::payoff_source(tables_[(k - 1) * shape_count + shape],
+                                              split ? drift_ : Series(), d());
                 if (!from) this->constants_[k][shape] = narrow(b_[k][shape] = sum.at(0));
                 if (!split) sum -= Series(b_[k][shape]);
                 tables[shape] = (from ? sum : lowered(sum)) * over_distance;

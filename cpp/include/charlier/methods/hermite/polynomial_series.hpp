@@ -29,17 +29,15 @@ inline std::vector<double> polynomial_coefficients(const Setup& setup, std::size
     model.expand(0.0, step, count + 2 * terms);
     const Wide scale = Wide(1.0) / step;
     const Series slope = model.volatility().times(model.volatility().at(0).high < 0 ? -scale : scale);
-    const Series drift = (model.drift()[0] * reciprocal(slope)).times(scale).add(-0.5, derivative(slope));
+    const Series drift = Xiu::unit_drift(model.drift()[0].times(scale), reciprocal(slope), derivative(slope));
+    const auto d = [&](const Series& f) { return slope * derivative(f); };
     std::vector<Series> row(terms);
     std::vector<double> result(count * terms);
     row[0] = Series(result[0] = 1.0);
     for (std::size_t j = 1; j < count; ++j) {
         for (std::size_t i = 0; i < terms; ++i) {
-            Series change = slope * derivative(row[i]) + drift * row[i];
-            if (i) {
-                const Series gradient = slope * derivative(row[i - 1]);
-                change.add(0.5, slope * derivative(gradient)) += drift * gradient;
-            }
+            Series change = Xiu::eta_from_last_degree(row[i], drift, d);
+            if (i) change += Xiu::eta_from_last_power(row[i - 1], drift, d);
             row[i] = change.times(inverse<Wide>(j + i));
             result[j * terms + i] = (j % 2 ? -1 : 1) * row[i].at(0).high;
         }

@@ -2,15 +2,14 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
+
 #include <memory>
 
 #include "charlier/methods/flat_rates.hpp"
-#include "charlier/methods/greeks.hpp"
-#include "charlier/methods/once.hpp"
 #include "charlier/methods/series/boundary.hpp"
+#include "charlier/methods/series/greek_tables.hpp"
 #include "charlier/methods/small_time/last_terms.hpp"
-#include "charlier/methods/small_time/slopes.hpp"
+#include "charlier/methods/small_time/table.hpp"
 
 namespace charlier::methods::small_time::inline CHARLIER_ISA {
 
@@ -28,8 +27,14 @@ class SmallTimeEngine final : public Engine {
           exact_forward_(settings.exact_forward && setup.spec().traded()),
           inputs_(setup.inputs(0.0)),
           table_(recipe_, inputs_, judged_),
-          last_terms_(table_, judged_),
-          boundary_(recipe_, this->setup()) {}
+          boundary_(recipe_, this->setup()),
+          greeks_(this->setup(), recipe_, order_, exact_forward_) {
+        for (std::size_t derivatives = 0; derivatives < 3; ++derivatives) {
+            for (std::size_t back = 0; back < 2; ++back)
+                sizes_[derivatives][back] =
+                    term_size(table_.last, (static_cast<std::size_t>(judged_) - back) % 2, derivatives);
+        }
+    }
 
     void evaluate(const Run& run, double* price, double* error) const override {
         evaluate_anchored(run, price, error);
@@ -79,62 +84,9 @@ class SmallTimeEngine final : public Engine {
         }
     }
 
-    void greeks(const Run& run, const GreekOutputs& out) const override {
-        const std::size_t planes = market_greeks + setup().parameters().size();
-        for (std::size_t start = 0; start < run.size(); start += Slopes::block) {
-            Slopes whole, last[2];
-            double errors[2][2][Slopes::block];
-            const std::span<const double> strikes =
-                run.strikes.subspan(start, std::min(Slopes::block, run.size() - start));
-            const auto into = [&](std::size_t plane) {
-                return out.plane(plane) != nullptr ? out.plane(plane) + start : nullptr;
-            };
-            for (std::size_t plane = greek::delta; plane < planes; ++plane) {
-                const bool curved = plane == greek::delta && out.gamma != nullptr;
-                if (plane == greek::gamma || (out.plane(plane) == nullptr && !curved)) continue;
-                const Inputs<Jet> in = inputs_along(setup(), run.expiry, plane);
-                const auto under_curves =
-                    setup().market().is_flat()
-                        ? nullptr
-                        : std::make_unique<const SmallTimeTable<Jet>>(recipe_, in, order_);
-                const SmallTimeTable<Jet>& table = under_curves ? *under_curves : table_along(plane, in);
-                const Jet mean = exact_forward_ ? in.forward(setup().spec().growth) : Jet(0.0),
-                          discount = in.discount();
-                const SmallTimeSlice<Jet> slice(table, {0, order_}, run.payoff, in.expiry, discount,
-                                                exact_forward_ ? &mean : nullptr);
-                if (whole.empty()) whole.start(slice, strikes), whole.prices(slice, into(greek::price));
-                whole.first(slice, into(plane));
-                if (curved) whole.second(slice, into(greek::gamma));
-                if (start > 0 || out.probes == 0) continue;
-                for (int back = 0; back < 2; ++back) {
-                    const int k = std::max(order_ - back, 0);
-                    const SmallTimeSlice<Jet> term(table, {k, k}, run.payoff, in.expiry, discount, nullptr);
-                    if (last[back].empty()) last[back].start(term, strikes.first(out.probes));
-                    last[back].first(term, errors[0][back]);
-                    if (curved) last[back].second(term, errors[1][back]);
-                }
-                for (std::size_t n = 0; n <= std::size_t{curved}; ++n) {
-                    for (std::size_t i = 0; i < out.probes; ++i)
-                        out.raise_error(plane + n, std::abs(errors[n][0][i]) + std::abs(errors[n][1][i]));
-                }
-            }
-        }
-    }
+    void greeks(const Run& run, const GreekOutputs& out) const override { greeks_.greeks(run, out); }
 
   private:
-    struct Differentiated {
-        Once build;
-        std::unique_ptr<const SmallTimeTable<Jet>> table;
-    };
-
-    /// Under flat rates a table serves every expiry, and is built when a Greek first needs it.
-    const SmallTimeTable<Jet>& table_along(std::size_t plane, const Inputs<Jet>& inputs) const {
-        Differentiated& kept = differentiated_[plane];
-        kept.build(
-            [&] { kept.table = std::make_unique<const SmallTimeTable<Jet>>(recipe_, inputs, order_); });
-        return *kept.table;
-    }
-
     template <class C>
     C discount_at(C expiry) const {
         return inputs_.rate() == 0.0 ? as<C>(1.0) : math::exp(-inputs_.rate() * expiry);
@@ -151,8 +103,11 @@ class SmallTimeEngine final : public Engine {
 
     template <class C>
     Error<C> error_at(Payoff payoff, C expiry, C discount) const {
-        const C root = math::sqrt(expiry);
-        return last_terms_.error(payoff, root, discount, boundary_.error(root), setup().scale());
+        const C root = math::sqrt(expiry), unseen = boundary_.error(root);
+        C power = root;
+        for (int k = 2; k < judged_; ++k) power *= root;
+        const auto size = [&](int n) { return power * (sizes_[n][1] + sizes_[n][0] * root) + unseen; };
+        return error_from(payoff, size, table_.deviation * root, discount, setup().scale());
     }
 
     const Recipe& recipe_;
@@ -160,10 +115,11 @@ class SmallTimeEngine final : public Engine {
     int judged_;  // orders 0 and 1 have no two corrections to judge by, so they borrow order 2's
     bool exact_forward_;
     Inputs<double> inputs_;
-    SmallTimeTable<double> table_;
-    LastTerms<double> last_terms_;
+    SmallTimeTable table_;
+    /// By derivatives in the strike: the sizes of the last term and of the one before, at an expiry of 1.
+    double sizes_[3][2];
     series::Boundary boundary_;
-    mutable std::array<Differentiated, max_greeks> differentiated_;
+    GreekTables<NormalLaw> greeks_;
 };
 
 template <class Lazy = void>

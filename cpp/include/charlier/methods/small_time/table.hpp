@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "charlier/contract/payoff.hpp"
-#include "charlier/methods/series/gaussian.hpp"
+#include "charlier/methods/series/modes.hpp"
 #include "charlier/model/setup.hpp"
 
 namespace charlier::methods::small_time::inline CHARLIER_ISA {
@@ -12,32 +12,28 @@ namespace charlier::methods::small_time::inline CHARLIER_ISA {
 using namespace series;
 
 /// Omega_k(z) = density(z) * call[k](z) + (mean[k] - [k = 0] z) * (1 - N(z)), as in Li's eq. 30 and 36.
-template <class Real>
 struct SmallTimeTable {
-    Real spot, deviation;
-    Real mean[max_order + 1];
-    Polynomial<Real> call[max_order + 1];
+    double spot, deviation;
+    double mean[max_order + 1] = {};
+    Polynomial<double> call[max_order + 1];
+    /// The last two terms, as weights of the density's modes.
+    Modes<double> last;
 
-    /// Every term after the first is zero.
-    explicit SmallTimeTable(int order) {
+    SmallTimeTable(const Recipe& recipe, const Inputs<double>& inputs, int order) : spot(inputs.spot()) {
         for (int k = 0; k <= order; ++k) {
-            mean[k] = as<Real>(0.0);
-            const std::size_t powers = 3 * static_cast<std::size_t>(k) + 2;
-            call[k].resize(powers + lane_width);  // `sum_terms` reads a whole vector from any of these powers
-            call[k].resize(k == 0 ? 1 : powers - 3);
+            // `sum_terms` reads whole vectors.
+            const std::size_t size = k == 0 ? 1 : 3 * static_cast<std::size_t>(k) - 1;
+            for (std::size_t i = 0; i < size + 3; i += lane_width) math::store(&call[k][i], Lane{});
+            call[k].resize_for_overwrite(size);
         }
-        call[0][0] = as<Real>(1.0);
-    }
-
-    SmallTimeTable(const Recipe& recipe, const Inputs<Real>& inputs, int order) : SmallTimeTable(order) {
-        spot = inputs.spot();
-        const std::vector<Real> values = coefficients(recipe, inputs.data());
+        call[0][0] = 1.0;
+        last.clear(modes_of(order));
+        const std::vector<double> values = coefficients(recipe, inputs.data());
         deviation = values[0];
-        expand(recipe, values.data() + 1, order, true, [&](int k, int, int power, const Real& weight) {
-            if (power == 1)
-                mean[k] = weight;
-            else
-                call[k].add_hermite(static_cast<std::size_t>(power - 2), weight);
+        expand(recipe, values.data() + 1, order, true, [&](int k, int, int power, double weight) {
+            const auto mode = static_cast<std::size_t>(power);
+            if (k + 2 > order) last[mode] = weight;
+            power == 1 ? void(mean[k] = weight) : call[k].add_hermite(mode - 2, weight);
         });
     }
 };
@@ -50,13 +46,12 @@ struct Orders {
 /// At one expiry a payoff is worth
 ///     factor * (density(z) * shape(z) + (level - slope * strike) * (1 - N(z))),  z = (strike - spot) /
 ///     width,
-/// less that linear part for a put. C is `double`, `Jet`, or `Lane` with an expiry in each lane.
+/// less that linear part for a put. C is `double`, or `Lane` with an expiry in each lane.
 template <class C>
 class SmallTimeSlice {
   public:
     /// If `forward` is not null it replaces the series' own.
-    template <class Real>
-    SmallTimeSlice(const SmallTimeTable<Real>& table, Orders orders, Payoff payoff, C expiry, C discount,
+    SmallTimeSlice(const SmallTimeTable& table, Orders orders, Payoff payoff, C expiry, C discount,
                    const C* forward)
         : spot_(as<C>(table.spot)), whole_(payoff.below ? 0.0 : 1.0) {
         const C root = math::sqrt(expiry), width = as<C>(table.deviation) * root;
@@ -102,13 +97,6 @@ class SmallTimeSlice {
     const C& forward() const { return forward_; }
     const Polynomial<C>& shape() const { return shape_; }
 
-    /// The price is `factor * (density(z) * shape(z) + (level - slope * z) * (whole - N(z)))`.
-    struct Form {
-        C spot, inverse_width, factor, level;
-        double slope, whole;
-    };
-    Form form() const { return {spot_, inverse_width_, factor_, level_, slope_, whole_}; }
-
     template <class V>
     CHARLIER_INLINE V standardise(V strike) const {
         return (strike - spot_) * inverse_width_;
@@ -126,8 +114,7 @@ class SmallTimeSlice {
 
   private:
     /// The two ways add the same products in the same order. Term k has degree 3k - 2 and the parity of k.
-    template <class Real>
-    CHARLIER_INLINE void sum_terms(const SmallTimeTable<Real>& table, Orders orders, const C* powers) {
+    CHARLIER_INLINE void sum_terms(const SmallTimeTable& table, Orders orders, const C* powers) {
         shape_.resize_for_overwrite(table.call[orders.last].size());
         const auto size = static_cast<int>(shape_.size());
         if constexpr (std::is_same_v<C, double>) {
@@ -142,7 +129,7 @@ class SmallTimeSlice {
             for (int i = 0; i < size; ++i) shape_[i] = as<C>(0.0);
             for (int k = orders.first; k <= orders.last; ++k) {
                 const C power = powers[k];
-                const Real* const term = table.call[k].data();
+                const double* const term = table.call[k].data();
                 for (std::size_t i = k % 2, end = table.call[k].size(); i < end; i += 2)
                     shape_[i] = math::fma(as<C>(term[i]), power, shape_[i]);
             }
