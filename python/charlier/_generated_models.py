@@ -279,7 +279,7 @@ class ShiftedSABR(Model):
     dF = a * (F + shift)**beta dW_F; da = nu * a dW_a; corr(F, a) = rho
 
     Parameters: alpha > 0, beta in [0, 1], nu >= 0, rho in [-1, 1], shift.
-    Methods: auto, small_time, adjoint, finite_difference, monte_carlo, hagan.
+    Methods: auto, small_time, finite_difference, monte_carlo, hagan.
     """
 
     __slots__ = ()
@@ -291,8 +291,8 @@ class ShiftedSABR(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0), 'hagan': (0, 0)},
-        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        orders={'small_time': (8, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0), 'hagan': (0, 0)},
+        refusals={'adjoint': 'it expands about Black-Scholes, and a shifted forward is not a positive traded asset', 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     alpha: float
     beta: float

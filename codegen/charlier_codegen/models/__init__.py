@@ -24,11 +24,6 @@ _OWN_KEYS = ("summary", "base", "yields_name", "withheld")
 
 @cache
 def built_in(name: str) -> Declaration:
-    return declare(
-        name,
-        **{
-            key: part
-            for key, part in DEFINITIONS[name].items()
-            if key not in ("summary", "base", "yields_name")
-        },
-    )
+    entry = DEFINITIONS[name]
+    declared = declare(name, **{key: part for key, part in entry.items() if key not in _OWN_KEYS})
+    return replace(declared, withheld=entry.get("withheld", {}))

@@ -17,7 +17,7 @@ namespace charlier::model::inline CHARLIER_ISA {
 class BlockFormula {
   public:
     BlockFormula(const Formula& formula, std::span<const double> fixed)
-        : varying_inputs_(formula.input_count - fixed.size()) {
+        : varying_inputs_(formula.input_count - fixed.size()), lookup_(formula.lookup) {
         std::vector<double> values(fixed.begin(), fixed.end());
         values.resize(formula.input_count);
         values.insert(values.end(), formula.constants.begin(), formula.constants.end());
@@ -35,7 +35,7 @@ class BlockFormula {
             const std::uint32_t b = has_second(step.op) ? step.b : step.a;
             const std::uint32_t c = step.op == Op::select ? step.c : step.a;
             const auto target = static_cast<std::uint32_t>(values.size());
-            varies.push_back(varies[step.a] || varies[b] || varies[c]);
+            varies.push_back(step.op == look_up || varies[step.a] || varies[b] || varies[c]);
             values.push_back(varies.back() ? 0.0 : operate(step.op, values[step.a], values[b], values[c]));
             if (varies.back()) steps_.push_back({{step.op, slot(step.a), slot(b), slot(c)}, slot(target)});
         }
@@ -67,7 +67,7 @@ class BlockFormula {
     };
 
     static bool has_second(Op op) {
-        return op <= Op::divide || op == Op::pow || op == Op::exprel2 || op == Op::select;
+        return op <= Op::divide || op == Op::pow || op == Op::exprel2 || op == Op::select || op == look_up;
     }
 
     std::uint32_t add_slot(double value) {
@@ -80,6 +80,7 @@ class BlockFormula {
         const double* b = &registers_[step.instruction.b * block];
         const double* c = &registers_[step.instruction.c * block];
         double* target = &registers_[step.target * block];
+        if (step.instruction.op == look_up) return (*lookup_)(size, a, b, target);
         with_operation(step.instruction.op, [=]<Op known>() {
             for (std::size_t i = 0; i < size; i += lane_width) {
                 const auto at = [i](const double* from) { return Lanes{math::load(from + i)}; };
@@ -89,6 +90,7 @@ class BlockFormula {
     }
 
     std::size_t varying_inputs_;
+    const Lookup* lookup_;
     std::vector<double> registers_;
     std::vector<Step> steps_;
     std::vector<std::uint32_t> outputs_;

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <limits>
 #include <span>
 #include <string_view>
 #include <type_traits>
@@ -18,6 +19,18 @@ struct Instruction {
     std::uint32_t a = 0, b = 0, c = 0;
 };
 
+/// A function of time and a level that is data and not arithmetic, such as a surface's local volatility.
+struct Lookup {
+    virtual ~Lookup() = default;
+    virtual void operator()(std::size_t count, const double* time, const double* level,
+                            double* out) const = 0;
+    /// Whether it has no jump or kink strictly between two times.
+    virtual bool is_smooth(double from, double to) const = 0;
+};
+
+/// Reads the formula's `lookup` at the time `a` and the level `b`. Only grids and simulation can run it.
+inline constexpr Op look_up{~std::uint32_t{0}};
+
 /// Registers hold the inputs, then the constants, then the result of each instruction in turn.
 /// A formula that was printed as a C++ function has `real` and `jet` in place of the three tables.
 struct Formula {
@@ -29,6 +42,7 @@ struct Formula {
     std::span<const std::uint32_t> outputs = {};
     void (*real)(const double*, double*) = nullptr;
     void (*jet)(const Jet*, Jet*) = nullptr;
+    const Lookup* lookup = nullptr;
 
     /// A formula with no more registers than this is evaluated without allocating.
     static constexpr std::size_t stack_registers = 2048;
@@ -63,9 +77,22 @@ struct Formula {
             // Most steps are one of these two, which a processor predicts better than a jump table.
             *next++ = step.op == Op::multiply ? operate<Op::multiply>(a, b, b)
                       : step.op == Op::add    ? operate<Op::add>(a, b, b)
+                      : step.op == look_up    ? looked_up(a, b)
                                               : operate(step.op, a, b, scratch[step.c]);
         }
         for (const std::uint32_t output : outputs) *out++ = scratch[output];
+    }
+
+    template <class T>
+    T looked_up([[maybe_unused]] const T& time, [[maybe_unused]] const T& level) const {
+        double value = std::numeric_limits<double>::quiet_NaN();
+        if constexpr (std::is_same_v<T, double>) {
+            (*lookup)(1, &time, &level, &value);
+        } else if constexpr (requires { time.resolved; }) {  // an enclosure, which needs only the breaks
+            (*lookup)(1, &time.centre, &level.centre, &value);
+            return {value, 0.0, value / 2, time.resolved && lookup->is_smooth(time.low(), time.high())};
+        }
+        return value;
     }
 };
 

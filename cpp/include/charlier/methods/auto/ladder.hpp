@@ -45,13 +45,21 @@ class Ladder final : public Engine {
         // Black-Scholes is cheaper than its own series, and a transform about as cheap as the adjoint series.
         // Nor does a series repay its tables over a few options, where there is a formula.
         const bool by_formula = has(MethodId::exact) && (spec.scale_free || settings.few_options);
+        // A transform that is itself solved on a grid can fail, so the grids in two factors stay behind it.
+        // It needs flat rates.
+        const bool reduced =
+            has(MethodId::fourier) && !spec.find(MethodId::fourier)->table("reduced").empty();
+        const bool transforms =
+            has(MethodId::fourier) && (!reduced || spec.flat_rates_exact || setup.market().is_flat());
+        const bool converges = transforms && !reduced;
         if (!by_formula) add_series(MethodId::small_time);
-        if (!by_formula && !has(MethodId::fourier)) add_series(MethodId::adjoint);
+        if (!by_formula && !transforms) add_series(MethodId::adjoint);
         const std::size_t series_count = count_;
-        if (series_count > 0 && has(MethodId::fourier)) rungs_[0].longest = series_horizon(setup, tolerance);
+        if (series_count > 0 && transforms) rungs_[0].longest = series_horizon(setup, tolerance);
         add(MethodId::exact, {});
-        add(MethodId::fourier, {.tolerance = tolerance});
-        if (tolerance > finest_transform) add(MethodId::fourier, {.tolerance = finest_transform});
+        if (transforms) add(MethodId::fourier, {.tolerance = tolerance});
+        if (converges && tolerance > finest_transform)
+            add(MethodId::fourier, {.tolerance = finest_transform});
         // A series sees the coefficients only near today's state, so do not trust it in the tails unless they
         // are polynomials or powers.
         if (has(MethodId::small_time) && spec.find(MethodId::small_time)->find("remainder") == nullptr) {
@@ -60,11 +68,15 @@ class Ladder final : public Engine {
                 rungs_[count_].owner = owner;
             }
         }
-        if (spec.factors > 1 && !has(MethodId::fourier) && rough_ratio * tolerance < max_tolerance) {
+        for (double finer = tolerance;
+             transforms && reduced && finer > finest_reduced && count_ < max_reduced_rungs;)
+            add(MethodId::fourier, {.tolerance = finer = std::max(finer / reduced_ratio, finest_reduced)},
+                Role::finer_transform);
+        if (spec.factors > 1 && !converges && rough_ratio * tolerance < max_tolerance) {
             add(MethodId::finite_difference, {.tolerance = rough_ratio * tolerance}, Role::rough_grid);
         }
         add(MethodId::finite_difference, {.tolerance = tolerance}, Role::grid);
-        if (!has(MethodId::fourier) && !has(MethodId::exact)) {
+        if (!converges && !has(MethodId::exact)) {
             double finer = tolerance;
             for (int n = spec.factors == 1 ? 3 : 1; n > 0 && finer > finest_grid; --n) {
                 finer = std::max(finer / (spec.factors == 1 ? line_ratio : plane_ratio), finest_grid);
@@ -174,6 +186,10 @@ class Ladder final : public Engine {
   private:
     // The vol of a far strike needs its price to nearly all the digits that a transform has.
     static constexpr double finest_transform = 1e-13;
+    // A reduced equation's tolerances fall by this ratio to the finest that it reaches, in so many rungs from
+    // the first.
+    static constexpr double reduced_ratio = 100.0, finest_reduced = 1e-12;
+    static constexpr std::size_t max_reduced_rungs = 7;
     static constexpr std::uint64_t fallback_paths = 1 << 18;
     // Other rungs' errors are meant as bounds. This many standard errors fail once in 10,000.
     static constexpr double fallback_confidence = 4.0;
@@ -191,12 +207,13 @@ class Ladder final : public Engine {
     static constexpr double plane_reach = 300.0;
 
     enum class Role : std::uint8_t {
-        first,        ///< tried for every option that is still open
-        tails,        ///< for vols only: a series of a lower rung, summed in the logarithm
-        rough_grid,   ///< for vols only
-        grid,         ///< left out where it cannot improve on the error so far
-        finer_grid,   ///< the same, and only after a grid that met its own tolerance
-        last_resort,  ///< simulation, where all else has failed
+        first,            ///< tried for every option that is still open
+        tails,            ///< for vols only: a series of a lower rung, summed in the logarithm
+        finer_transform,  ///< for vols and Greeks, where the price itself meets the tolerance
+        rough_grid,       ///< for vols only
+        grid,             ///< left out where it cannot improve on the error so far
+        finer_grid,       ///< the same, and only after a grid that met its own tolerance
+        last_resort,      ///< simulation, where all else has failed
     };
 
     struct Rung {
@@ -282,7 +299,7 @@ class Ladder final : public Engine {
                 open[n] = static_cast<std::uint16_t>(i);
                 strikes[n] = run.strikes[i];
                 n += !(out.error[i] + (out.value[i] - out.value[i]) <= allowed) &&
-                     (role < Role::rough_grid || worth_a_solve(role, run.payoff, allowed, out, i));
+                     (role < Role::finer_transform || worth_a_solve(role, run.payoff, allowed, out, i));
             }
             if (n == 0 || !serves(r, run)) continue;
             if (role == Role::finer_grid && (exhausted = !met_its_tolerance(*engine(r - 1), run))) continue;
@@ -351,6 +368,8 @@ class Ladder final : public Engine {
     }
 
     bool worth_a_solve(Role role, Payoff payoff, double allowed, const Outputs& out, std::size_t i) const {
+        if (role == Role::finer_transform)
+            return out.price_error != nullptr && out.price_error[i] <= allowed_error(payoff);
         if (role == Role::finer_grid && setup().spec().factors > 1 && !(out.error[i] < plane_reach * allowed))
             return false;
         const double unit = allowed_error(payoff) / traits().tolerance;
