@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import charlier as ch
-from charlier.market import source
+from charlier.market import table as limits
 from support import made_up
 from support.paths import EXAMPLES
 
@@ -302,10 +302,10 @@ def test_missing_files_and_size_limits(tmp_path, monkeypatch):
     with pytest.raises(ch.InputError, match="directory"):
         ch.read_chain(tmp_path)
     with (tmp_path / "large.csv").open("wb") as sparse:
-        sparse.truncate(source.MAX_BYTES + 1)
+        sparse.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(ch.InputError, match="limit of 512 MiB"):
         ch.read_chain(tmp_path / "large.csv")
-    monkeypatch.setattr(source, "MAX_ROWS", 50)
+    monkeypatch.setattr(limits, "MAX_ROWS", 50)
     for table in (made_up.plain(), io.StringIO(made_up.plain().to_csv())):
         with pytest.raises(ch.InputError, match="limit of 50 rows"):
             ch.read_chain(table)

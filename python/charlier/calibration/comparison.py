@@ -46,7 +46,7 @@ def _is_better(one: Outcome, other: Outcome) -> bool:
     """By more than the searches and their prices resolve, or else by having converged."""
     resolution = max(_TIE, one.objective.gain) * _misfit(one) + EXACT_RMSE
     if one.objective.method.name not in SERIES:  # a series errs alike in both, and a grid need not
-        resolution += min(one.pricing_error, other.pricing_error)
+        resolution += one.objective.vol_scale * min(one.pricing_error, other.pricing_error)
     gain = _misfit(other) - _misfit(one)
     if abs(gain) > resolution:
         return gain > 0

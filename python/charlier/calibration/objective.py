@@ -14,7 +14,7 @@ from charlier._model import Model
 from charlier._reports import SERIES
 from charlier.calibration.space import Space
 from charlier.market.arrays import QuoteArrays
-from charlier.market.pricing import Prices, QuotePricer, black_prices, black_vols, outside_bounds
+from charlier.market.pricing import TYPICAL_VOL, Prices, QuotePricer, black_prices, black_vols, outside_bounds
 
 # A price with an estimated error above this share of the forward is too inaccurate to fit with. It is the limit at
 # which a series is reported as out of its range.
@@ -76,12 +76,16 @@ class Objective:
         self._for_slopes = stage.for_slopes or stage.method
         self.refusal = ""  # why the last point that could not be evaluated could not be
         self._root_expiry = np.sqrt(quotes.expiry)
-        self._moneyness = np.log(quotes.forward / quotes.strike)
-        self._vega_scale = quotes.discount * quotes.forward * self._root_expiry / math.sqrt(2 * math.pi)
+        self._vega_scale = quotes.discount * self._root_expiry / math.sqrt(2 * math.pi)
+        self._moneyness = quotes.moneyness
         self._ceiling = _CEILING * quotes.discount * np.minimum(quotes.forward, quotes.strike)
-        self.floor = stage.resolution * quotes.discount * quotes.forward
+        self.vol_scale = 1.0  # from errors in vol to residuals, which the search's tolerances are for
+        if quotes.is_normal:
+            self._ceiling = np.full(quotes.size, np.inf)
+            self.vol_scale = TYPICAL_VOL / float(np.median(quotes.vol))
+        self.floor = stage.resolution * quotes.discount * quotes.unit
         self._target = self._vols(black_prices(quotes))
-        self._weights = np.sqrt(weights)
+        self._weights = self.vol_scale * np.sqrt(weights)
         self._priced = quotes
         self.futures = quotes.take(quotes.row[:0])
         self._intrinsic: Floats | float = 0.0
@@ -105,7 +109,7 @@ class Objective:
             strike=firsts.forward, is_call=np.ones(firsts.size, dtype=bool)
         )
         puts = calls._replace(is_call=~calls.is_call)
-        self._priced = QuoteArrays._make(map(np.concatenate, zip(self.quotes, calls, puts, strict=True)))
+        self._priced = type(calls)._make(map(np.concatenate, zip(self.quotes, calls, puts, strict=True)))
         totals = np.array([weights[positions].sum() for positions in slices])
         self._weights = np.concatenate([self._weights, np.sqrt(2 * math.pi * totals / calls.expiry)])
 
@@ -130,16 +134,17 @@ class Objective:
 
     def _vega(self, vol: Floats) -> Floats:
         deviation = vol * self._root_expiry
-        return np.asarray(
-            self._vega_scale * np.exp(-0.5 * (self._moneyness / deviation + deviation / 2) ** 2)
-        )
+        if self.quotes.is_normal:
+            return np.asarray(self._vega_scale * np.exp(-0.5 * (self._moneyness / deviation) ** 2))
+        upper = deviation / 2 - self._moneyness / deviation
+        return np.asarray(self._vega_scale * self.quotes.forward * np.exp(-0.5 * upper**2))
 
     def _checked_prices(self, model: Model) -> Prices:
         price, error, _ = prices = self._pricer.evaluate(model, self.method)
         quotes = self._priced
         slack = np.where(np.isfinite(error), error, 0.0)
         is_bad = ~(
-            error <= max(_MAX_ERROR, _TOLERANCE_ALLOWANCE * getattr(self.method, "tol", 0.0)) * quotes.forward
+            error <= max(_MAX_ERROR, _TOLERANCE_ALLOWANCE * getattr(self.method, "tol", 0.0)) * quotes.unit
         )
         is_bad |= outside_bounds(model, quotes, price + slack) & outside_bounds(model, quotes, price)
         if is_bad.any():

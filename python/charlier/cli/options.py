@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from charlier._errors import InputError
+from charlier.cli.dividends import read_dividends
 from charlier.cli.output import as_flags, remarks
 
 if TYPE_CHECKING:
@@ -89,6 +90,23 @@ class ChainOptions:
     rate: Annotated[float | None, _market("Continuous rate, as a decimal.")] = None
     dividend: Annotated[float | None, _market("Continuous dividend yield, as a decimal.")] = None
     kind: Annotated[str | None, _market("call or put, where nothing else says.")] = None
+    exercise: Annotated[str | None, _market("european or american.")] = None
+    cash_dividends: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--cash-dividends",
+            "--cash-dividend",
+            metavar="WHEN=AMOUNT",
+            help="By ex-date or years: 2026-03-20=1.5,2026-06-18=1.5; none; or a file of such rows.",
+            rich_help_panel="Market",
+        ),
+    ] = None
+    on_future: Annotated[
+        bool | None,
+        typer.Option(
+            "--on-future/--on-spot", help="What the options are exercised into.", rich_help_panel="Market"
+        ),
+    ] = None
     quote_time: Annotated[
         str | None, _reading("When the quotes were made: 2026-01-30 or 2026-01-30T16:15.")
     ] = None
@@ -101,12 +119,23 @@ class ChainOptions:
     decimal: Annotated[str | None, _reading("The decimal mark: a point or a comma.")] = None
     strike_scale: Annotated[float | None, _reading("Factor on the file's strikes.")] = None
     premium_scale: Annotated[str | None, _reading("Factor on the file's premiums, or 'underlying'.")] = None
+    time_zone: Annotated[str | None, _reading("Of times that state none: America/Chicago.")] = None
+    vol_type: Annotated[str | None, _reading("black or normal.")] = None
+    delta_convention: Annotated[
+        str | None, _reading("forward, spot, forward_premium_adjusted or spot_premium_adjusted.")
+    ] = None
     root: Annotated[str | None, _selecting("Only this root, such as SPXW.")] = None
-    expiration: Annotated[str | None, _selecting("Only this settlement day: 2026-03-20.")] = None
+    expiration: Annotated[
+        str | None, _selecting("Only this settlement day, or that of a file with none: 2026-03-20.")
+    ] = None
     min_expiry: Annotated[float | None, _selecting("Least time to expiry, in years.")] = None
     max_expiry: Annotated[float | None, _selecting("Greatest time to expiry, in years.")] = None
     min_moneyness: Annotated[float | None, _selecting("Least strike / forward.")] = None
     max_moneyness: Annotated[float | None, _selecting("Greatest strike / forward.")] = None
+
+    def dividends(self) -> list[tuple[float | str, float]]:
+        """Each cash dividend's time in years or its ex-date, and its amount."""
+        return [pair for text in self.cash_dividends or () for pair in read_dividends(text)]
 
     def read(self, file: str, content: bytes | None = None) -> "Chain":
         """The chosen quotes of a file. What was read, dropped and inferred goes to standard error.
@@ -116,9 +145,10 @@ class ChainOptions:
         from charlier.market import read_chain
 
         settings = dataclasses.asdict(self)
-        selection = ("root", "expiration", "min_expiry", "max_expiry", "min_moneyness", "max_moneyness")
+        selection = ("root", "min_expiry", "max_expiry", "min_moneyness", "max_moneyness")
         limits = {name: settings.pop(name) for name in selection}
         settings["columns"] = assignments(settings.pop("column") or (), "--column")
+        settings["cash_dividends"] = self.dividends() if self.cash_dividends else None
         if self.premium_scale not in (None, "underlying"):
             settings["premium_scale"] = number(settings["premium_scale"], "--premium-scale")
         source = io.BytesIO(content) if content is not None else sys.stdin.buffer if file == "-" else file

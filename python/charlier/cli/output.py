@@ -36,6 +36,7 @@ _SMALL = 1e-2
 _PICTURE_FORMATS = ("png", "svg", "pdf")
 _KEYWORDS = (
     "quote_time|spot|rate|dividend|underlying|kind|date_order|decimal|strike_scale|premium_scale|sheet"
+    "|exercise|cash_dividends|on_future|expiration|time_zone|vol_type|delta_convention"
 )
 
 # Remarks wait until a command has succeeded, so that a failure prints only its one line of error.

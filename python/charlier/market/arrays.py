@@ -26,7 +26,8 @@ class QuoteArrays(NamedTuple):
     has_bid: Mask  # or is a single price
 
     @classmethod
-    def of(cls, quotes: pd.DataFrame, slices: pd.DataFrame) -> Self:
+    def of(cls, quotes: pd.DataFrame, slices: pd.DataFrame) -> "QuoteArrays":
+        is_normal = "normal_vol" in quotes
         root, expiry = np.asarray(quotes["root"].array), quotes["expiry"].to_numpy()
         keys = zip(slices["root"].tolist(), slices["expiry"].tolist(), strict=True)
         places = {key: place for place, key in enumerate(keys)}
@@ -39,7 +40,7 @@ class QuoteArrays(NamedTuple):
                 f"the chain has quotes for {error.args[0]}, which is not among its slices"
             ) from None
         index = np.array(runs, dtype=np.intp)[is_first.cumsum() - 1]
-        return cls(
+        return (NormalQuoteArrays if is_normal else cls)(
             row=np.arange(len(root)),
             slice=index,
             expiry=expiry,
@@ -47,13 +48,28 @@ class QuoteArrays(NamedTuple):
             forward=slices["forward"].to_numpy()[index],
             discount=slices["discount"].to_numpy()[index],
             is_call=as_kinds(quotes["kind"].array) == KIND_NUMBERS["call"],
-            vol=quotes["implied_vol"].to_numpy(),
+            vol=quotes["normal_vol" if is_normal else "implied_vol"].to_numpy(),
             has_bid=quotes["bid"].to_numpy() != 0,
         )
 
     @property
     def size(self) -> int:
         return len(self.row)
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether `vol` is a normal vol, so that strikes and forwards may have any sign."""
+        return False
+
+    @property
+    def moneyness(self) -> Floats:
+        """The strike's distance from the forward, in the units of vol * sqrt(expiry)."""
+        return np.asarray(np.log(self.strike / self.forward))
+
+    @property
+    def unit(self) -> Floats:
+        """The size of the underlying, against which errors in prices are measured."""
+        return self.forward
 
     def take(self, which: Indices | Mask) -> Self:
         columns: tuple[Any, ...] = self
@@ -73,6 +89,22 @@ class QuoteArrays(NamedTuple):
         """The positions of each slice's quotes, in the order of the slices."""
         order = np.argsort(self.slice, kind="stable")
         return np.split(order, np.flatnonzero(np.diff(self.slice[order])) + 1)
+
+
+class NormalQuoteArrays(QuoteArrays):
+    __slots__ = ()
+
+    @property
+    def is_normal(self) -> bool:
+        return True
+
+    @property
+    def moneyness(self) -> Floats:
+        return self.strike - self.forward
+
+    @property
+    def unit(self) -> Floats:
+        return np.asarray(np.fmax(np.abs(self.forward), self.vol * np.sqrt(self.expiry)))
 
 
 def informative(

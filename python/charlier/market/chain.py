@@ -3,7 +3,9 @@
 import dataclasses
 import datetime as dt
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from charlier._arguments import as_float
@@ -11,7 +13,7 @@ from charlier._errors import InputError
 from charlier._methods import Method
 from charlier._model import Model
 from charlier.market.arrays import QuoteArrays
-from charlier.market.columns import listing
+from charlier.market.columns import NORMAL_VOLS, VOLS, listing
 from charlier.market.ledger import tally
 from charlier.market.pricing import price_table
 
@@ -20,6 +22,7 @@ QUOTE_COLUMNS = [
     *("bid", "ask", "mid", "bid_vol", "ask_vol", "implied_vol"),
 ]
 SLICE_COLUMNS = ["root", "expiration", "expiry", "forward", "discount", "atm_vol"]
+SLICE_COLUMNS += ["rate", "forward_error", "rate_error", "pairs", "forward_from"]
 
 
 def _counted(count: int, noun: str) -> str:
@@ -34,9 +37,15 @@ class Chain:
     """
 
     quotes: pd.DataFrame
-    """root, expiration, expiry, strike, kind, bid, ask, mid, bid_vol, ask_vol, implied_vol"""
+    """root, expiration, expiry, strike, kind, bid, ask, mid, bid_vol, ask_vol, implied_vol
+
+    An American chain adds american_vol and early_exercise, and a normal one the three `vol_columns`.
+    """
     slices: pd.DataFrame
-    """root, expiration, expiry, forward, discount, atm_vol"""
+    """root, expiration, expiry, forward, discount, atm_vol, rate, forward_error, rate_error, pairs, forward_from
+
+    An American chain adds spot and dividend, and a normal one atm_normal_vol.
+    """
     dropped: pd.DataFrame
     """line, reason: one row for each quote that is left out"""
     spot: float
@@ -44,19 +53,52 @@ class Chain:
     underlying: str
     notes: tuple[str, ...] = ()
     """What was inferred rather than read."""
+    exercise: str = "european"
+    """Or "american". Then `bid`, `ask` and `mid` are as quoted, and their vols are those of European options."""
+    cash_dividends: tuple[tuple[float, float], ...] = ()
+    """Years and amount of each, as given or as inferred."""
+    is_carried: bool = True
+    """Whether the forwards are one asset's, so that they form a curve. Those of the VIX and of futures are not."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.1.0 stored European chains, and nothing on how well their slices were determined."""
+        slices = state["slices"]
+        if "rate" not in slices:
+            rate = -np.log(slices["discount"]) / slices["expiry"]
+            slices = slices.assign(
+                rate=rate, forward_error=np.nan, rate_error=np.nan, pairs=0, forward_from=""
+            )
+        vars(self).update(state, slices=slices)
+
+    @property
+    def vol_type(self) -> str:
+        """It is "black", or "normal" for a chain whose fits are in normal vols."""
+        return "normal" if "normal_vol" in self.quotes else "black"
+
+    @property
+    def vol_columns(self) -> tuple[str, str, str]:
+        """The columns of `quotes` with the vols of the bid, the ask and the mid that fits use."""
+        return NORMAL_VOLS if self.vol_type == "normal" else VOLS
+
+    def _with(self, added: pd.DataFrame) -> pd.DataFrame:
+        """`quotes` with more columns, which stand in the same places in every kind of chain."""
+        is_usual = ~self.quotes.columns.isin([*NORMAL_VOLS, "american_vol", "early_exercise"])
+        return pd.concat([self.quotes.loc[:, is_usual], added, self.quotes.loc[:, ~is_usual]], axis=1)
 
     def __repr__(self) -> str:
         when = f" on {self.quote_time:%Y-%m-%d %H:%M}" if self.quote_time else ""
         dropped = f"; dropped {tally(self.dropped)}" if len(self.dropped) else ""
+        noun = "American quote" if self.exercise == "american" else "quote"
         return (
             f"<Chain {self.underlying + ' ' if self.underlying else ''}at {self.spot:.6g}{when}: "
-            f"{_counted(len(self.quotes), 'quote')} in {_counted(len(self.slices), 'slice')}{dropped}>"
+            f"{_counted(len(self.quotes), noun)} in {_counted(len(self.slices), 'slice')}{dropped}>"
         )
 
     def with_forwards(self) -> pd.DataFrame:
         """`quotes`, with the `forward` and `discount` of each one's slice."""
         slices = self.slices.set_index(["root", "expiry"])[["forward", "discount"]]
-        return self.quotes.join(slices, on=["root", "expiry"])
+        keys = ["root", "expiry"]
+        return self._with(self.quotes[keys].join(slices, on=keys).drop(columns=keys))
 
     def out_of_the_money(self) -> pd.DataFrame:
         """The quotes that fits use, with forwards: one a strike, out of the money, with a bid.
@@ -71,7 +113,7 @@ class Chain:
         Each slice is priced on its own forward and discount factor, and `model_vol` is the Black vol on them.
         """
         arrays = QuoteArrays.of(self.quotes, self.slices)
-        return self.quotes.assign(**price_table(model, method, arrays, self.spot))
+        return self._with(pd.DataFrame(price_table(model, method, arrays, self.spot), self.quotes.index))
 
     def select(
         self,
@@ -104,10 +146,10 @@ class Chain:
         }
         for name, (values, least, most) in ranges.items():
             span = f"{values[keep].min():.4g} to {values[keep].max():.4g}"
-            keep &= values.between(
-                0 if least is None else as_float(least, f"min_{name}"),
-                float("inf") if most is None else as_float(most, f"max_{name}"),
-            )
+            if least is not None:
+                keep &= values >= as_float(least, f"min_{name}")
+            if most is not None:
+                keep &= values <= as_float(most, f"max_{name}")
             if not keep.any():
                 raise InputError(f"no quote has its {name} within the limits; it runs from {span}")
         kept = self.quotes[keep].reset_index(drop=True)

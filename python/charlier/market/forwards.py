@@ -3,16 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from charlier._curve import Curve
 from charlier._errors import InputError
+from charlier.market.carry import Levels, lean_on_neighbours
 from charlier.market.hints import MAX_RATE, Hints
 from charlier.market.ledger import Ledger
-from charlier.market.parity import Floats, Line, pooled_discounts
+from charlier.market.options import Options
+from charlier.market.parity import Floats, Line, allow_for_wide_spreads
+from charlier.market.rates import rate_curve, zero_rates
 
-# A line through fewer pairs than this may rest on stale quotes alone.
-_MIN_TRUSTED_PAIRS = 4
-# Such a line is set aside if its forward differs from its neighbours' by more than this share, which is more than
-# a usual dividend explains.
-_MAX_FORWARD_GAP = 0.02
 # In a file's own column, a rate beyond this is likely a percentage.
 _MAX_LISTED_RATE = 0.3 * MAX_RATE
 # The carry to the first expiry is measured up to the first that is this many times as long, and at least this many
@@ -20,9 +19,10 @@ _MAX_LISTED_RATE = 0.3 * MAX_RATE
 _CARRY_RATIO, _CARRY_YEARS, _LEAST_CARRY_RATIO = 2, 0.1, 1.2
 
 
-def _listed(slices: pd.DataFrame, name: str, given: float | None) -> Floats:
+def listed(slices: pd.DataFrame, name: str, given: float | Curve | None) -> Floats:
+    """The rate or the dividend yield of each slice, as the caller or else the file gives it."""
     if given is not None:
-        return np.full(len(slices), given)
+        return zero_rates(given, slices["expiry"].to_numpy())
     values = slices[name].to_numpy(dtype=float)
     if (np.abs(values) > _MAX_LISTED_RATE).any():
         largest = np.nanmax(np.abs(values))
@@ -36,73 +36,128 @@ def _fill(values: Floats, others: Floats | float) -> Floats:
     return np.where(np.isnan(values), others, values)
 
 
-def _discounts(slices: pd.DataFrame, lines: dict[int, Line], hints: Hints) -> Floats:
+def dividends_until(
+    expiry: Floats, rate: Floats, cash_dividends: tuple[tuple[float, float], ...] | None
+) -> Floats:
+    """The value of the dividends up to each expiry, discounted at that expiry's rate."""
+    times, amounts = np.array(cash_dividends or (), dtype=float).reshape(-1, 2).T
+    return np.asarray(np.where(times <= expiry[:, None], np.exp(-rate[:, None] * times), 0.0) @ amounts)
+
+
+def find_rates(slices: pd.DataFrame, lines: dict[int, Line], hints: Hints) -> tuple[Floats, Floats]:
+    """Each slice's rate and its error, which is 0 if the rate is given. All are NaN if nothing gives one."""
     expiry = slices["expiry"].to_numpy()
     if hints.rate is not None:
-        return np.asarray(np.exp(-hints.rate * expiry))
-    estimates = np.full((2, len(slices)), np.nan)
+        return zero_rates(hints.rate, expiry), np.zeros(len(expiry))
+    stated = -np.log(slices["discount"].to_numpy()) / expiry
+    rate, error = rate_curve(expiry, lines)
+    rate, error = _fill(stated, rate), np.where(np.isnan(stated), error, 0.0)
+    if np.isnan(rate).any():
+        rate = _fill(rate, listed(slices, "rate", None))
+        error = np.where(np.isnan(rate), np.nan, 0.0)
+    known = np.flatnonzero(np.isfinite(rate))
+    return (_fill(rate, np.interp(expiry, expiry[known], rate[known])) if known.size else rate), error
+
+
+def _own_forwards(slices: pd.DataFrame, lines: dict[int, Line], is_normal: bool) -> pd.DataFrame:
+    """As the file states them, or else as each slice's own line gives them."""
+    forward, discount = slices["forward"].to_numpy(copy=True), slices["discount"].to_numpy()
+    discount_error = (slices["rate_error"].fillna(0) * slices["expiry"]).to_numpy() * discount
+    source = np.where(np.isnan(forward), "", "file").astype(object)
+    error, pairs = np.where(np.isnan(forward), np.nan, 0.0), np.zeros(len(slices), dtype=np.int64)
     for index, line in lines.items():
-        estimates[:, index] = line.discount, line.discount_error
-    discount = _fill(slices["discount"].to_numpy(), pooled_discounts(estimates[0], estimates[1], expiry))
-    if np.isnan(discount).any():
-        discount = _fill(discount, np.exp(-_listed(slices, "rate", None) * expiry))
-    known = np.flatnonzero(np.isfinite(discount))
-    if known.size:
-        rates = np.interp(expiry, expiry[known], -np.log(discount[known]) / expiry[known])
-        discount = _fill(discount, np.exp(-rates * expiry))
-    return discount
+        pairs[index] = line.count
+        if np.isnan(forward[index]) and (is_normal or line.forward(discount[index]) > 0):
+            forward[index], source[index] = line.forward(discount[index]), "parity"
+            error[index] = line.forward_error(discount[index], discount_error[index])
+    return slices.assign(forward=forward, forward_error=error, pairs=pairs, forward_from=source)
 
 
-def _between_neighbours(expiry: Floats, forward: Floats, known: Floats) -> Floats:
-    """Forwards at constant carry between the known ones, and NaN outside them."""
-    if not known.any():
-        return np.full_like(expiry, np.nan)
-    at = np.flatnonzero(known)
-    return np.asarray(np.exp(np.interp(expiry, expiry[at], np.log(forward[at]), left=np.nan, right=np.nan)))
+def _on_one_curve(
+    slices: pd.DataFrame, lines: dict[int, Line], options: Options, ledger: Ledger
+) -> pd.DataFrame:
+    expiry, forward, discount = (slices[name].to_numpy() for name in ("expiry", "forward", "discount"))
+    paid = dividends_until(expiry, slices["rate"].to_numpy(), options.cash_dividends)
+    own = Levels(expiry, np.log(forward * discount + paid), slices["forward_error"].to_numpy() / forward)
+    pairs = np.where(slices["forward_from"] == "file", np.inf, slices["pairs"])
+    idle_days = np.array(
+        [lines[i].pairs.idle_days if i in lines and np.isfinite(n) else 0 for i, n in enumerate(pairs)]
+    )
+    curve, is_leaning, is_aside = lean_on_neighbours(own, pairs, idle_days)
+    forward = np.where(curve.value == own.value, forward, (np.exp(curve.value) - paid) / discount)
+    if is_aside.any():
+        first = np.flatnonzero(is_aside)[0]
+        ledger.notes.append(
+            f"the pairs of {is_aside.sum()} of the slices are taken as stale, as they put the forward far from the "
+            f"others (first at expiry {expiry[first]:.4g}: {slices['forward'].iloc[first]:.6g})"
+        )
+    if is_leaning.any():
+        ledger.notes.append(
+            f"{is_leaning.sum()} of the forwards are from their neighbours, for want of good call and put pairs"
+        )
+    return slices.assign(
+        forward=np.where(forward > 0, forward, np.nan),
+        forward_error=curve.error * forward,
+        pairs=np.where(is_aside, 0, slices["pairs"]),
+        forward_from=slices["forward_from"].mask(is_leaning, "neighbours"),
+    )
 
 
-def find_forwards(
-    slices: pd.DataFrame,
-    lines: dict[int, Line],
-    spot: float | None,
-    is_carried: bool,
-    hints: Hints,
-    ledger: Ledger,
-) -> tuple[Floats, Floats]:
-    """Forwards (NaN where there is none) and discount factors of slices sorted by expiry."""
-    expiry = slices["expiry"].to_numpy()
-    discount = _discounts(slices, lines, hints)
-    has_rate = not np.isnan(discount).all()
-    discount = _fill(discount, 1.0)
-    forward = slices["forward"].to_numpy(copy=True)
-    trusted = np.isfinite(forward)
-    for index, line in lines.items():
-        if np.isnan(forward[index]) and line.forward(discount[index]) > 0:
-            forward[index] = line.forward(discount[index])
-            trusted[index] = line.count >= _MIN_TRUSTED_PAIRS
-    if is_carried:
-        between = _between_neighbours(expiry, forward, trusted)
-        forward[~trusted & (np.abs(forward / between - 1) > _MAX_FORWARD_GAP)] = np.nan
-        between = _fill(between, _between_neighbours(expiry, forward, np.isfinite(forward)))
-        if filled := np.count_nonzero(np.isnan(forward) & np.isfinite(between)):
-            ledger.notes.append(f"{filled} of the forwards are interpolated, for want of call and put pairs")
-        forward = _fill(forward, between)
-    if np.isnan(forward).all() or (np.isnan(forward).any() and hints.rate is not None):
-        if is_carried and spot is not None and (has_rate or hints.spot is not None):
-            dividend = _fill(_listed(slices, "dividend", hints.dividend), 0.0)
-            forward = _fill(forward, spot * np.exp(-dividend * expiry) / discount)
+def _carried_from_spot(slices: pd.DataFrame, spot: float, options: Options, hints: Hints) -> pd.DataFrame:
+    expiry, rate = slices["expiry"].to_numpy(), slices["rate"].to_numpy()
+    dividend = rate if options.on_future else _fill(listed(slices, "dividend", hints.dividend), 0.0)
+    carried = (spot - dividends_until(expiry, rate - dividend, options.cash_dividends)) * np.exp(
+        (rate - dividend) * expiry
+    )
+    if not options.is_normal and (carried <= 0).any():
+        raise InputError(
+            f"the cash dividends are worth more than the spot of {spot:g}; correct cash_dividends= or spot="
+        )
+    is_missing = slices["forward"].isna()
+    return slices.assign(
+        forward=slices["forward"].mask(is_missing, carried),
+        forward_error=slices["forward_error"].mask(is_missing),
+        forward_from=slices["forward_from"].mask(is_missing, "spot"),
+    )
+
+
+def find_curves(
+    slices: pd.DataFrame, lines: dict[int, Line], options: Options, hints: Hints, ledger: Ledger
+) -> pd.DataFrame:
+    """The slices, which are in order of expiry, with forwards (NaN where there is none), rates and their errors."""
+    lines = allow_for_wide_spreads(lines)
+    rate, rate_error = find_rates(slices, lines, hints)
+    has_rate, has_forwards = not np.isnan(rate).all(), slices["forward"].notna().all()
+    rate = _fill(rate, 0.0)
+    slices = slices.assign(rate=rate, rate_error=rate_error, discount=np.exp(-rate * slices["expiry"]))
+    slices = _own_forwards(slices, lines, options.is_normal)
+    if options.is_carried and not has_forwards:
+        slices = _on_one_curve(slices, lines, options, ledger)
+    is_missing, spot = slices["forward"].isna(), options.spot
+    if is_missing.all() or (is_missing.any() and hints.rate is not None and options.is_carried):
+        if options.can_be_held and spot is not None and (has_rate or hints.spot is not None):
+            slices = _carried_from_spot(slices, spot, options, hints)
             ledger.notes.append("forwards that the quotes do not give are carried from the spot")
-        elif np.isnan(forward).all():
-            carry = f"pass {'' if spot else 'spot= and '}rate= (and dividend=), or " if is_carried else ""
+        elif is_missing.all():
+            carry = (
+                f"pass {'' if spot else 'spot= and '}rate= (and dividend=), or "
+                if options.can_be_held
+                else ""
+            )
+            pairs = (
+                "no strike has prices for both a call and a put"
+                if not lines
+                else "put-call parity gives none above zero"
+            )
             raise InputError(
-                "there is no forward: the file has none, and no strike has prices for both a call and a put; "
+                f"there is no forward: the file has none, and {pairs}; "
                 f'{carry}name a column of forwards with columns={{"forward": "NAME"}}{ledger.summary()}'
             )
     if not has_rate:
-        is_harmless = slices["forward"].notna().all() and not slices["is_priced"].any()
+        is_harmless = has_forwards and not options.is_priced and options.exercise != "american"
         notes = ledger.notes if is_harmless else ledger.assumptions
         notes.append("the quotes do not give a discount factor, so the rate is taken as 0; set it with rate=")
-    return forward, discount
+    return slices
 
 
 def implied_spot(slices: pd.DataFrame, is_carried: bool) -> float:

@@ -1,21 +1,24 @@
 """A table's columns to one row an option, whether calls and puts stand in rows or side by side."""
 
 import dataclasses
+import datetime as dt
+import re
 import unicodedata
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from charlier._errors import InputError
-from charlier.market.columns import KINDS, PRICES, VOLS, Column, listing
-from charlier.market.exchange import ticker
+from charlier.market.cells import Cells, is_missing
+from charlier.market.columns import AT_THE_CLOSE, KINDS, PRICES, VOLS, Column, listing, missing_columns, plain
+from charlier.market.dates import DateReader
+from charlier.market.exchange import UNITED_STATES, ticker
 from charlier.market.hints import Hints
-from charlier.market.ledger import Ledger
-from charlier.market.numbers import NumberReader, distinct, is_missing
-from charlier.market.source import Table
+from charlier.market.ledger import Ledger, Problems
+from charlier.market.numbers import NumberReader
 from charlier.market.symbols import STRIKE_MULTIPLE, Contracts, holds_symbols, read_symbols
+from charlier.market.table import Table
 
 _SIGNS = dict.fromkeys(("c", "call", "calls", "ce", "true"), 1.0)
 _SIGNS |= dict.fromkeys(("p", "put", "puts", "pe", "false"), -1.0)
@@ -23,8 +26,10 @@ _SIGNS |= dict.fromkeys(("p", "put", "puts", "pe", "false"), -1.0)
 _NUMERIC_SIGNS = {"iscall": {"1": 1.0, "0": -1.0}, "cp": {"1": 1.0, "-1": -1.0}}
 _PRICE_SETS = (("bid", "ask"), ("mid",), ("last",))
 _VOL_SETS = (("bid_vol", "ask_vol"), ("implied_vol",))
-# A typical vol above this, 300%, is a percentage.
-_MAX_TYPICAL_VOL = 3.0
+_BID_AND_ASK = ("bid", "ask")
+_STRIKE_WITH_KIND = re.compile(r"(.*\d) ?(call|put|ce|pe|c|p)", re.IGNORECASE)
+# The rank of a column of numbers that is headed "Underlying": any other heading for the spot says more.
+_LAST_RESORT = 99
 
 Side = dict[str, Column]  # the columns that quote one kind, by role
 
@@ -37,46 +42,106 @@ class Layout:
         self.hints = hints
         self.ledger = ledger
         self.numbers = NumberReader(table, hints.decimal)
-        self.columns = [self._by_content(column) for column in table.columns if not self._is_empty(column)]
-        self.is_cboe = any(holds_symbols(self.cells(column)) for column in table.find("contract"))
+        columns = [self._by_content(column) for column in table.columns if not self._is_empty(column)]
+        self.columns = sorted(columns, key=lambda column: (column.rank, column.position))
+        self.quoted_at = self._choose_quote_set()  # the time of day of the set that is read, if it has one
         self._signs = self._read_signs()
-        self._sides, self._sides_are_labelled = self._find_sides()
         self.contracts = self._read_contracts()
+        self.strikes = self._read_strikes()
+        self._choose_vol_type()
+        self._sides, self._sides_are_labelled = self._find_sides()
 
     def find(self, *roles: str) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
 
-    def cells(self, column: Column) -> NDArray[Any]:
+    def cells(self, column: Column) -> Cells:
         return self.table.cells[column.position]
 
-    def values(self, role: str) -> NDArray[np.float64]:
-        """The numbers in the best column for a role; all NaN if there is none."""
-        columns = self.find(role)
+    def values(self, *roles: str) -> NDArray[np.float64]:
+        """The numbers in the best column for these roles; all NaN if there is none."""
+        columns = self.find(*roles)
         if not columns:
             return np.full(len(self.table.lines), np.nan)
         return self.numbers.read(self.cells(columns[0])).values
 
-    def labels(self, *roles: str) -> NDArray[np.object_] | None:
+    def labels(self, *roles: str) -> "pd.Categorical[str] | None":
         """The tickers in the best column for the first of these roles that has one."""
         columns = [column for role in roles for column in self.find(role)]
         if not columns:
             return None
-        codes, names = distinct(self.cells(columns[0]))
-        return np.array(["" if is_missing(name) else ticker(name) for name in names], dtype=object)[codes]
+        codes, names = self.cells(columns[0]).distinct
+        return pd.Categorical(["" if is_missing(name) else ticker(name) for name in names]).take(codes)
 
     def _is_empty(self, column: Column) -> bool:
-        return column.role not in ("bid", "bid_vol") and all(map(is_missing, self.cells(column)))
+        return column.role not in ("bid", "bid_vol") and self.cells(column).is_empty()
 
     def _by_content(self, column: Column) -> Column:
         """Settle the headings that have two meanings."""
-        role, cells = column.role, self.cells(column)
-        if role in ("symbol", "contract") and not column.is_named:
-            is_ticker = column.name.lower() in ("symbol", "ticker")
-            otherwise = "mid" if role == "contract" else "ticker" if is_ticker else "unused"
-            role = "symbol" if holds_symbols(cells) else otherwise
-        elif role == "underlying" and column.name.lower() == "underlying" and not column.is_named:
-            role = "spot" if np.isfinite(self.numbers.read(cells).values).any() else role
-        return dataclasses.replace(column, role=role)
+        role, cells, heading = column.role, self.cells(column), plain(column.name)
+        if column.is_named:
+            return column
+        if role in ("symbol", "contract", "root"):
+            otherwise = {"contract": "mid", "root": "root"}.get(
+                role, "ticker" if heading in ("symbol", "ticker") else ""
+            )
+            return dataclasses.replace(column, role="symbol" if holds_symbols(cells) else otherwise)
+        if role == "underlying" and heading == role and np.isfinite(self.numbers.read(cells).values).any():
+            return dataclasses.replace(column, role="spot", rank=_LAST_RESORT)
+        return column
+
+    def _choose_quote_set(self) -> dt.time | None:
+        """Of quotes for several times of day, keep those that were named, or those nearest to the quote time."""
+        quoting = self.find(*_BID_AND_ASK)
+        names = {column.quote_set or AT_THE_CLOSE for column in quoting}
+        if not any(column.quote_set for column in quoting):
+            return None
+        close = UNITED_STATES.close
+        times = {
+            name: close if name == AT_THE_CLOSE else dt.time(int(name[:2]), int(name[2:])) for name in names
+        }
+        given = DateReader("dmy", zone=self.hints.zone, is_zone_given=True).moment(self.hints.quote_time)
+        wanted = given.time() if given and given.time() != dt.time() else close
+        chosen = min(sorted(times), key=lambda name: abs(_minutes(times[name]) - _minutes(wanted)))
+        chosen = (quoting[0].quote_set or AT_THE_CLOSE) if quoting[0].is_named else chosen
+        self.columns = [
+            column
+            for column in self.columns
+            if column.is_named
+            or (column.quote_set or (AT_THE_CLOSE if column in quoting else chosen)) == chosen
+        ]
+        read = listing([column.name for column in self.find(*_BID_AND_ASK)])
+        when = "the close" if chosen == AT_THE_CLOSE else f"{times[chosen]:%H:%M}"
+        others = "; the time of day in quote_time= chooses another set" * (len(names) > 1)
+        self.ledger.notes.append(f"the quotes of {when} are read, under {read}{others}")
+        return None if chosen == AT_THE_CLOSE else times[chosen]
+
+    def _choose_vol_type(self) -> None:
+        """Of Black and normal vols, keep the kind that was asked for, or else the one that suits the strikes."""
+        vols = self.find(*VOLS)
+        if len({column.is_normal for column in vols}) == 2:
+            is_normal = (
+                self.hints.vol_type == "normal" if self.hints.vol_type else bool((self.strikes < 0).any())
+            )
+            is_normal = vols[0].is_normal if vols[0].is_named else is_normal
+            self.columns = [each for each in self.columns if each not in vols or each.is_normal == is_normal]
+
+    @property
+    def is_by_delta(self) -> bool:
+        deltas = self.find("delta", "put_delta")
+        has_strikes = self.find("strike") or self.contracts is not None
+        return bool(deltas) and (deltas[0].is_named or not has_strikes)
+
+    def check_complete(self, has_expiration: bool) -> None:
+        """Name at once all that the table lacks. `has_expiration` says that something outside it gives one."""
+        wanted: dict[str, tuple[str, ...]] = {}
+        if not (self.find("strike") or self.contracts or self.is_by_delta):
+            wanted["strikes or option symbols"] = ("strike",)
+        if not (has_expiration or self.contracts or self.find("expiration", "expiry", "days", "years")):
+            wanted["expiration dates or times to expiry"] = ("expiration",)
+        if not self._sides:
+            wanted["prices or vols"] = _BID_AND_ASK
+        if wanted:
+            raise missing_columns(self.table.header, wanted)
 
     def _read_contracts(self) -> Contracts | None:
         columns = self.find("symbol")
@@ -85,21 +150,58 @@ class Layout:
         contracts = read_symbols(self.cells(columns[0]))
         unknown = np.isnan(contracts.strike)
         if len(columns) > 1 and unknown.any():  # a strike may have a put and no call
-            return read_symbols(np.where(unknown, self.cells(columns[1]), self.cells(columns[0])))
+            return read_symbols(Cells(np.where(unknown, *(self.cells(columns[i]).map(str) for i in (1, 0)))))
         return contracts
 
-    def _read_signs(self) -> NDArray[np.float64] | None:
-        for column in self.find("kind"):
-            codes, names = distinct(self.cells(column))
-            plain = "".join(filter(str.isalpha, column.name.lower()))
-            known = _SIGNS | _NUMERIC_SIGNS.get(plain, {})
-            words = [_word(name) for name in names]
-            signs = np.array([known.get(word, np.nan) for word in words])
-            if (signs < 0).any() or any(word in _SIGNS for word in words):
-                return np.asarray(signs[codes], dtype=np.float64)
-            if column.is_named:
-                raise InputError(f"the column {column.name!r} must hold call or put, got {listing(names, 5)}")
+    def _signs_in(self, column: Column) -> NDArray[np.float64] | None:
+        codes, names = self.cells(column).distinct
+        known = _SIGNS | _NUMERIC_SIGNS.get(plain(column.name), {})
+        words = [word(name) for name in names]
+        signs = np.array([known.get(each, np.nan) for each in words])
+        if (signs < 0).any() or any(each in _SIGNS for each in words):
+            return np.asarray(signs[codes], dtype=np.float64)
+        if column.is_named:
+            raise InputError(f"the column {column.name!r} must hold call or put, got {listing(names, 5)}")
         return None
+
+    def _read_signs(self) -> NDArray[np.float64] | None:
+        return next((signs for signs in map(self._signs_in, self.find("kind")) if signs is not None), None)
+
+    def _listed_strikes(self) -> NDArray[np.float64]:
+        """A strike such as 54.00C says its kind too."""
+        columns = self.find("strike")
+        if not columns or not any(
+            _STRIKE_WITH_KIND.fullmatch(str(cell).strip()) for cell in self.cells(columns[0]).sample()
+        ):
+            return self.values("strike")
+        codes, cells = self.cells(columns[0]).distinct
+        matches = [_STRIKE_WITH_KIND.fullmatch(str(cell).strip()) for cell in cells]
+        if self._signs is None:
+            self._signs = np.array([_SIGNS[match[2].lower()] if match else np.nan for match in matches])[
+                codes
+            ]
+        bare = [match[1] if match else cell for match, cell in zip(matches, cells, strict=True)]
+        return self.numbers.read(Cells.of(bare)).values[codes]
+
+    def _read_strikes(self) -> NDArray[np.float64]:
+        """Strikes as their column gives them, or as the symbols do where that is empty or in thousandths."""
+        listed, columns = self._listed_strikes(), self.find("strike")
+        if self.contracts is None or (columns and columns[0].is_named):
+            return listed
+        ratios = listed / np.where(self.contracts.strike > 0, self.contracts.strike, np.nan)
+        ratio = np.median(ratios[np.isfinite(ratios)]) if np.isfinite(ratios).any() else 1.0
+        if np.isclose(ratio, STRIKE_MULTIPLE):
+            return np.where(np.isnan(self.contracts.strike), listed / STRIKE_MULTIPLE, self.contracts.strike)
+        return np.where(np.isnan(listed), self.contracts.strike * ratio, listed)
+
+    def signs(self, side: str | None = None) -> NDArray[np.float64]:
+        """1 for a call and -1 for a put; NaN where nothing says."""
+        signs = np.full(len(self.table.lines), _SIGNS.get(side or self.hints.kind or "", np.nan))
+        if side is None:
+            for known in (self.contracts.sign if self.contracts else None, self._signs):
+                if known is not None:
+                    signs = np.where(np.isnan(known), signs, known)
+        return signs
 
     def _find_sides(self) -> tuple[dict[str | None, Side], bool]:
         """The quote columns of each side, and whether the file says which side is the calls'."""
@@ -116,10 +218,15 @@ class Layout:
             for role, best in shared.items()
         }
         pairs = {role: pair for role, pair in pairs.items() if len(pair) == 2}
-        if not pairs or self._signs is not None:
+        # Barchart gives each side a column that says which it is.
+        kinds = [
+            signs for signs in map(self._signs_in, self.find("kind") if pairs else ()) if signs is not None
+        ]
+        labels = [KINDS[int(np.nanmean(signs) < 0)] for signs in kinds if abs(np.nanmean(signs)) == 1]
+        if not pairs or (self._signs is not None and set(labels) != set(KINDS)):
             return {None: shared}, True
         above = self.table.preamble[-1] if self.table.preamble else []
-        for row in (self.table.header, above):
+        for row in (labels, self.table.header, above):
             words = [str(cell).strip().lower().split(" ")[0].removesuffix("s") for cell in row]
             if set(KINDS) <= set(words):
                 order = sorted(KINDS, key=words.index)
@@ -128,22 +235,21 @@ class Layout:
 
     def _choose_quote_roles(self) -> tuple[str, ...]:
         """Bids and asks before single prices, and prices before vols, unless the caller named columns."""
-        if not self._sides:
-            raise self._missing("prices or vols", '"bid": "NAME", "ask": "NAME"')
         knows_kind = None not in self._sides or any(
             fact is not None for fact in (self._signs, self.contracts, self.hints.kind)
         )
         sides = list(self._sides.values())
         complete = [roles for roles in (*_PRICE_SETS, *_VOL_SETS) if all(set(roles) <= set(s) for s in sides)]
         named = [roles for roles in complete if any(sides[0][role].is_named for role in roles)]
-        for roles in named or complete:
+        by_delta = [roles for roles in complete if roles in _VOL_SETS and self.is_by_delta]
+        for roles in by_delta or named or complete:
             if roles in _VOL_SETS:
                 has_all_three = all(set(VOLS) <= set(side) for side in sides)
                 return VOLS if has_all_three and roles != ("implied_vol",) else roles
             if knows_kind:
                 return roles
         if not complete:
-            raise self._missing("pair of bid and ask", '"bid": "NAME", "ask": "NAME"')
+            raise missing_columns(self.table.header, {"pair of bid and ask": _BID_AND_ASK})
         names = [sides[0][role].name for role in (named or complete)[0]]
         as_vols = zip(("bid_vol", "ask_vol") if len(names) == 2 else ("implied_vol",), names, strict=True)
         mapping = ", ".join(f'"{role}": "{name}"' for role, name in as_vols)
@@ -153,25 +259,11 @@ class Layout:
             'or columns={"kind": "NAME"}'
         )
 
-    def _missing(self, what: str, example: str) -> InputError:
-        return InputError(
-            f"found no {what} among the columns {listing(self.table.header)} "
-            f"(an empty column does not count); name them, as in columns={{{example}}}"
-        )
-
-    def strikes(self) -> NDArray[np.float64]:
-        """Strikes as the symbols spell them, which is never scaled, or else as their column does."""
-        columns = self.find("strike")
-        if not columns and self.contracts is None:
-            raise self._missing("strikes", '"strike": "NAME"')
-        listed = self.values("strike")
-        if self.contracts is None or (columns and columns[0].is_named):
-            return listed
-        ratios = listed / self.contracts.strike.clip(min=np.finfo(float).tiny)
-        ratios = ratios[np.isfinite(ratios)]
-        if ratios.size and not np.isclose(np.median(ratios), STRIKE_MULTIPLE):
-            return np.where(np.isnan(listed), self.contracts.strike, listed)
-        return np.where(np.isnan(self.contracts.strike), listed / STRIKE_MULTIPLE, self.contracts.strike)
+    @property
+    def vol_column(self) -> Column | None:
+        """A column of the vols that are read; `None` if prices are."""
+        role = self._choose_quote_roles()[-1]
+        return next(iter(self._sides.values()))[role] if role in VOLS else None
 
     def stack(self, rows: pd.DataFrame) -> pd.DataFrame:
         """One row an option: `rows`, which has the facts that both sides share, with the quotes beside it."""
@@ -182,46 +274,31 @@ class Layout:
         if not self._sides_are_labelled and _rises_with_strike(parts[0]) > _rises_with_strike(parts[1]):
             parts = [part.assign(sign=-part["sign"]) for part in parts]
             self.ledger.notes.append("the puts are on the left: their prices rise with the strike")
-        quotes = pd.concat(parts, ignore_index=True)
-        vols = [role for role in roles if role in VOLS]
-        if vols and quotes[vols[-1]].median() > _MAX_TYPICAL_VOL:
-            quotes[vols] /= 100
-            self.ledger.notes.append("the vols are read as percentages")
-        return quotes
+        return pd.concat(parts, ignore_index=True)
 
     def _side(self, rows: pd.DataFrame, kind: str | None, side: Side, roles: tuple[str, ...]) -> pd.DataFrame:
-        quotes = rows.assign(sign=self._side_signs(kind))
-        problem = quotes["problem"].to_numpy(dtype=object, copy=True)
+        quotes = rows.assign(sign=self.signs(kind))
+        problems = Problems(rows["problem"].to_numpy(copy=True), self.ledger)
         for role in roles:
             cells = self.cells(side[role])
             numbers = self.numbers.read(cells)
             quotes["mid" if role == "last" else role] = numbers.values
-            describe(problem, numbers.unreadable, side[role].name, cells)
-        if kind is None and self._signs is not None and self.contracts is None:
+            problems.describe(numbers.unreadable, side[role].name, cells)
+        if kind is None and self._signs is not None and self.contracts is None and self.find("kind"):
             column = self.find("kind")[0]
-            describe(problem, quotes["sign"].isna().to_numpy(), column.name, self.cells(column))
+            problems.describe(quotes["sign"].isna().to_numpy(), column.name, self.cells(column))
         elif roles in _PRICE_SETS:
-            problem[quotes["sign"].isna().to_numpy() & (problem == "")] = "neither a call nor a put"
-        quotes["problem"] = pd.Series(problem, dtype=object)
-        return quotes
-
-    def _side_signs(self, kind: str | None) -> NDArray[np.float64]:
-        signs = np.full(len(self.table.lines), _SIGNS.get(kind or self.hints.kind or "", np.nan))
-        if kind is None:
-            for known in (self.contracts.sign if self.contracts else None, self._signs):
-                if known is not None:
-                    signs = np.where(np.isnan(known), signs, known)
-        return signs
+            problems.add(quotes["sign"].isna().to_numpy(), "unreadable: neither a call nor a put")
+        return quotes.assign(problem=problems.codes)
 
 
-def _word(cell: object) -> str:
+def word(cell: object) -> str:
+    """A keyword, however it was typed."""
     return unicodedata.normalize("NFKC", str(cell)).strip().lower().removesuffix(".0").rstrip(".")
 
 
-def describe(problem: NDArray[np.object_], where: NDArray[np.bool_], name: str, cells: NDArray[Any]) -> None:
-    """Note the cells that cannot be read, in rows that have no earlier problem."""
-    for index in np.flatnonzero(where & (problem == "")):
-        problem[index] = f"{name} is {str(cells[index])[:40]!r}"
+def _minutes(time: dt.time) -> int:
+    return 60 * time.hour + time.minute
 
 
 def _rises_with_strike(side: pd.DataFrame) -> float:

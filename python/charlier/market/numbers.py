@@ -7,26 +7,30 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from charlier._errors import InputError
-from charlier.market.source import Table
+from charlier.market.cells import Cells, is_missing
+from charlier.market.table import Table
 
-_MISSING = frozenset(
-    ("", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>")
-)
 _NUMERIC_ROLES = (
     *("strike", "bid", "ask", "mid", "last", "bid_vol", "ask_vol", "implied_vol", "contract"),
-    *("spot", "forward", "discount", "rate", "dividend", "years"),
+    *("spot", "forward", "future", "delta", "discount", "rate", "dividend", "years"),
 )
-_DECORATION = re.compile(r"[$€£¥%]|(?<=\d)[ '’](?=\d{3}(?!\d))")
+# Barchart marks a settlement price with an s.
+_DECORATION = re.compile(r"[$€£¥₹%]|(?<=\d)(?: ?bps?|s)$|(?<=\d)[ '’](?=\d{3}(?!\d))")
 # 1.234 and 1,234 can be read either way. Every other number with a mark shows which mark is the decimal one.
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPELLING = {
-    mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?")
+    # In India all groups but the last have two digits.
+    mark: re.compile(
+        rf"[-+]?(\d*|[1-9]\d{{0,2}}(\{group}\d\d)*(\{group}\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?"
+    )
     for mark, group in (".,", ",.")
 }
+BASIS_POINTS = 10_000
 # Cells of a column that are looked at to learn its decimal mark.
 _SAMPLE = 2_000
 # Feeds write the largest float for "no value". No price or strike comes near this.
@@ -37,19 +41,6 @@ _LARGEST = 1e15
 class Numbers:
     values: NDArray[np.float64]  # NaN where the cell is empty or unreadable
     unreadable: NDArray[np.bool_]
-
-
-def distinct(cells: NDArray[Any]) -> tuple[NDArray[np.intp], list[Any]]:
-    """Codes and distinct values, so that each value is parsed once."""
-    try:
-        codes, values = pd.factorize(cells, use_na_sentinel=False)
-    except TypeError:  # lists or other containers in the cells
-        codes, values = pd.factorize(np.array([str(cell) for cell in cells], dtype=object))
-    return codes, values.tolist()
-
-
-def is_missing(cell: object) -> bool:
-    return str(cell).strip().lower() in _MISSING
 
 
 def _bare(text: str) -> str:
@@ -75,13 +66,13 @@ def parse_number(cell: Any, mark: str) -> float:
         value = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
     except ValueError:
         return math.nan
-    return value / 100 if "%" in cell else value
+    return value / 100 if "%" in cell else value / BASIS_POINTS if "bp" in cell else value
 
 
-def _evidence(cells: NDArray[Any]) -> tuple[int, str | None]:
+def _evidence(cells: Cells) -> tuple[int, str | None]:
     """Cells that show a decimal point less those that show a comma, and one that could be either."""
     balance, ambiguous = 0, None
-    for cell in cells[:: len(cells) // _SAMPLE + 1]:
+    for cell in cells.sample(_SAMPLE):
         if isinstance(cell, str):
             text = _bare(cell)
             if _EITHER_WAY.fullmatch(text):
@@ -98,7 +89,7 @@ class NumberReader:
         self._table = table
         self._decimal = decimal
 
-    def mark(self, cells: NDArray[Any]) -> str:
+    def mark(self, cells: Cells) -> str:
         if self._decimal:
             return self._decimal
         balance, ambiguous = _evidence(cells)
@@ -112,15 +103,41 @@ class NumberReader:
                 )
         return "," if balance < 0 else "."
 
-    def read(self, cells: NDArray[Any]) -> Numbers:
-        if cells.dtype != object:
-            values = cells.astype(np.float64)
-            is_huge = np.abs(values) > _LARGEST
-            return Numbers(np.where(is_huge, np.nan, values), is_huge)
-        mark = self.mark(cells)
-        codes, texts = distinct(cells)
-        values = np.array([parse_number(text, mark) for text in texts], dtype=np.float64)
-        unreadable = ~(np.abs(values) <= _LARGEST)
-        values[unreadable] = np.nan
-        unreadable[unreadable] = [not is_missing(texts[i]) for i in np.flatnonzero(unreadable)]
-        return Numbers(values[codes], unreadable[codes])
+    def read(self, cells: Cells) -> Numbers:
+        values = cells.numbers
+        if values is None:
+            mark = self.mark(cells)
+            values = _cast(cells.text) if mark == "." else None
+            if values is None:
+                codes, distinct = cells.factorized
+                values = _parse_each(distinct, mark)[codes]
+        unreadable = np.abs(values) > _LARGEST
+        return Numbers(np.where(unreadable, np.nan, values), unreadable)
+
+
+def _cast(text: Any) -> NDArray[np.float64] | None:
+    """Arrow's reading of text in which every cell is empty or a plain number."""
+    if text is None:
+        return None
+    try:
+        is_empty = pc.equal(text, "")
+        filled = pc.if_else(is_empty, None, text) if pc.any(is_empty).as_py() else text
+        return np.asarray(pc.cast(filled, pa.float64()).to_numpy(zero_copy_only=False))
+    except pa.ArrowInvalid:
+        return None
+
+
+def _parse_each(cells: Cells, mark: str) -> NDArray[np.float64]:
+    """NaN for an empty cell, and infinity for one that cannot be read."""
+    values = np.full(len(cells), np.nan)
+    if cells.text is not None:
+        text = pc.utf8_trim_whitespace(cells.text)
+        is_plain = pc.match_substring_regex(text, f"^{_SPELLING[mark].pattern}$")
+        is_plain = pc.and_(is_plain, pc.match_substring_regex(text, r"^-?\d"))
+        text = pc.replace_substring(pc.if_else(is_plain, text, None), "," if mark == "." else ".", "")
+        values[:] = _cast(pc.replace_substring(text, ",", "."))
+    rest = np.flatnonzero(np.isnan(values))
+    for index, cell in zip(rest, cells.array[rest].tolist(), strict=True):
+        value = parse_number(cell, mark)
+        values[index] = math.inf if math.isnan(value) and not is_missing(cell) else value
+    return values

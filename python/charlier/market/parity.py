@@ -1,5 +1,6 @@
 """Forwards and discount factors from put-call parity: call - put = discount * (forward - strike)."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,12 +22,18 @@ _REWEIGHTINGS = 8
 # With fewer strikes the residuals say little about the noise, and the spreads stand in for them.
 _MIN_STRIKES_FOR_NOISE = 4
 # A mid is taken to lie within about this share of its spread from the true price.
-_NOISE_IN_SPREADS = 0.25
+NOISE_IN_SPREADS = 0.25
 # The spread of a price that comes without one, and the least of any, as shares of the strike.
 _DEFAULT_SPREAD = 1e-4
 _MIN_SPREAD = 1e-7
-# One expiry's rate is expected within this of the rate that all expiries show together.
-_RATE_DISPERSION = 0.01
+# Rounding a call and a put to the tick moves their difference by this share of it: the root of 2 / 12.
+_ROUNDING_NOISE = 0.4
+# The ticks that prices are tested for, and how many prices are.
+_TICKS, _TICK_SAMPLE = 10.0 ** -np.arange(7), 1_000
+# One market maker's quotes at neighbouring strikes err alike, so a slice counts as at most this many pairs.
+_INDEPENDENT_PAIRS = 10
+# Spreads are wide beyond this multiple of those of the chain's tighter slices, which are found at this quantile.
+_WIDE, _TIGHT_QUANTILE = 2.0, 0.25
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,8 @@ class Pairs:
     difference: Floats  # call - put
     spread: Floats
     time_value: Floats  # the cheaper of the two
+    idle_days: float = 0.0  # since both options of any pair traded; 0 if the file does not say
+    least_noise: float = 0.0  # in spreads: prices may agree better than they are known
 
 
 @dataclass(frozen=True)
@@ -47,25 +56,47 @@ class Line:
     difference: float
     discount: float  # minus the slope; NaN from a single strike
     discount_error: float
+    difference_error: float
     count: int  # pairs that agree with the line
+    spread: float  # theirs, weighted as they are
+    tilt: float  # how far the discount factor moves if the mids on either side of the centre move apart by a spread
+    pairs: Pairs
 
     def forward(self, discount: float) -> float:
         return self.strike + self.difference / discount
 
+    def forward_error(self, discount: float, discount_error: float) -> float:
+        return float(np.hypot(self.difference_error, self.difference / discount * discount_error) / discount)
 
-def find_pairs(quotes: pd.DataFrame) -> dict[int, Pairs]:
+
+def _tick(prices: Floats) -> float:
+    """The power of ten that the prices are rounded to, or 0."""
+    in_ticks = prices[:: len(prices) // _TICK_SAMPLE + 1] / _TICKS[:, None]
+    is_rounded = (np.abs(in_ticks - in_ticks.round()) < _TICKS[-1]).all(axis=1)
+    return float(_TICKS[is_rounded].max(initial=0))
+
+
+def find_pairs(quotes: pd.DataFrame, is_normal: bool) -> dict[int, Pairs]:
     """Pairs by slice, from quotes sorted by slice, strike and kind. Those with no bid are a last resort."""
-    index, strike, mid = (quotes[name].to_numpy() for name in ("slice", "strike", "mid"))
-    spread = (quotes["ask"] - quotes["bid"]).fillna(_DEFAULT_SPREAD * quotes["strike"]).to_numpy()
+    index, strike, mid, idle = (quotes[name].to_numpy() for name in ("slice", "strike", "mid", "idle_days"))
+    size = np.full_like(strike, np.abs(strike).max() or 1.0) if is_normal else strike
+    spread = (quotes["ask"] - quotes["bid"]).to_numpy()
+    spread = np.where(np.isnan(spread), _DEFAULT_SPREAD * size, spread)
     has_bid = quotes["bid"].to_numpy() != 0
     calls = np.flatnonzero((index[1:] == index[:-1]) & (strike[1:] == strike[:-1]))
+    rounding = _ROUNDING_NOISE * _tick(quotes["ask"].fillna(quotes["mid"]).to_numpy())
     pairs = {}
     for group in np.split(calls, np.flatnonzero(np.diff(index[calls])) + 1) if calls.size else ():
         with_bids = group[has_bid[group] & has_bid[group + 1]]
         at = with_bids if with_bids.size >= min(group.size, _MIN_STRIKES_FOR_NOISE) else group
-        widths = np.maximum(np.hypot(spread[at], spread[at + 1]), _MIN_SPREAD * strike[at])
+        widths = np.maximum(np.hypot(spread[at], spread[at + 1]), _MIN_SPREAD * size[at])
         call, put = mid[at], mid[at + 1]
-        pairs[int(index[at[0]])] = Pairs(strike[at], call - put, widths, np.minimum(call, put))
+        idle_days = float(np.nan_to_num(np.fmin.reduce(np.fmax(idle[at], idle[at + 1]))))
+        # Half an ask is only a guess at a price.
+        least_noise = min(rounding / np.median(widths), 1.0) if at is with_bids else NOISE_IN_SPREADS
+        pairs[int(index[at[0]])] = Pairs(
+            strike[at], call - put, widths, np.minimum(call, put), idle_days, least_noise
+        )
     return pairs
 
 
@@ -77,7 +108,7 @@ def _starting_residuals(pairs: Pairs) -> Floats:
     slope = (difference[right] - difference[left]) / (strike[right] - strike[left])
     level = difference[left] - slope * strike[left]
     misses = np.abs(difference - level[:, None] - slope[:, None] * strike) / spread
-    best = np.argmin(np.log1p(np.minimum(misses, 1 / _MIN_SPREAD) / _NOISE_IN_SPREADS).sum(axis=1))
+    best = np.argmin(np.log1p(np.minimum(misses, 1 / _MIN_SPREAD) / NOISE_IN_SPREADS).sum(axis=1))
     return np.asarray((pairs.difference - level[best] - slope[best] * pairs.strike) / pairs.spread)
 
 
@@ -86,10 +117,15 @@ def _centre(pairs: Pairs, weights: Floats) -> tuple[float, float]:
     return float(weights @ pairs.strike / total), float(weights @ pairs.difference / total)
 
 
+def _point(pairs: Pairs, weights: Floats) -> Line:
+    spread = float(weights @ pairs.spread / weights.sum())
+    return Line(*_centre(pairs, weights), np.nan, np.inf, NOISE_IN_SPREADS * spread, 1, spread, np.inf, pairs)
+
+
 def fit_line(pairs: Pairs) -> Line:
     """Least squares weighted by spread, with stale pairs weighted out."""
     if pairs.strike.size == 1:
-        return Line(float(pairs.strike[0]), float(pairs.difference[0]), np.nan, np.inf, 1)
+        return _point(pairs, np.ones(1))
     residuals = _starting_residuals(pairs)
     # Pairs that miss by less than their own spread are never outliers, however well the others agree.
     cutoff = max(
@@ -103,32 +139,38 @@ def fit_line(pairs: Pairs) -> Line:
         leverage = weights @ offsets**2
         count = np.count_nonzero(biweight)
         if count < 2:
-            return Line(strike, difference, np.nan, np.inf, 1)
+            return _point(pairs, weights)
         discount = -(weights @ (offsets * (pairs.difference - difference))) / leverage
         residuals = (pairs.difference - difference + discount * offsets) / pairs.spread
+    tilt = weights @ (np.abs(offsets) * pairs.spread) / leverage
+    is_enough = count >= _MIN_STRIKES_FOR_NOISE
+    noise = np.sqrt(biweight @ residuals**2 / (count - 2)) if is_enough else NOISE_IN_SPREADS
+    noise = max(noise, pairs.least_noise) * np.sqrt(max(count / _INDEPENDENT_PAIRS, 1))
     # The slope needs far strikes, but the level leans on those near the money, as deep mids are biased.
     # The square root keeps the two or three nearest strikes from deciding it alone.
     weights *= np.sqrt(pairs.time_value)
-    strike, difference = _centre(pairs, weights)
-    is_enough = count >= _MIN_STRIKES_FOR_NOISE
-    noise = np.sqrt(biweight @ residuals**2 / (count - 2)) if is_enough else _NOISE_IN_SPREADS
-    return Line(strike, difference, discount, float(noise / np.sqrt(leverage)), int(count))
+    weights /= weights.sum()
+    errors = noise / np.sqrt(leverage), noise * np.linalg.norm(weights * pairs.spread)
+    return Line(*_centre(pairs, weights), discount, *errors, int(count), weights @ pairs.spread, tilt, pairs)
 
 
-def pooled_discounts(discount: Floats, error: Floats, expiry: Floats) -> Floats:
-    """Each slice's own estimate, drawn towards the common rate as far as its error allows.
+def allow_for_wide_spreads(lines: dict[int, Line]) -> dict[int, Line]:
+    """The mids of wide quotes can lie neatly on the wrong line, so their scatter understates their error.
 
-    A few strikes a day from expiry fix the forward well and the slope hardly at all. Unknown estimates
-    are NaN; so is the result if all are.
+    Spreads are wide if they exceed those of the other slices both in money and as a share of the time value.
     """
-    known = (discount > 0) & np.isfinite(error)
-    if not known.any():
-        return np.full_like(expiry, np.nan)
-    rate = -np.log(discount[known]) / expiry[known]
-    variance = (error[known] / discount[known] / expiry[known]) ** 2
-    order = np.argsort(rate)
-    cumulative = np.cumsum(1 / (variance[order] + _RATE_DISPERSION**2))
-    common = rate[order][np.searchsorted(cumulative, cumulative[-1] / 2)]
-    rates = np.full_like(expiry, common)
-    rates[known] += (rate - common) * _RATE_DISPERSION**2 / (variance + _RATE_DISPERSION**2)
-    return np.exp(-rates * expiry)
+    if not lines:
+        return lines
+    spreads = np.array([(line.spread, line.spread / line.pairs.time_value.max()) for line in lines.values()])
+    excess = (spreads / np.quantile(spreads, _TIGHT_QUANTILE, axis=0, method="lower")).min(axis=1)
+    biases = NOISE_IN_SPREADS * np.maximum(1 - (_WIDE / excess) ** 2, 0)
+    return {
+        index: dataclasses.replace(
+            line,
+            discount_error=np.hypot(line.discount_error, bias * line.tilt),
+            difference_error=np.hypot(line.difference_error, bias * line.spread),
+        )
+        if bias
+        else line
+        for (index, line), bias in zip(lines.items(), biases, strict=True)
+    }

@@ -17,7 +17,7 @@ from charlier._pricer import _CALL, _GRADIENT, _IMPLIED_VOL, _PRICE, Pricer
 from charlier._reports import SERIES, warn
 from charlier.market.arrays import Indices, Mask, QuoteArrays
 from charlier.market.parity import Floats
-from charlier.volatility import _BLACK_PRICE
+from charlier.volatility import _BACHELIER_PRICE, _BLACK_PRICE, _IMPLIED_NORMAL_VOL
 from charlier.volatility import _IMPLIED_VOL as _BLACK_VOL
 
 # The VIX has stayed between 9 and 90 points. A level in this range is in points, and a lower one a decimal.
@@ -27,6 +27,8 @@ _ROUNDING = 1e-12
 # Far from the money a converged price can be right to its tolerance and still say nothing of the vol. A vol
 # with a larger error than this is left out.
 _MAX_VOL_ERROR = 1e-3
+# Tolerances on Black vols suit a vol of about this size. A normal vol has units, and is scaled to it.
+TYPICAL_VOL = 0.2
 
 
 def model_unit(model: type[Model], spot: float) -> float:
@@ -108,8 +110,19 @@ class QuotePricer:
         return planes
 
 
+def check_reaches_strikes(model: type[Model], quotes: QuoteArrays) -> None:
+    least = min(quotes.forward.min(), quotes.strike.min())
+    if least <= 0 and model._spec.scale_free:
+        raise InputError(
+            f"{model.__name__} keeps the underlying positive, and this chain has a strike or a forward of {least:g}; "
+            "use a normal or a shifted model"
+        )
+
+
 def _groups(model: type[Model], quotes: QuoteArrays, spot: float) -> Iterator[_Group]:
     kind = quotes.kinds()
+    if quotes.is_normal:
+        check_reaches_strikes(model, quotes)
     if model._spec.scale_free:  # in units of the forward, every slice has the same market
         moneyness = quotes.strike / quotes.forward
         yield _Group(
@@ -122,7 +135,9 @@ def _groups(model: type[Model], quotes: QuoteArrays, spot: float) -> Iterator[_G
             float(column[positions[0]]) for column in (quotes.expiry, quotes.forward, quotes.discount)
         )
         market = {"spot": spot / unit, "rate": -math.log(discount) / expiry}
-        if model._spec.carries:
+        if model._spec.carries and quotes.is_normal:  # each forward is a rate or a future of its own
+            market |= {"spot": forward, "dividend": market["rate"]}
+        elif model._spec.carries:
             market["dividend"] = market["rate"] - math.log(forward / spot) / expiry
         elif model.traded:  # a futures price, which does not grow
             market["spot"] = forward
@@ -132,12 +147,12 @@ def _groups(model: type[Model], quotes: QuoteArrays, spot: float) -> Iterator[_G
 
 
 def black_vols(quotes: QuoteArrays, price: Floats) -> Floats:
-    """Vols on the chain's forwards; NaN where a price has none."""
-    return _convert(_BLACK_VOL.number, price, quotes)
+    """Vols on the chain's forwards, normal ones if the chain's are; NaN where a price has none."""
+    return _convert((_IMPLIED_NORMAL_VOL if quotes.is_normal else _BLACK_VOL).number, price, quotes)
 
 
 def black_prices(quotes: QuoteArrays) -> Floats:
-    return _convert(_BLACK_PRICE.number, quotes.vol, quotes)
+    return _convert((_BACHELIER_PRICE if quotes.is_normal else _BLACK_PRICE).number, quotes.vol, quotes)
 
 
 def _convert(conversion: int, given: Floats, quotes: QuoteArrays) -> Floats:
@@ -147,11 +162,11 @@ def _convert(conversion: int, given: Floats, quotes: QuoteArrays) -> Floats:
 
 def outside_bounds(model: Model, quotes: QuoteArrays, price: Floats) -> Mask:
     """Prices that no distribution gives. A model of something untraded has a forward of its own."""
-    slack = _ROUNDING * quotes.forward
+    slack = _ROUNDING * quotes.unit
     if not model.traded:
         return ~(price >= -slack)
     lower = np.maximum(np.where(quotes.is_call, 1, -1) * (quotes.forward - quotes.strike), 0)
-    upper = np.where(quotes.is_call, quotes.forward, quotes.strike)
+    upper = np.inf if quotes.is_normal else np.where(quotes.is_call, quotes.forward, quotes.strike)
     return ~((price >= quotes.discount * lower - slack) & (price <= quotes.discount * upper + slack))
 
 
@@ -161,14 +176,15 @@ def price_table(model: Model, method: Method | str, quotes: QuoteArrays, spot: f
         raise InputError(f"model must be a model with its parameters, got {shown(model)}")
     chosen = as_method(method)
     pricer = QuotePricer(type(model), quotes, spot)
-    if model.traded:
+    if model.traded and not quotes.is_normal:
         (price, error, allowed), vol, vol_error = pricer.evaluate_with_vols(model, chosen)
-    else:  # the Pricer's vols are on the model's own forward, and the market's on the chain's
+    else:  # the Pricer's vols are Black's on the model's own forward, and the market's are not
         price, error, allowed = pricer.evaluate(model, chosen)
         outer = quotes.as_out_of_the_money()
         outer_price, outer_error, _ = QuotePricer(type(model), outer, spot).evaluate(model, chosen)
         vol = black_vols(outer, outer_price)
         vol_error = black_vols(outer, outer_price + outer_error) - vol
+        vol_error *= TYPICAL_VOL / vol if quotes.is_normal else 1
     is_known = (vol_error <= _MAX_VOL_ERROR) | (chosen.name in SERIES)
     vol = np.where((vol > 0) & is_known, vol, np.nan)
 

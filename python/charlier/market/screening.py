@@ -1,4 +1,4 @@
-"""Quotes that cannot be used: unreadable, expired, empty, crossed, repeated and stale."""
+"""Quotes that cannot be used: expired, empty, crossed, repeated and stale."""
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ from charlier.market.ledger import Ledger
 from charlier.market.parity import Floats
 
 CONTRACT = ["root", "expiry", "strike", "sign"]
+OUTSIDE_BOUNDS = "stale: the {kind} at {:g} is outside its no-arbitrage bounds"
+AGAINST_NEIGHBOURS = "stale: the {kind} at {:g} is an arbitrage against its neighbours"
 
 # If more of the contracts than this have two different quotes, the file holds two chains.
 _MAX_CONFLICTING_SHARE = 0.25
@@ -31,7 +33,6 @@ _IN_THE_MONEY_WEIGHT, _AGE_WEIGHT = 0.5, 0.25
 
 def drop_unusable(quotes: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     """The checks that look at one quote at a time."""
-    quotes = ledger.drop(quotes, quotes["problem"] != "", "unreadable: {}", "problem").drop(columns="problem")
     quotes = ledger.drop(quotes, quotes["expiry"] <= 0, "expired: the {kind} settled by the quote time")
     bid, ask, single = ("bid", "ask", "mid")
     if "ask_vol" in quotes or "implied_vol" in quotes:
@@ -48,14 +49,16 @@ def drop_unusable(quotes: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
 
 
 def drop_repeated(quotes: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """Keep one quote a contract: the latest if the rows are stamped, else the first."""
+    """Keep one quote a contract: the latest by the quote time if the rows are stamped, else the first."""
     if not quotes.duplicated(CONTRACT).any():
         return quotes
-    quotes = quotes.sort_values(["stamp", "line"], ascending=[False, True])
+    quotes = quotes.sort_values(["lateness", "line"])
     is_repeated = quotes.duplicated(CONTRACT)
     values = [name for name in ("bid", "ask", "mid", "bid_vol", "ask_vol", "implied_vol") if name in quotes]
-    differs = ~quotes.duplicated([*CONTRACT, *values]) & quotes.duplicated([*CONTRACT, "stamp"])
-    quotes = quotes.assign(kept=quotes.groupby(CONTRACT, dropna=False)["line"].transform("first"))
+    differs = ~quotes.duplicated([*CONTRACT, *values]) & quotes.duplicated([*CONTRACT, "lateness"])
+    quotes = quotes.assign(
+        kept=quotes.groupby(CONTRACT, dropna=False, observed=True)["line"].transform("first")
+    )
     if differs.sum() > max(_MAX_CONFLICTING_SHARE * (~is_repeated).sum(), _MIN_CONFLICTS):
         line, kept = quotes.loc[differs, ["line", "kept"]].iloc[0]
         raise InputError(
@@ -66,45 +69,53 @@ def drop_repeated(quotes: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     return ledger.drop(quotes, is_repeated, "repeated: the {kind} of line {} is kept", "kept")
 
 
-def drop_stale(quotes: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """Remove prices that offer an arbitrage at their bid or ask, from quotes sorted by slice and strike."""
-    # Half the ask may stand for a worthless option's price, but not for one with intrinsic value.
+def drop_one_sided(quotes: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    """Half the ask may stand for a worthless option's price, but not for one with intrinsic value."""
     is_one_sided = (quotes["bid"] == 0) & (quotes["sign"] * (quotes["forward"] - quotes["strike"]) > 0)
-    quotes = ledger.drop(quotes, is_one_sided, "empty: the {kind} is in the money and has no bid")
-    low, high, strike = _as_calls(quotes)
-    is_outside = (high < np.maximum(1 - strike, 0)) | (low > 1)
-    quotes = ledger.drop(
-        quotes, is_outside, "stale: the {kind} at {:g} is outside its no-arbitrage bounds", "mid"
-    )
-    low, high, strike = (each[~is_outside] for each in (low, high, strike))
-    index = quotes["slice"].to_numpy()
-    # Of two quotes that conflict only with each other, the one in the money goes, else the one traded first.
-    in_the_money = quotes["sign"].to_numpy() * (1 - strike) > 0
-    age = quotes["last_trade"].rank(ascending=False, pct=True).fillna(0).to_numpy()
-    tie_break = _IN_THE_MONEY_WEIGHT * in_the_money + _AGE_WEIGHT * age
+    return ledger.drop(quotes, is_one_sided, "empty: the {kind} is in the money and has no bid")
+
+
+def widened(quotes: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Each quote's bid and ask, with the margin that an arbitrage must exceed."""
+    margin = np.where(quotes["ask"] > quotes["bid"], _MARGIN, _MARGIN_WITHOUT_SPREAD) / 2
+    margin *= (quotes["unit"] * quotes["discount"]).to_numpy()
+    bid, ask = (quotes[name].fillna(quotes["mid"]).to_numpy() for name in ("bid", "ask"))
+    return bid - margin, ask + margin
+
+
+def drop_stale(quotes: pd.DataFrame, is_normal: bool, ledger: Ledger) -> pd.DataFrame:
+    """Remove European prices that offer an arbitrage at their bid or ask, from quotes sorted by slice and strike."""
+    forward, strike, discount = (quotes[name].to_numpy() for name in ("forward", "strike", "discount"))
+    parity = np.where(quotes["sign"] < 0, forward - strike, 0)
+    low, high = (each / discount + parity for each in widened(quotes))  # as undiscounted calls
+    is_outside = (high < np.maximum(forward - strike, 0)) | ((low > forward) & (not is_normal))
+    quotes = ledger.drop(quotes, is_outside, OUTSIDE_BOUNDS, "mid")
+    is_stale = in_conflict(quotes, quotes["slice"].to_numpy(), low[~is_outside], high[~is_outside])
+    return ledger.drop(quotes, is_stale, AGAINST_NEIGHBOURS, "mid")
+
+
+def in_conflict(
+    quotes: pd.DataFrame, group: NDArray[np.int64], low: Floats, high: Floats
+) -> NDArray[np.bool_]:
+    """The quotes to remove, the worst first, until each group's calls could fall and be convex in the strike."""
+    order = np.argsort(group, kind="stable")
+    strike = quotes["strike"].to_numpy()
     is_stale = np.zeros(len(quotes), dtype=bool)
-    active = np.arange(len(quotes))
+    active, tie_break = order, None
     for remaining_rounds in reversed(range(_MAX_ROUNDS)):
-        conflicts = _count_conflicts(index[active], strike[active], low[active], high[active])
+        conflicts = _count_conflicts(group[active], strike[active], low[active], high[active])
         if not conflicts.any():
             break
+        if tie_break is None:
+            # Of two quotes that conflict only with each other, the one in the money goes, else the one traded first.
+            in_the_money = quotes["sign"].to_numpy() * (quotes["forward"].to_numpy() - strike) > 0
+            age = quotes["idle_days"].rank(pct=True).fillna(0).to_numpy()
+            tie_break = _IN_THE_MONEY_WEIGHT * in_the_money + _AGE_WEIGHT * age
         score = pd.Series(conflicts + tie_break[active])
         is_worst = score == score.rolling(2 * _NEIGHBOURS + 1, center=True, min_periods=1).max()
         is_stale[active[(conflicts > 0) & (is_worst.to_numpy() | (remaining_rounds == 0))]] = True
-        active = active[np.isin(index[active], index[active][conflicts > 0]) & ~is_stale[active]]
-    return ledger.drop(
-        quotes, is_stale, "stale: the {kind} at {:g} is an arbitrage against its neighbours", "mid"
-    )
-
-
-def _as_calls(quotes: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
-    """Each quote's widened bid and ask as an undiscounted call, and its strike, in units of the forward."""
-    strike = (quotes["strike"] / quotes["forward"]).to_numpy()
-    parity = np.where(quotes["sign"] < 0, 1 - strike, 0)
-    margin = np.where(quotes["ask"] > quotes["bid"], _MARGIN, _MARGIN_WITHOUT_SPREAD) / 2
-    unit = quotes["forward"] * quotes["discount"]
-    bid, ask = ((quotes[name].fillna(quotes["mid"]) / unit).to_numpy() for name in ("bid", "ask"))
-    return bid + parity - margin, ask + parity + margin, strike
+        active = active[np.isin(group[active], group[active][conflicts > 0]) & ~is_stale[active]]
+    return is_stale
 
 
 def _count_conflicts(

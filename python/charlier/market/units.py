@@ -1,11 +1,13 @@
-"""Strikes and premiums in the same currency: parity's slope is the discount factor only if they are."""
+"""Strikes, premiums and vols in matching units. Parity's slope is the discount factor only if they are."""
 
 import numpy as np
 import pandas as pd
 
 from charlier._errors import InputError
+from charlier.market.columns import VOLS, Column
 from charlier.market.hints import Hints
 from charlier.market.ledger import Ledger
+from charlier.market.numbers import BASIS_POINTS
 from charlier.market.parity import Line
 from charlier.market.symbols import STRIKE_MULTIPLE
 
@@ -22,6 +24,12 @@ _LEAST_SHARE_OF_INTRINSIC = 0.5
 _UNIT_INTERCEPT_SLACK = 0.1
 # Swapped calls and puts give a discount factor near -1, and a wrong currency a positive one. This lies between.
 _SWAPPED_DISCOUNT = -0.5
+# A typical Black vol above this, 300%, is a percentage.
+_MAX_TYPICAL_VOL = 3.0
+# Strikes that all lie within this of zero are rates written as decimals. Larger ones are percentages or prices.
+_MAX_DECIMAL_RATE = 0.25
+# A normal vol of such rates above this, 500 basis points, is not written as a decimal itself. Likewise in percent.
+_MAX_RATE_VOL = 0.05
 
 _PREMIUM_ADVICE = (
     'Pass premium_scale="underlying" if they are in units of the underlying, as coin options are, or the '
@@ -76,7 +84,7 @@ def strike_divisor(
 def check_intrinsic(quotes: pd.DataFrame) -> None:
     """A test of the premiums' currency that needs no pairs: deep quotes are worth their intrinsic value."""
     intrinsic = quotes["sign"] * (quotes["forward"] - quotes["strike"]) * quotes["discount"]
-    deep = intrinsic > _DEEP_IN_THE_MONEY * quotes["forward"]
+    deep = intrinsic > _DEEP_IN_THE_MONEY * quotes["unit"]
     if deep.any() and (quotes["mid"][deep] / intrinsic[deep]).median() < _LEAST_SHARE_OF_INTRINSIC:
         raise InputError(
             "the premiums are far below intrinsic value, so the spot is wrong (pass spot=) "
@@ -91,7 +99,8 @@ def convert_premiums(quotes: pd.DataFrame, spot: float | None, hints: Hints, led
     scale: float | pd.Series[float]
     if isinstance(hints.premium_scale, str):
         # Coin exchanges give each expiry's future as its underlying's price.
-        scale = quotes["forward"].fillna(quotes["spot"] if hints.spot is None else hints.spot)
+        levels = quotes.reindex(columns=["forward", "spot"])
+        scale = levels["forward"].fillna(levels["spot"] if hints.spot is None else hints.spot)
         scale = scale if spot is None else scale.fillna(spot)
         if scale.isna().any():
             raise InputError("premiums in units of the underlying need its price; pass spot=")
@@ -99,3 +108,30 @@ def convert_premiums(quotes: pd.DataFrame, spot: float | None, hints: Hints, led
     else:
         scale = hints.premium_scale
     return quotes.assign(**{name: quotes[name] * scale for name in ("bid", "ask", "mid")})
+
+
+def _normal_vol_divisor(typical: float, largest_strike: float, heading: str) -> float:
+    """A normal vol is in the strike's units, and is often quoted in basis points all the same."""
+    is_decimal = largest_strike < _MAX_DECIMAL_RATE
+    per_cent = 1 if is_decimal else 100  # the strikes' unit, in decimals
+    if typical <= _MAX_RATE_VOL * per_cent:
+        return 1
+    if "bp" in heading.lower() or "basis" in heading.lower():
+        return BASIS_POINTS / per_cent
+    if largest_strike >= _MAX_DECIMAL_RATE * 100:  # a price, which may well have such a vol
+        return 1
+    return 100 if is_decimal and typical <= _MAX_RATE_VOL * 100 else BASIS_POINTS / per_cent
+
+
+def convert_vols(quotes: pd.DataFrame, column: Column, is_normal: bool, ledger: Ledger) -> pd.DataFrame:
+    """Vols as decimals, and normal vols in the units of the strike."""
+    typical = quotes[column.role].median()
+    if is_normal:
+        divisor = _normal_vol_divisor(typical, quotes["strike"].abs().max(), column.name)
+        note = f"the normal vols are divided by {divisor:,.0f}, to be in the units of the strikes"
+    else:
+        divisor, note = 100 if typical > _MAX_TYPICAL_VOL else 1, "the vols are read as percentages"
+    if divisor == 1:
+        return quotes
+    ledger.notes.append(note)
+    return quotes.assign(**{name: quotes[name] / divisor for name in VOLS if name in quotes})

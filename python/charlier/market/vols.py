@@ -1,53 +1,90 @@
 """Prices to vols and vols to prices, so that every chain has both."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from charlier.market.arrays import informative
+from charlier.market.columns import NORMAL_VOLS, PRICES, VOLS
 from charlier.market.parity import Floats
-from charlier.volatility import black_price, implied_vol
+from charlier.volatility import bachelier_price, black_price, implied_normal_vol, implied_vol
 
 
-def _vol(price: "pd.Series[float]", terms: dict[str, Any]) -> Floats:
-    vol = np.asarray(implied_vol(price.to_numpy(), **terms, on_error="nan"))
+def with_kinds(quotes: pd.DataFrame) -> pd.DataFrame:
+    """A vol belongs to call and put alike, and is listed as the one that is out of the money."""
+    outer = np.where(quotes["strike"] >= quotes["forward"], 1.0, -1.0)
+    return quotes.assign(sign=np.where(quotes["sign"].isna(), outer, quotes["sign"]))
+
+
+def kinds(sign: Floats) -> Any:
+    return np.where(sign > 0, "c", "p")
+
+
+def positive(vol: Floats) -> Floats:
     return np.where((vol > 0) & np.isfinite(vol), vol, np.nan)
 
 
-def complete(quotes: pd.DataFrame, is_priced: bool) -> pd.DataFrame:
-    """Add `kind`, and whichever of prices and vols the file did not give."""
-    # A vol belongs to call and put alike, and is listed as the one that is out of the money.
-    is_call = np.where(quotes["sign"].isna(), quotes["strike"] >= quotes["forward"], quotes["sign"] > 0)
-    quotes = quotes.assign(kind=np.array(["put", "call"], dtype=object)[is_call.astype(int)])
-    terms = {name: quotes[name].to_numpy() for name in ("forward", "strike", "expiry", "discount")}
-    terms["kind"] = np.where(is_call, "call", "put")
-    if is_priced:
-        names = {"bid_vol": "bid", "ask_vol": "ask", "implied_vol": "mid"}
-        return quotes.assign(**{vol: _vol(quotes[price], terms) for vol, price in names.items()})
-    bid_vol = quotes["bid_vol"].where(quotes["bid_vol"] > 0)
-    vol = quotes["implied_vol"].where(quotes["implied_vol"] > 0).fillna((bid_vol + quotes["ask_vol"]) / 2)
-    bid, ask, mid = (
-        pd.Series(black_price(each.to_numpy(), **terms), index=quotes.index)
-        for each in (bid_vol, quotes["ask_vol"], vol)
+class Converter:
+    """Between the European prices and the vols of fixed options. Black's formula gives NaN below zero."""
+
+    def __init__(self, quotes: pd.DataFrame, is_normal: bool = False) -> None:
+        self._terms = {name: quotes[name].to_numpy() for name in ("forward", "strike", "expiry", "discount")}
+        if not is_normal:
+            self._terms |= {name: positive(self._terms[name]) for name in ("forward", "strike")}
+        self._terms["kind"] = kinds(quotes["sign"].to_numpy())
+        self._is_normal = is_normal
+
+    def vol(self, price: Floats) -> Floats:
+        invert = implied_normal_vol if self._is_normal else implied_vol
+        return positive(invert(price, **self._terms, on_error="nan"))
+
+    def price(self, vol: Floats) -> Floats:
+        return np.asarray((bachelier_price if self._is_normal else black_price)(vol, **self._terms))
+
+
+def priced(quotes: pd.DataFrame, price: Callable[[Floats], Floats]) -> pd.DataFrame:
+    """Quotes that came as vols, with their prices. With no bid the mid is half the ask, and has no vol yet."""
+    bid_vol, ask_vol, vol = (positive(quotes[name].to_numpy()) for name in VOLS)
+    vol = np.where(np.isnan(vol), (bid_vol + ask_vol) / 2, vol)
+    bid, ask, mid = map(price, (bid_vol, ask_vol, vol))
+    bid = np.where(np.isnan(bid) & np.isfinite(ask), 0.0, bid)
+    return quotes.assign(
+        bid=bid, ask=ask, mid=np.where(np.isnan(mid), ask / 2, mid), bid_vol=bid_vol, implied_vol=vol
     )
-    bid = bid.mask(bid.isna() & ask.notna(), 0.0)
-    mid = mid.fillna(ask / 2)
-    vol = vol.fillna(pd.Series(_vol(mid, terms), index=quotes.index))
-    return quotes.assign(bid=bid, ask=ask, mid=mid, bid_vol=bid_vol, implied_vol=vol)
 
 
-def at_the_money_vols(quotes: pd.DataFrame, count: int) -> Floats:
-    """Each slice's vol at its forward, interpolated in log-strike; NaN if its quotes are all on one side."""
+def complete(quotes: pd.DataFrame, is_priced: bool, is_normal: bool) -> pd.DataFrame:
+    """Add whichever of prices and vols the file did not give. A normal chain gets Black vols too, where they exist."""
+    own = Converter(quotes, is_normal)
+    if is_priced:
+        vols = [own.vol(quotes[name].to_numpy()) for name in PRICES]
+    else:
+        quotes = priced(quotes, own.price)
+        vols = [quotes[name].to_numpy() for name in VOLS]
+        vols[-1] = np.where(np.isnan(vols[-1]), own.vol(quotes["mid"].to_numpy()), vols[-1])
+    if not is_normal:
+        return quotes.assign(**dict(zip(VOLS, vols, strict=True)))
+    black = Converter(quotes)
+    vols += [black.vol(quotes[name].to_numpy()) for name in PRICES]
+    return quotes.assign(**dict(zip((*NORMAL_VOLS, *VOLS), vols, strict=True)))
+
+
+def at_the_money_vols(quotes: pd.DataFrame, count: int, column: str) -> Floats:
+    """Each slice's vol at its forward, interpolated between strikes; NaN if its quotes are all on one side."""
     vols = np.full(count, np.nan)
-    index, strike, forward = (quotes[name].to_numpy() for name in ("slice", "strike", "forward"))
-    has_bid_and_vol = (quotes["implied_vol"].notna() & (quotes["bid"] != 0)).to_numpy()
-    is_informative = informative(index, strike, forward, quotes["kind"].to_numpy() == "call", has_bid_and_vol)
-    for candidates in (quotes[is_informative], quotes[quotes["implied_vol"].notna()]):
-        index, vol = candidates["slice"].to_numpy(), candidates["implied_vol"].to_numpy()
-        moneyness = np.log(candidates["strike"] / candidates["forward"]).to_numpy()
-        edges = np.searchsorted(index, np.arange(count + 1))
+    index, strike, forward, vol = (quotes[name].to_numpy() for name in ("slice", "strike", "forward", column))
+    has_vol = np.isfinite(vol)
+    is_call, has_bid = quotes["sign"].to_numpy() > 0, quotes["bid"].to_numpy() != 0
+    for rows in map(
+        np.flatnonzero, (informative(index, strike, forward, is_call, has_vol & has_bid), has_vol)
+    ):
+        moneyness = (
+            strike[rows] - forward[rows] if column in NORMAL_VOLS else np.log(strike[rows] / forward[rows])
+        )
+        edges = np.searchsorted(index[rows], np.arange(count + 1))
         for each in np.flatnonzero(np.isnan(vols) & (np.diff(edges) > 0)):
-            rows = slice(edges[each], edges[each + 1])
-            vols[each] = np.interp(0.0, moneyness[rows], vol[rows], left=np.nan, right=np.nan)
+            part = slice(edges[each], edges[each + 1])
+            vols[each] = np.interp(0.0, moneyness[part], vol[rows[part]], left=np.nan, right=np.nan)
     return vols
