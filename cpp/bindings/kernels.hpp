@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "charlier/batch/options.hpp"
+#include "charlier/black/american/terms.hpp"
 #include "charlier/contract.hpp"
 #include "charlier/methods/engine.hpp"
 #include "charlier/methods/rows.hpp"
@@ -47,6 +48,9 @@ struct Kernels {
     Faults (*convert)(Conversion, const OneOrMany<double>&, const Contracts&, std::span<double>);
     Faults (*black_greeks)(const OneOrMany<double>& vol, GreekContracts, std::span<double>,
                            std::size_t plane);
+    Faults (*black_with_terms)(black::american::Task, const OneOrMany<double>& given, const SpotContracts&,
+                               const OneOrMany<double>& time, const black::american::Terms&,
+                               std::span<double>, std::size_t plane);
     std::unique_ptr<OpenBook> (*open_book)(const Blueprint&, Quantity, const Results&, Interrupt);
     PriceRows (*printed_series)(MethodId, int factors);
     EngineFactory hermite_parts;

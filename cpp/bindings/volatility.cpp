@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "broadcast.hpp"
+#include "dates.hpp"
 #include "kernels.hpp"
 #include "module.hpp"
 #include "workers.hpp"
@@ -30,9 +31,7 @@ Faults walk(const auto& grid, auto visit) {
               [&](std::size_t /*part*/, std::size_t begin, std::size_t end, Interrupt interrupt) {
                   for (; begin < end && !interrupt(); begin += piece_size) {
                       grid.for_each_row(begin, std::min(begin + piece_size, end), [&](const auto& row) {
-                          const Faults found = visit(row);
-                          faults.invalid.merge(found.invalid, static_cast<std::size_t>(row.output));
-                          faults.no_vol.merge(found.no_vol, static_cast<std::size_t>(row.output));
+                          faults.merge(visit(row), static_cast<std::size_t>(row.output));
                           return true;
                       });
                   }
@@ -89,6 +88,61 @@ py::tuple black_greeks(bool lognormal, bool on_spot, const py::tuple& arrays) {
     return py::make_tuple(planes, to_python(faults.invalid));
 }
 
+/// Gives (results, faults). The arrays are the vol or price, spot, strike, expiry, rate, dividend, time and
+/// kind. The faults are None, or the invalid options, those with no vol and the inaccurate.
+py::tuple black_with_terms(int number, const py::tuple& arrays, bool american, const py::tuple& times,
+                           const py::tuple& dividends) {
+    using namespace black::american;
+    const auto task = static_cast<Task>(number);
+    const Broadcast<8> grid({{{task == Task::vol ? "price" : "vol", arrays[0]},
+                              {"spot", arrays[1]},
+                              {"strike", arrays[2]},
+                              {"expiry", arrays[3]},
+                              {"rate", arrays[4]},
+                              {"dividend", arrays[5]},
+                              {"times", arrays[6]},
+                              {"kind", arrays[7]}}});
+    const std::vector<double> exercise_times = numbers_of(times);
+    const std::vector<CashDividend> cash = cash_dividends_of(dividends);
+    const Terms terms{american, cash, exercise_times};
+    std::vector<py::ssize_t> shape = grid.shape();
+    if (results_of(task) > 1) shape.insert(shape.begin(), static_cast<py::ssize_t>(results_of(task)));
+    py::array_t<double> results(shape);
+    double* const out = results.mutable_data();
+    Faults faults;
+    run_parts(grid.size(), 1,
+              [&](std::size_t /*part*/, std::size_t begin, std::size_t end, Interrupt interrupt) {
+                  // Rows are copied together, so that short ones still fill the lanes and share their
+                  // boundaries.
+                  constexpr std::size_t batch_size = 256, columns = 7;
+                  for (; begin < end && !interrupt(); begin += batch_size) {
+                      double numbers[columns][batch_size];
+                      Kind kinds[batch_size];
+                      std::size_t count = 0;
+                      grid.for_each_row(begin, std::min(begin + batch_size, end), [&](const auto& row) {
+                          const auto copy = [&]<class T>(std::size_t operand, T* to) {
+                              const OneOrMany<T> from = values_of<T>(row, operand);
+                              for (std::size_t i = 0; i < row.size; ++i) to[count + i] = from[i];
+                          };
+                          for (std::size_t operand = 0; operand < columns; ++operand)
+                              copy(operand, numbers[operand]);
+                          copy(columns, kinds), count += row.size;
+                          return true;
+                      });
+                      const auto at = [&](std::size_t operand) {
+                          return OneOrMany<double>(numbers[operand], count, 1);
+                      };
+                      faults.merge(kernels().black_with_terms(
+                                       task, at(0), {at(1), at(2), at(3), at(4), at(5), {kinds, count, 1}},
+                                       at(6), terms, {out + begin, count}, grid.size()),
+                                   begin);
+                  }
+              });
+    if (faults.clean()) return py::make_tuple(results, py::none());
+    return py::make_tuple(results, py::make_tuple(to_python(faults.invalid), to_python(faults.no_vol),
+                                                  to_python(faults.inaccurate)));
+}
+
 double convert_one(int number, double given, double forward, double strike, double expiry, double discount,
                    int kind) {
     double result;
@@ -102,6 +156,7 @@ double convert_one(int number, double given, double forward, double strike, doub
 void bind_volatility(py::module_& module) {
     module.def("convert", convert);
     module.def("black_greeks", black_greeks);
+    module.def("black_with_terms", black_with_terms);
     module.def("convert_one", convert_one);
 }
 

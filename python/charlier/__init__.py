@@ -10,9 +10,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from . import _core, _generated_models
+from ._american import black_exercise_boundary
 from ._black_greeks import BlackGreeks, bachelier_greeks, black_greeks
 from ._curve import Curve
 from ._errors import AccuracyWarning, InputError
+from ._exercise import Bermudan
 from ._generated_models import *  # noqa: F403
 from ._methods import (
     Adjoint,
@@ -87,6 +89,7 @@ __all__ = [
     "AccuracyWarning",
     "Adjoint",
     "Auto",
+    "Bermudan",
     "BlackGreeks",
     "Chain",
     "Cumulant",
@@ -108,6 +111,7 @@ __all__ = [
     "Smile",
     "bachelier_greeks",
     "bachelier_price",
+    "black_exercise_boundary",
     "black_greeks",
     "black_price",
     "calibrate",

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import Kinds, as_floats, as_kinds, like_inputs
+from ._american import GREEKS, solve, terms_of
+from ._arguments import Floats, Kinds, as_floats, as_kinds, like_inputs
 from ._carry import Spot, market_of
+from ._exercise import CashDividends, Exercise
 from .volatility import bachelier_price, black_price
 
 _UNREAD = np.array(0.0)
@@ -45,16 +47,22 @@ def black_greeks(
     forward: ArrayLike | None = None,
     discount: ArrayLike | None = None,
     kind: Kinds = "call",
+    exercise: Exercise = "european",
+    cash_dividends: CashDividends = (),
 ) -> BlackGreeks:
     """The Black-Scholes price of any of the six payoffs, and nine Greeks. The arguments broadcast.
 
     With `forward` and `discount` in place of `spot`, `rate` and `dividend` they are Black-76's: delta is in the
-    forward, theta and rho hold it still, and `dividend_rho` is 0.
+    forward, theta and rho hold it still, and `dividend_rho` is 0. `exercise` and `cash_dividends` are
+    those of `black_price`.
 
     >>> round(black_greeks(0.2, spot=49, strike=50, expiry=0.3846, rate=0.05).delta, 4)
     0.5216
     """
     market = market_of(spot, rate, dividend, forward, discount)
+    if terms := terms_of(exercise, cash_dividends):
+        planes = solve(GREEKS, vol, market, (strike, expiry, kind), terms)
+        return _labelled(planes, vol, *market, strike, expiry, kind)
     return _greeks(vol, market, strike, expiry, kind, lognormal=True)
 
 
@@ -90,6 +98,10 @@ def _greeks(
     if invalid:  # The price has the same limits, and names the argument that breaks one.
         price = black_price if lognormal else bachelier_price
         price(vol, strike=strike, expiry=expiry, kind=kind, **market._asdict())
+    return _labelled(planes, vol, *market, strike, expiry, kind)
+
+
+def _labelled(planes: Floats, *inputs: object) -> BlackGreeks:
     if planes.ndim == 1:
         return BlackGreeks(*planes.tolist())
-    return BlackGreeks(*(like_inputs(plane, vol, *market, strike, expiry, kind) for plane in planes))
+    return BlackGreeks(*(like_inputs(plane, *inputs) for plane in planes))

@@ -48,3 +48,9 @@ def market_of(spot: Any, rate: Any, dividend: Any, forward: Any, discount: Any) 
     values = {"spot": spot, "rate": rate, "dividend": dividend, "forward": forward, "discount": discount}
     given = ", ".join(name for name, value in values.items() if value is not None) or "neither"
     raise ParameterError(f"give spot, with any rate and dividend, or forward, with any discount; got {given}")
+
+
+def compare_to_bound(price: float, relation: str, bound: float) -> str:
+    """Both numbers, to as many digits as tell them apart."""
+    digits = next((n for n in range(6, 18) if f"{price:.{n}g}" != f"{bound:.{n}g}"), 6)
+    return f"{price:.{digits}g} {relation} {bound:.{digits}g}"

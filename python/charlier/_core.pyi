@@ -85,5 +85,13 @@ def convert(
 def black_greeks(
     lognormal: bool, on_spot: bool, arrays: tuple[NDArray[Any], ...], /
 ) -> tuple[_Floats, tuple[int, int]]: ...
+def black_with_terms(
+    task: int,
+    arrays: tuple[NDArray[Any], ...],
+    american: bool,
+    times: tuple[float, ...],
+    cash_dividends: tuple[tuple[float, float], ...],
+    /,
+) -> tuple[_Floats, tuple[tuple[int, int], ...] | None]: ...
 def convert_one(conversion: int, /, *values: float) -> float: ...
 def kind_numbers(array: NDArray[Any], names: tuple[str, ...], /) -> NDArray[np.uint8]: ...

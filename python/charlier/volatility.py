@@ -2,15 +2,17 @@
 
 import math
 import warnings
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Final, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._american import PRICE, VOL, solve, terms_of
 from ._arguments import KIND_NUMBERS, KINDS, Kinds, as_floats, as_kinds, like_inputs, shown
-from ._carry import Spot, market_of
+from ._carry import Spot, compare_to_bound, market_of
 from ._errors import AccuracyWarning, InputError
+from ._exercise import CashDividends, Exercise
 
 __all__ = ["bachelier_price", "black_price", "implied_normal_vol", "implied_vol"]
 
@@ -30,6 +32,10 @@ _IMPLIED_NORMAL_VOL = _Conversion(3, "price", lognormal=False)
 
 # The default discount factor, which is told from a given one by its identity.
 _UNDISCOUNTED = float("1")
+# Defaults too, which spare the usual call their checks.
+_EUROPEAN: Final = "european"
+_NO_DIVIDENDS: Final = ()
+_WARN, _RAISE = "warn", "raise"
 _CONTRACT = ("forward", "strike", "expiry", "discount")
 # The types that skip NumPy when every argument is one of them.
 _PLAIN = frozenset({float, int, np.float64})
@@ -46,14 +52,26 @@ def black_price(
     rate: ArrayLike | None = None,
     dividend: ArrayLike | None = None,
     kind: Kinds = "call",
+    exercise: Exercise = _EUROPEAN,
+    cash_dividends: CashDividends = _NO_DIVIDENDS,
 ) -> Any:
     """Black's discounted price of any of the six payoffs. The arguments broadcast.
 
     Here and in the functions beside it, `spot`, `rate` and `dividend` may stand for `forward` and `discount`.
+    In that form a call or a put may have `exercise="american"` or a `Bermudan`, and the spot may pay `cash_dividends`,
+    which are pairs of a time and an amount.
 
     >>> round(black_price(0.2, forward=100, strike=105, expiry=0.5), 6)
     3.617974
+    >>> round(black_price(0.2, spot=36, strike=40, expiry=1, rate=0.06, kind="put", exercise="american"), 4)
+    4.4867
     """
+    if (exercise is not _EUROPEAN or cash_dividends is not _NO_DIVIDENDS) and (
+        terms := terms_of(exercise, cash_dividends)
+    ):
+        market = market_of(spot, rate, dividend, forward, None if discount is _UNDISCOUNTED else discount)
+        prices = solve(PRICE, vol, market, (strike, expiry, kind), terms)
+        return like_inputs(prices, vol, *market, strike, expiry, kind)
     return _convert(_BLACK_PRICE, (vol, forward, strike, expiry, discount), (spot, rate, dividend), kind)
 
 
@@ -69,15 +87,25 @@ def implied_vol(
     dividend: ArrayLike | None = None,
     kind: Kinds = "call",
     on_error: OnError = "warn",
+    exercise: Exercise = _EUROPEAN,
+    cash_dividends: CashDividends = _NO_DIVIDENDS,
 ) -> Any:
     """The Black vol of a call's or a put's discounted price. The arguments broadcast.
 
     A price within rounding of its intrinsic value gives 0. A price with no vol gives NaN and one
     `AccuracyWarning` ("warn"), an `InputError` ("raise") or NaN alone ("nan"), as `on_error` says.
+    `exercise` and `cash_dividends` are those of `black_price`. An American price that is the exercise value has no vol.
 
     >>> implied_vol([2.0, 3.6], forward=100, strike=[110, 105], expiry=0.5).round(4)
     array([0.1909, 0.1993])
     """
+    if (exercise is not _EUROPEAN or cash_dividends is not _NO_DIVIDENDS) and (
+        terms := terms_of(exercise, cash_dividends)
+    ):
+        _check_on_error(on_error)
+        market = market_of(spot, rate, dividend, forward, None if discount is _UNDISCOUNTED else discount)
+        vols = solve(VOL, price, market, (strike, expiry, kind), terms, on_error=on_error)
+        return like_inputs(vols, price, *market, strike, expiry, kind)
     return _convert(
         _IMPLIED_VOL, (price, forward, strike, expiry, discount), (spot, rate, dividend), kind, on_error
     )
@@ -130,6 +158,11 @@ def implied_normal_vol(
     )
 
 
+def _check_on_error(on_error: object) -> None:
+    if not isinstance(on_error, str) or on_error not in ("warn", "raise", "nan"):
+        raise InputError(f"on_error must be one of warn, raise, nan; got {shown(on_error)}")
+
+
 def _convert(
     conversion: _Conversion,
     numbers: tuple[Any, ...],
@@ -137,8 +170,8 @@ def _convert(
     kind: Kinds,
     on_error: str = "raise",
 ) -> Any:
-    if not isinstance(on_error, str) or on_error not in ("warn", "raise", "nan"):
-        raise InputError(f"on_error must be one of warn, raise, nan; got {shown(on_error)}")
+    if on_error is not _WARN and on_error is not _RAISE:
+        _check_on_error(on_error)
     labelled = numbers
     if numbers[1] is None or not (spot_form[0] is spot_form[1] is spot_form[2] is None):
         given, forward, strike, expiry, discount = numbers
@@ -214,19 +247,13 @@ def _broken_bound_message(conversion: _Conversion, option: _Option) -> str:
     lower = option.discount * max(gain, 0.0)
     formula = f", discount * ({'forward - strike' if call else 'strike - forward'})" if gain > 0 else ""
     if price < lower:
-        return _compare(price, "is below its lower bound", lower) + formula
+        return compare_to_bound(price, "is below its lower bound", lower) + formula
     if option.expiry == 0:
-        return _compare(price, "at zero expiry is above its payoff", lower) + formula
+        return compare_to_bound(price, "at zero expiry is above its payoff", lower) + formula
     upper = option.discount * (option.forward if call else option.strike)
     if conversion.lognormal and price >= upper:
         return (
-            _compare(price, "is not below its upper bound", upper)
+            compare_to_bound(price, "is not below its upper bound", upper)
             + f", discount * {'forward' if call else 'strike'}"
         )
     return f"{price} needs a vol beyond the range of floating point"
-
-
-def _compare(price: float, relation: str, bound: float) -> str:
-    """Both numbers, to as many digits as tell them apart."""
-    digits = next((n for n in range(6, 18) if f"{price:.{n}g}" != f"{bound:.{n}g}"), 6)
-    return f"{price:.{digits}g} {relation} {bound:.{digits}g}"

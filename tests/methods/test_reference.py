@@ -9,7 +9,8 @@ import pytest
 import charlier as ch
 from support.paths import ROOT
 
-FILES = sorted((ROOT / "tests" / "reference").glob("*.csv"))
+# american.csv has other columns, and its own tests.
+FILES = sorted(path for path in (ROOT / "tests" / "reference").glob("*.csv") if path.stem != "american")
 
 
 def keywords(text):

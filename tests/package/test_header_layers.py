@@ -67,5 +67,8 @@ def test_every_header_at_the_top_is_in_the_manual():
 
 def test_no_method_sees_the_names_of_the_kinds():
     naming = {header for header in INNER if re.search(r"\bKind\b", (HEADERS / header).read_text())}
-    in_black = {f"black/{name}.hpp" for name in ("contracts", "options", "greeks")}
+    in_black = {
+        f"black/{name}.hpp"
+        for name in ("contracts", "options", "greeks", "american/valuer", "american/batch")
+    }
     assert naming == {"contract/kind.hpp", "batch/options.hpp", "batch/shared_engines.hpp", *in_black}

@@ -14,6 +14,9 @@ Report run_batch(const Engine&, Quantity, const Options&, const Results&, Interr
 Faults convert(Conversion, const OneOrMany<double>&, const Contracts&, std::span<double>);
 
 Faults black_greeks(const OneOrMany<double>&, GreekContracts, std::span<double>, std::size_t);
+Faults black_with_terms(black::american::Task, const OneOrMany<double>&, const SpotContracts&,
+                        const OneOrMany<double>&, const black::american::Terms&, std::span<double>,
+                        std::size_t);
 std::unique_ptr<OpenBook> open_book(const Blueprint&, Quantity, const Results&, Interrupt);
 PriceRows printed_series(MethodId, int);
 
@@ -22,6 +25,7 @@ extern constinit const Kernels table{.engines = {automatic, small_time, adjoint,
                                      .run_batch = run_batch,
                                      .convert = convert,
                                      .black_greeks = black_greeks,
+                                     .black_with_terms = black_with_terms,
                                      .open_book = open_book,
                                      .printed_series = printed_series,
                                      .hermite_parts = hermite_parts,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "charlier/adjoint.hpp"
+#include "charlier/american.hpp"
 #include "charlier/auto.hpp"
 #include "charlier/black.hpp"
 #include "charlier/cumulant.hpp"

@@ -32,7 +32,8 @@ struct SpotContract {
 /// Per unit and per year. Theta and charm are minus the derivatives of the price and of delta in the expiry.
 template <class T>
 struct BasicGreeks {
-    T price, delta, gamma, vega, theta, rho, dividend_rho, vanna, volga, charm;
+    T price = {}, delta = {}, gamma = {}, vega = {}, theta = {}, rho = {}, dividend_rho = {}, vanna = {},
+      volga = {}, charm = {};
 };
 using BlackGreeks = BasicGreeks<double>;
 inline constexpr std::size_t black_greek_count = sizeof(BlackGreeks) / sizeof(double);
@@ -49,6 +50,7 @@ class OneOrMany {
         : data_(data), size_(size), stride_(stride) {}
 
     const T* data() const { return data_ == nullptr ? &value_ : data_; }
+    T operator[](std::size_t i) const { return data()[static_cast<std::ptrdiff_t>(i) * stride_]; }
     std::ptrdiff_t stride() const { return stride_; }
     bool fits(std::size_t size) const { return stride_ == 0 || size_ == size; }
 
@@ -86,8 +88,16 @@ struct Tally {
 struct Faults {
     Tally invalid;  ///< an argument is out of range
     Tally no_vol;   ///< the price is outside its bounds
+    Tally inaccurate =
+        {};  ///< with early exercise or cash dividends: a result is kept, but misses its tolerance
 
-    bool clean() const { return invalid.count + no_vol.count == 0; }
+    /// Takes in a later part of the batch, which starts at `offset`.
+    void merge(const Faults& later, std::size_t offset) {
+        invalid.merge(later.invalid, offset), no_vol.merge(later.no_vol, offset),
+            inaccurate.merge(later.inaccurate, offset);
+    }
+
+    bool clean() const { return invalid.count + no_vol.count + inaccurate.count == 0; }
 };
 
 }  // namespace charlier::black

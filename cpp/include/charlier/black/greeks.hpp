@@ -260,11 +260,15 @@ Faults greeks_of(const OneOrMany<double>& vol, const SpotContracts& contracts, s
     return GreekBatch(vol, on_spots, &contracts, out, plane).run<law>();
 }
 
+inline std::size_t options_in(std::span<const double> planes) {
+    if (planes.size() % black_greek_count != 0)
+        throw InputError("the output must have ten elements an option");
+    return planes.size() / black_greek_count;
+}
+
 template <Law law>
 Faults greeks_in_planes(const OneOrMany<double>& vol, const auto& contracts, std::span<double> planes) {
-    const std::size_t size = planes.size() / black_greek_count;
-    if (size * black_greek_count != planes.size())
-        throw InputError("the output must have ten elements an option");
+    const std::size_t size = options_in(planes);
     return greeks_of<law>(vol, contracts, planes.first(size), size);
 }
 

@@ -57,4 +57,19 @@ CHARLIER_INLINE void normal_pdf_of_each(Lane* z) {
     for (std::size_t n = 0; n < Count; ++n) z[n] *= inverse_sqrt_two_pi;
 }
 
+/// From the densities at the same points.
+template <std::size_t Count>
+CHARLIER_INLINE void normal_cdf_of_each(const Lane* z, const Lane* density, Lane* out) {
+    Lane x[Count], p[Count], q[Count];
+    CHARLIER_UNROLL
+    for (std::size_t n = 0; n < Count; ++n) x[n] = min(abs(z[n]), max_standardised_strike);
+    polynomial_of_each<Count>(x, approximations::mills_numerator, p);
+    polynomial_of_each<Count>(x, approximations::mills_denominator, q);
+    CHARLIER_UNROLL
+    for (std::size_t n = 0; n < Count; ++n) {
+        const Lane tail = density[n] * (q[n] / fma(x[n], q[n], p[n]));
+        out[n] = select(z[n] > 0.0, 1.0 - tail, tail);
+    }
+}
+
 }  // namespace charlier::numerics::inline CHARLIER_ISA::math
