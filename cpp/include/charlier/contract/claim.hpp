@@ -3,12 +3,13 @@
 
 #include <cstdint>
 #include <string_view>
+#include <vector>
 
 #include "charlier/contract/payoff.hpp"
 
 namespace charlier::contract {
 
-enum class Exercise : std::uint8_t { european, american };
+enum class Exercise : std::uint8_t { european, american, bermudan };
 
 /// What a claim asks of a method beyond a payoff at the expiry, one bit each. A method takes only the
 /// features that it lists, so a new one is refused by every method that has not heard of it.
@@ -23,6 +24,8 @@ struct Claim {
     double expiry;
     Payoff payoff;
     Exercise exercise = Exercise::european;
+    /// A Bermudan claim's, rising. They live only as long as the batch.
+    const std::vector<double>* exercise_times = nullptr;
 
     constexpr bool operator==(const Claim&) const = default;
 

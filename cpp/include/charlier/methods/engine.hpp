@@ -195,6 +195,9 @@ class Engine {
     /// outlives this one. Whatever that has solved and still holds at these inputs need not be solved again.
     virtual void borrow_from(const Engine& /*other*/) {}
 
+    /// How many times its tolerance it allows a claim with early exercise or cash dividends.
+    virtual double leeway(const Claim&) const { return 1.0; }
+
     /// The largest error that meets the tolerance.
     double allowed_error(Payoff payoff) const {
         return methods::allowed_error(payoff, traits_.tolerance, setup_.scale());

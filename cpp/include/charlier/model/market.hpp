@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "charlier/model/cash_dividends.hpp"
 #include "charlier/numerics/error.hpp"
 
 namespace charlier::model {
@@ -81,6 +82,7 @@ struct Market {
     double spot = 0.0;
     Curve rate = {};
     Curve dividend = {};
+    std::vector<CashDividend> cash_dividends = {};
 
     bool is_flat() const { return rate.is_flat() && dividend.is_flat(); }
     double discount(double expiry) const { return std::exp(-rate.zero_rate(expiry) * expiry); }

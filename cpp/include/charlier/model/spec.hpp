@@ -29,11 +29,12 @@ enum class MethodId : std::uint8_t {
     finite_difference,
     monte_carlo,
     hagan,
+    integral_equation,  ///< not a method to ask for, but how `Auto` prices American Black-Scholes options
 };
 
 inline constexpr std::string_view method_names[] = {
-    "auto",  "small_time", "adjoint",           "hermite",     "cumulant",
-    "exact", "fourier",    "finite_difference", "monte_carlo", "hagan",
+    "auto",    "small_time",        "adjoint",     "hermite", "cumulant",          "exact",
+    "fourier", "finite_difference", "monte_carlo", "hagan",   "integral_equation",
 };
 
 constexpr std::string_view name_of(MethodId method) { return method_names[static_cast<std::size_t>(method)]; }

@@ -3,9 +3,9 @@
 
 #include <cmath>
 #include <cstddef>
-#include <numbers>
 
 #include "charlier/numerics/complex.hpp"
+#include "charlier/numerics/gauss.hpp"
 
 namespace charlier::numerics::inline CHARLIER_ISA::complex {
 
@@ -36,20 +36,9 @@ struct Legendre {
 
   private:
     Legendre() {
-        constexpr int newton_steps = 6;
-        constexpr auto degree = static_cast<long double>(block_size);
         for (std::size_t i = 0; i < block_size; ++i) {
-            long double x =
-                -std::cos(std::numbers::pi * (static_cast<double>(i) + 0.75) / (block_size + 0.5));
-            long double p[block_size + 1] = {1}, slope = 0;
-            for (int step = 0; step < newton_steps; ++step) {
-                p[1] = x;
-                for (unsigned n = 1; n < block_size; ++n)
-                    p[n + 1] = ((2 * n + 1) * x * p[n] - n * p[n - 1]) / (n + 1);
-                slope = degree * (p[block_size - 1] - x * p[block_size]) / (1 - x * x);
-                x -= p[block_size] / slope;
-            }
-            const long double weight = 2 / ((1 - x * x) * slope * slope);
+            long double p[block_size + 1];
+            const auto [x, weight] = gauss_node(i, block_size, p);
             nodes[i] = static_cast<double>(x);
             weights[i] = static_cast<double>(weight);
             for (unsigned n = 0; n < block_size; ++n)
