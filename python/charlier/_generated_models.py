@@ -57,7 +57,7 @@ class CEV(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
+        refusals={'fourier': 'the model is not affine (or may be stopped at a boundary), no scaling leaves it an equation in one variable, and it declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     sigma: float
     beta: float
@@ -112,7 +112,7 @@ class QuadraticVolatility(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'exact': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
+        refusals={'fourier': 'the model is not affine (or may be stopped at a boundary), no scaling leaves it an equation in one variable, and it declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     sigma: float
     lower: float
@@ -141,7 +141,7 @@ class QuadraticVariance(Model):
         traded=True,
         factors=1,
         orders={'small_time': (10, 16), 'adjoint': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
+        refusals={'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary), no scaling leaves it an equation in one variable, and it declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     sigma: float
     center: float
@@ -189,7 +189,7 @@ class GarchDiffusion(Model):
     = rho
 
     Parameters: v0 >= 0, kappa >= 0, theta >= 0, xi >= 0, rho in [-1, 1].
-    Methods: auto, small_time, adjoint, finite_difference, monte_carlo.
+    Methods: auto, small_time, adjoint, fourier, finite_difference, monte_carlo.
     """
 
     __slots__ = ()
@@ -201,8 +201,8 @@ class GarchDiffusion(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on v", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
+        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'fourier': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
+        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on v", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     v0: float
     kappa: float
@@ -220,7 +220,7 @@ class SABR(Model):
     dS = (rate - dividend) * S dt + a * S**beta dW_S; da = nu * a dW_a; corr(S, a) = rho
 
     Parameters: alpha > 0, beta in [0, 1], nu >= 0, rho in [-1, 1].
-    Methods: auto, small_time, adjoint, finite_difference, monte_carlo, hagan.
+    Methods: auto, small_time, adjoint, fourier, finite_difference, monte_carlo, hagan.
     """
 
     __slots__ = ()
@@ -232,8 +232,8 @@ class SABR(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0), 'hagan': (0, 0)},
-        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        orders={'small_time': (8, 12), 'adjoint': (6, 12), 'fourier': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0), 'hagan': (0, 0)},
+        refusals={'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     alpha: float
     beta: float
@@ -250,7 +250,7 @@ class NormalSABR(Model):
     dF = a dW_F; da = nu * a dW_a; corr(F, a) = rho
 
     Parameters: alpha > 0, nu >= 0, rho in [-1, 1].
-    Methods: auto, small_time, finite_difference, monte_carlo, hagan.
+    Methods: auto, small_time, fourier, finite_difference, monte_carlo, hagan.
     """
 
     __slots__ = ()
@@ -262,8 +262,8 @@ class NormalSABR(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0), 'hagan': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        orders={'small_time': (8, 12), 'fourier': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0), 'hagan': (0, 0)},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     alpha: float
     nu: float
@@ -279,7 +279,7 @@ class ShiftedSABR(Model):
     dF = a * (F + shift)**beta dW_F; da = nu * a dW_a; corr(F, a) = rho
 
     Parameters: alpha > 0, beta in [0, 1], nu >= 0, rho in [-1, 1], shift.
-    Methods: auto, small_time, finite_difference, monte_carlo, hagan.
+    Methods: auto, small_time, fourier, finite_difference, monte_carlo, hagan.
     """
 
     __slots__ = ()
@@ -291,8 +291,8 @@ class ShiftedSABR(Model):
         defaults={},
         traded=True,
         factors=2,
-        orders={'small_time': (8, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0), 'hagan': (0, 0)},
-        refusals={'adjoint': 'it expands about Black-Scholes, and a shifted forward is not a positive traded asset', 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
+        orders={'small_time': (8, 12), 'fourier': (0, 0), 'finite_difference': (0, 0), 'monte_carlo': (0, 0), 'hagan': (0, 0)},
+        refusals={'adjoint': 'it expands about Black-Scholes, and a shifted forward is not a positive traded asset', 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on a", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'cumulant': 'it needs cumulants, and this model neither declares them nor is affine in its log price'},
     )
     alpha: float
     beta: float
@@ -550,7 +550,7 @@ class NonlinearMeanReverting(Model):
         traded=False,
         factors=1,
         orders={'small_time': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one", 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary), no scaling leaves it an equation in one variable, and it declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one", 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     a: float
     b: float
@@ -583,7 +583,7 @@ class GarchVix(VixBase):
         traded=False,
         factors=1,
         orders={'small_time': (10, 16), 'hermite': (16, 16), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one", 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary), no scaling leaves it an equation in one variable, and it declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one", 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     kappa: float
     theta: float
@@ -617,7 +617,7 @@ class DoubleLognormalVix(VixBase):
         traded=False,
         factors=2,
         orders={'small_time': (8, 12), 'finite_difference': (0, 0), 'monte_carlo': (0, 0)},
-        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on y", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary) and declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one", 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
+        refusals={'adjoint': "it expands about Black-Scholes, and this model's underlying is not a positive traded asset", 'hermite': "it needs the variance of the underlying to depend on the underlying alone (Xiu's condition (24)), and this model's depends on y", 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'fourier': 'the model is not affine (or may be stopped at a boundary), no scaling leaves it an equation in one variable, and it declares no cumulant function', 'cumulant': "it needs a traded price, and this model's underlying is not one", 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     kappa: float
     xi: float

@@ -15,6 +15,16 @@ expiry, but calendar time in the two flows.
 | tangent  | those, then their derivatives    | their rates of change                                     |
 
 `_factor_inputs` lists the extra inputs that each factor gives the gradient.
+
+A model that is not affine may have one dimension less, as `common.reduction` explains. Its table "reduced" says
+whether w is positive and whether the price jumps, and "reads" whether the equation depends on each input.
+
+| Formula         | After the inputs | Outputs                                                             |
+|-----------------|------------------|---------------------------------------------------------------------|
+| today           |                  | w, and the price's floor                                            |
+| equation        | w                | the five coefficients of `Reduction`                                |
+| equation_slopes | w                | their derivatives in each input that is read                        |
+| exponent        | t and p          | J(p), and its derivative in each input that is read                 |
 """
 
 from collections.abc import Iterable, Sequence
@@ -24,10 +34,11 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from ..declare.declaration import Declaration
-from ..program.builder import Builder, Value
+from ..program.builder import Builder, Value, from_expressions
 from ..program.instructions import Op, Program, Recipe
 from ..symbols import POWER, SPOT, TIME, exprel, exprel2
 from .common.affine import Riccati, riccati
+from .common.reduction import Reduction, reduction
 
 _NOT_COMPLEX = (sp.Abs, sp.Min, sp.Max, sp.erf, sp.erfc, sp.re, sp.im, exprel2)
 
@@ -46,10 +57,13 @@ class Formula(NamedTuple):
 
 
 def refusal(declaration: Declaration) -> str | None:
-    if riccati(declaration) is not None:
+    if riccati(declaration) is not None or reduction(declaration) is not None:
         return None
     if declaration.cumulant_function is None:
-        return "the model is not affine (or may be stopped at a boundary) and declares no cumulant function"
+        return (
+            "the model is not affine (or may be stopped at a boundary), no scaling leaves it an equation in one "
+            "variable, and it declares no cumulant function"
+        )
     for call in sp.ordered(declaration.cumulant_function.atoms(*_NOT_COMPLEX)):
         if call.has(POWER):
             return f"its cumulant function applies {call.func.__name__} to p, which is complex on a contour"
@@ -62,6 +76,8 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     With jumps of nearly one size |exp K| rises after it has decayed along a contour.
     """
     system = riccati(declaration)
+    if system is None and (reduced := reduction(declaration)) is not None:
+        return _reduced(declaration, reduced)
     if system is None:
         formulas = _closed(declaration, declaration.cumulant_function, [])
     elif (separated := _separate(system)) is not None:
@@ -77,6 +93,27 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     )
     may_jump = system is None and _may_cross_a_cut(declaration.cumulant_function)
     return Recipe(0, programs, {**tables, "traits": [int(logarithmic), int(may_rise_again), int(may_jump)]})
+
+
+def _reduced(declaration: Declaration, reduced: Reduction) -> Recipe:
+    inputs, jumps = declaration.inputs, declaration.jumps is not None
+    read = [x for x in inputs if any(part.has(x) for part in (*reduced.coefficients, reduced.jump_exponent))]
+    with_state = (*inputs, declaration.symbols[1])
+    slopes = (sp.powsimp(part.diff(x)) for x in read for part in reduced.coefficients)
+    formulas = {
+        "today": from_expressions(inputs, [reduced.start, reduced.floor or 0], compiled=True),
+        "equation": from_expressions(with_state, reduced.coefficients),
+        "equation_slopes": from_expressions(with_state, slopes),
+    }
+    tables = {
+        "traits": [int(reduced.floor is not None), int(jumps), 0],
+        "reduced": [int(declaration.states[1].lower == 0), int(jumps)],
+        "reads": [int(x in read) for x in inputs],
+    }
+    if jumps:
+        exponent = Formula((), [reduced.jump_exponent, *map(reduced.jump_exponent.diff, read)])
+        formulas["exponent"], tables["exponent"] = _staged(declaration, exponent)
+    return Recipe(0, formulas, tables)
 
 
 def _may_cross_a_cut(function: sp.Expr) -> bool:

@@ -313,6 +313,6 @@ def test_absurd_parameters_give_a_possible_price_or_a_large_error(model):
         assert np.all((outside <= errors) | ~np.isfinite(errors)), (pricer, expiry)
 
 
-def test_a_model_that_is_not_affine_is_refused():
+def test_a_model_that_is_neither_affine_nor_reducible_is_refused():
     with pytest.raises(ch.InputError, match="not affine"):
-        fourier(ch.SABR(alpha=2, beta=0.5, nu=0.4, rho=-0.3))
+        fourier(ch.DoubleLognormalVix(**ch.DoubleLognormalVix.typical), spot=0.2)

@@ -730,6 +730,63 @@ inline constexpr Table adjoint_tables[] = {
     {"timed", adjoint_timed_table},
 };
 
+template <class T>
+void fourier_today([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_v0 = in[0];
+    out[0] = in_v0;
+    out[1] = 0.0;
+}
+
+inline constexpr double fourier_equation_constants[] = {
+    0.0,
+};
+
+inline constexpr Instruction fourier_equation_code[] = {
+    {Op::multiply,3,3},{Op::multiply,8,8},{Op::multiply,10,11},{Op::subtract,2,8},{Op::multiply,1,13},
+    {Op::multiply,3,4},{Op::sqrt,8},{Op::multiply,8,16},{Op::multiply,15,17},
+};
+
+inline constexpr std::uint32_t fourier_equation_outputs[] = {
+    12,14,18,8,9,
+};
+
+inline constexpr double fourier_equation_slopes_constants[] = {
+    0.0,2.0,
+};
+
+inline constexpr Instruction fourier_equation_slopes_code[] = {
+    {Op::subtract,2,8},{Op::multiply,3,10},{Op::multiply,8,8},{Op::multiply,12,13},{Op::sqrt,8},{Op::multiply,8,15},
+    {Op::multiply,4,16},{Op::multiply,3,16},
+};
+
+inline constexpr std::uint32_t fourier_equation_slopes_outputs[] = {
+    9,11,9,9,9,9,1,9,9,9,14,9,17,9,9,9,9,18,9,9,
+};
+
+inline constexpr std::int32_t fourier_traits_table[] = {
+    1,0,0,
+};
+
+inline constexpr std::int32_t fourier_reduced_table[] = {
+    1,0,
+};
+
+inline constexpr std::int32_t fourier_reads_table[] = {
+    0,1,1,1,1,0,0,0,
+};
+
+inline constexpr Formula fourier_formulas[] = {
+    {"today", 8, 2, {}, {}, {}, fourier_today<double>, fourier_today<Jet>},
+    {"equation", 9, 5, fourier_equation_constants, fourier_equation_code, fourier_equation_outputs},
+    {"equation_slopes", 9, 20, fourier_equation_slopes_constants, fourier_equation_slopes_code, fourier_equation_slopes_outputs},
+};
+
+inline constexpr Table fourier_tables[] = {
+    {"traits", fourier_traits_table},
+    {"reduced", fourier_reduced_table},
+    {"reads", fourier_reads_table},
+};
+
 inline constexpr double finite_difference_generator_constants[] = {
     0.0,
 };
@@ -874,6 +931,7 @@ inline constexpr std::string_view conditions[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 8, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 6, adjoint_formulas, adjoint_tables},
+    {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
     {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
 };
@@ -906,6 +964,7 @@ struct GarchDiffusion {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
                method == MethodId::adjoint ||
+               method == MethodId::fourier ||
                method == MethodId::finite_difference ||
                method == MethodId::monte_carlo;
     }

@@ -215,6 +215,61 @@ inline constexpr Table small_time_tables[] = {
     {"edges", small_time_edges_table},
 };
 
+template <class T>
+void fourier_today([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_alpha = in[0];
+    out[0] = in_alpha;
+    out[1] = 0.0;
+}
+
+inline constexpr double fourier_equation_constants[] = {
+    0.0,
+};
+
+inline constexpr Instruction fourier_equation_code[] = {
+    {Op::multiply,1,1},{Op::multiply,6,6},{Op::multiply,8,9},{Op::multiply,1,2},{Op::multiply,9,11},
+};
+
+inline constexpr std::uint32_t fourier_equation_outputs[] = {
+    10,7,12,9,7,
+};
+
+inline constexpr double fourier_equation_slopes_constants[] = {
+    2.0,0.0,
+};
+
+inline constexpr Instruction fourier_equation_slopes_code[] = {
+    {Op::multiply,1,7},{Op::multiply,6,6},{Op::multiply,9,10},{Op::multiply,2,10},{Op::multiply,1,10},
+};
+
+inline constexpr std::uint32_t fourier_equation_slopes_outputs[] = {
+    11,8,12,8,8,8,8,13,8,8,
+};
+
+inline constexpr std::int32_t fourier_traits_table[] = {
+    0,0,0,
+};
+
+inline constexpr std::int32_t fourier_reduced_table[] = {
+    1,0,
+};
+
+inline constexpr std::int32_t fourier_reads_table[] = {
+    0,1,1,0,0,0,
+};
+
+inline constexpr Formula fourier_formulas[] = {
+    {"today", 6, 2, {}, {}, {}, fourier_today<double>, fourier_today<Jet>},
+    {"equation", 7, 5, fourier_equation_constants, fourier_equation_code, fourier_equation_outputs},
+    {"equation_slopes", 7, 10, fourier_equation_slopes_constants, fourier_equation_slopes_code, fourier_equation_slopes_outputs},
+};
+
+inline constexpr Table fourier_tables[] = {
+    {"traits", fourier_traits_table},
+    {"reduced", fourier_reduced_table},
+    {"reads", fourier_reads_table},
+};
+
 inline constexpr double finite_difference_generator_constants[] = {
     0.0,
 };
@@ -420,6 +475,7 @@ inline constexpr std::string_view conditions[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 8, small_time_formulas, small_time_tables},
+    {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
     {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
     {MethodId::hagan, 0, hagan_formulas, {}},
@@ -451,6 +507,7 @@ struct NormalSABR {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
+               method == MethodId::fourier ||
                method == MethodId::finite_difference ||
                method == MethodId::monte_carlo ||
                method == MethodId::hagan;

@@ -1294,6 +1294,79 @@ inline constexpr Table adjoint_tables[] = {
     {"timed", adjoint_timed_table},
 };
 
+template <class T>
+void fourier_today([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_alpha = in[0];
+    const T& in_beta = in[1];
+    const T& in_spot = in[4];
+    const T x0 = in_beta - 1.0;
+    const T x1 = pow(in_spot, x0);
+    const T x2 = in_alpha * x1;
+    out[0] = x2;
+    out[1] = 0.0;
+}
+
+inline constexpr double fourier_equation_constants[] = {
+    0.0,1.0,2.0,0.5,
+};
+
+inline constexpr Instruction fourier_equation_code[] = {
+    {Op::multiply,2,2},{Op::multiply,7,7},{Op::multiply,12,13},{Op::multiply,13,13},{Op::subtract,9,1},
+    {Op::multiply,16,16},{Op::multiply,15,17},{Op::add,14,18},{Op::multiply,2,3},{Op::multiply,7,13},
+    {Op::multiply,20,21},{Op::multiply,1,10},{Op::subtract,10,23},{Op::multiply,22,24},{Op::subtract,19,25},
+    {Op::multiply,7,16},{Op::multiply,13,11},{Op::subtract,10,1},{Op::multiply,28,29},{Op::add,6,30},
+    {Op::subtract,31,5},{Op::multiply,27,32},{Op::multiply,13,20},{Op::multiply,16,34},{Op::subtract,33,35},
+    {Op::multiply,16,21},{Op::subtract,34,37},
+};
+
+inline constexpr std::uint32_t fourier_equation_outputs[] = {
+    26,36,38,13,8,
+};
+
+inline constexpr double fourier_equation_slopes_constants[] = {
+    0.0,1.0,2.0,0.5,
+};
+
+inline constexpr Instruction fourier_equation_slopes_code[] = {
+    {Op::multiply,7,7},{Op::multiply,12,12},{Op::multiply,1,10},{Op::subtract,14,10},{Op::multiply,13,15},
+    {Op::multiply,3,10},{Op::multiply,2,17},{Op::multiply,7,12},{Op::multiply,18,19},{Op::add,16,20},
+    {Op::multiply,1,11},{Op::subtract,22,11},{Op::multiply,19,23},{Op::multiply,2,3},{Op::multiply,12,25},
+    {Op::add,24,26},{Op::subtract,9,22},{Op::multiply,12,28},{Op::add,6,29},{Op::subtract,30,5},{Op::multiply,7,31},
+    {Op::subtract,27,32},{Op::multiply,2,10},{Op::multiply,12,34},{Op::multiply,3,19},{Op::subtract,10,14},
+    {Op::multiply,36,37},{Op::subtract,35,38},{Op::negate,3},{Op::multiply,12,40},{Op::subtract,9,1},
+    {Op::multiply,41,42},{Op::multiply,3,12},{Op::negate,2},{Op::multiply,19,45},{Op::multiply,37,46},
+    {Op::multiply,12,45},{Op::multiply,42,48},{Op::multiply,2,12},{Op::negate,7},{Op::multiply,42,51},
+    {Op::multiply,7,42},
+};
+
+inline constexpr std::uint32_t fourier_equation_slopes_outputs[] = {
+    21,33,19,8,8,39,43,44,8,8,47,49,50,8,8,8,52,8,8,8,8,53,8,8,8,
+};
+
+inline constexpr std::int32_t fourier_traits_table[] = {
+    1,0,0,
+};
+
+inline constexpr std::int32_t fourier_reduced_table[] = {
+    1,0,
+};
+
+inline constexpr std::int32_t fourier_reads_table[] = {
+    0,1,1,1,0,1,1,
+};
+
+inline constexpr Formula fourier_formulas[] = {
+    {"today", 7, 2, {}, {}, {}, fourier_today<double>, fourier_today<Jet>},
+    {"equation", 8, 5, fourier_equation_constants, fourier_equation_code, fourier_equation_outputs},
+    {"equation_slopes", 8, 25, fourier_equation_slopes_constants, fourier_equation_slopes_code, fourier_equation_slopes_outputs},
+};
+
+inline constexpr Table fourier_tables[] = {
+    {"traits", fourier_traits_table},
+    {"reduced", fourier_reduced_table},
+    {"reads", fourier_reads_table},
+};
+
 inline constexpr double finite_difference_generator_constants[] = {
     0.0,2.0,
 };
@@ -1541,6 +1614,7 @@ inline constexpr std::string_view conditions[] = {
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 8, small_time_formulas, small_time_tables},
     {MethodId::adjoint, 6, adjoint_formulas, adjoint_tables},
+    {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
     {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
     {MethodId::hagan, 0, hagan_formulas, {}},
@@ -1572,6 +1646,7 @@ struct SABR {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
                method == MethodId::adjoint ||
+               method == MethodId::fourier ||
                method == MethodId::finite_difference ||
                method == MethodId::monte_carlo ||
                method == MethodId::hagan;

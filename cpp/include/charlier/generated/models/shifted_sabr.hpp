@@ -839,6 +839,79 @@ inline constexpr Table small_time_tables[] = {
     {"edges", small_time_edges_table},
 };
 
+template <class T>
+void fourier_today([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_alpha = in[0];
+    const T& in_beta = in[1];
+    const T& in_shift = in[4];
+    const T& in_spot = in[5];
+    const T x0 = in_shift + in_spot;
+    const T x1 = in_beta - 1.0;
+    const T x2 = pow(x0, x1);
+    const T x3 = in_alpha * x2;
+    const T x4 = -in_shift;
+    out[0] = x3;
+    out[1] = x4;
+}
+
+inline constexpr double fourier_equation_constants[] = {
+    0.0,1.0,2.0,0.5,
+};
+
+inline constexpr Instruction fourier_equation_code[] = {
+    {Op::multiply,2,2},{Op::multiply,8,8},{Op::multiply,13,14},{Op::multiply,14,14},{Op::subtract,10,1},
+    {Op::multiply,17,17},{Op::multiply,16,18},{Op::add,15,19},{Op::multiply,2,3},{Op::multiply,8,14},
+    {Op::multiply,21,22},{Op::multiply,1,11},{Op::subtract,11,24},{Op::multiply,23,25},{Op::subtract,20,26},
+    {Op::multiply,22,12},{Op::multiply,17,28},{Op::subtract,11,1},{Op::multiply,29,30},{Op::multiply,14,21},
+    {Op::multiply,17,32},{Op::subtract,31,33},{Op::multiply,17,22},{Op::subtract,32,35},
+};
+
+inline constexpr std::uint32_t fourier_equation_outputs[] = {
+    27,34,36,14,9,
+};
+
+inline constexpr double fourier_equation_slopes_constants[] = {
+    0.0,1.0,2.0,0.5,
+};
+
+inline constexpr Instruction fourier_equation_slopes_code[] = {
+    {Op::multiply,8,8},{Op::multiply,13,13},{Op::multiply,1,11},{Op::subtract,15,11},{Op::multiply,14,16},
+    {Op::multiply,3,11},{Op::multiply,2,18},{Op::multiply,8,13},{Op::multiply,19,20},{Op::add,17,21},
+    {Op::multiply,1,12},{Op::subtract,23,10},{Op::multiply,20,24},{Op::subtract,23,12},{Op::multiply,20,26},
+    {Op::add,25,27},{Op::multiply,2,3},{Op::multiply,13,29},{Op::add,28,30},{Op::multiply,2,11},
+    {Op::multiply,13,32},{Op::multiply,3,20},{Op::subtract,11,15},{Op::multiply,34,35},{Op::subtract,33,36},
+    {Op::negate,3},{Op::multiply,13,38},{Op::subtract,10,1},{Op::multiply,39,40},{Op::multiply,3,13},{Op::negate,2},
+    {Op::multiply,20,43},{Op::multiply,35,44},{Op::multiply,13,43},{Op::multiply,40,46},{Op::multiply,2,13},
+};
+
+inline constexpr std::uint32_t fourier_equation_slopes_outputs[] = {
+    22,31,20,9,9,37,41,42,9,9,45,47,48,9,9,
+};
+
+inline constexpr std::int32_t fourier_traits_table[] = {
+    1,0,0,
+};
+
+inline constexpr std::int32_t fourier_reduced_table[] = {
+    1,0,
+};
+
+inline constexpr std::int32_t fourier_reads_table[] = {
+    0,1,1,1,0,0,0,0,
+};
+
+inline constexpr Formula fourier_formulas[] = {
+    {"today", 8, 2, {}, {}, {}, fourier_today<double>, fourier_today<Jet>},
+    {"equation", 9, 5, fourier_equation_constants, fourier_equation_code, fourier_equation_outputs},
+    {"equation_slopes", 9, 15, fourier_equation_slopes_constants, fourier_equation_slopes_code, fourier_equation_slopes_outputs},
+};
+
+inline constexpr Table fourier_tables[] = {
+    {"traits", fourier_traits_table},
+    {"reduced", fourier_reduced_table},
+    {"reads", fourier_reads_table},
+};
+
 inline constexpr double finite_difference_generator_constants[] = {
     0.0,2.0,
 };
@@ -1097,6 +1170,7 @@ inline constexpr std::string_view conditions[] = {
 
 inline constexpr Recipe recipes[] = {
     {MethodId::small_time, 8, small_time_formulas, small_time_tables},
+    {MethodId::fourier, 0, fourier_formulas, fourier_tables},
     {MethodId::finite_difference, 0, finite_difference_formulas, finite_difference_tables},
     {MethodId::monte_carlo, 0, monte_carlo_formulas, monte_carlo_tables},
     {MethodId::hagan, 0, hagan_formulas, {}},
@@ -1130,6 +1204,7 @@ struct ShiftedSABR {
     static constexpr bool supports(MethodId method) {
         return method == MethodId::automatic ||
                method == MethodId::small_time ||
+               method == MethodId::fourier ||
                method == MethodId::finite_difference ||
                method == MethodId::monte_carlo ||
                method == MethodId::hagan;

@@ -107,7 +107,10 @@ class Ladder final : public Engine {
         for (std::size_t i = 0; i < run.size(); ++i) method[i] = engine(rung[i])->traits().method;
     }
 
-    void borrow_from(const Engine& other) override { lender_ = static_cast<const Ladder*>(&other); }
+    void borrow_from(const Engine& other) override {
+        lender_ = static_cast<const Ladder*>(&other);
+        for (std::size_t r = 0; r < count_; ++r) lend_to(r);
+    }
 
     bool implied_vols(const Run& run, VolKind kind, double* vol, double* error) const override {
         std::uint8_t rung[max_run];
@@ -257,14 +260,20 @@ class Ladder final : public Engine {
         rung.build([&] {
             try {
                 rung.engine = rung.factory(setup(), rung.settings);
-                if (lender_ != nullptr && lender_->count_ == count_ &&
-                    rung.factory == lender_->rungs_[index].factory && rung.settings.order == 0 &&
-                    lender_->engine(index) != nullptr)
-                    rung.engine->borrow_from(*lender_->engine(index));
+                lend_to(rungs_[index].owner);
             } catch (const Refusal&) {
             }
         });
         return rung.engine.get();
+    }
+
+    /// Does nothing for a rung that is not yet built, and for a series, which has nothing to borrow.
+    void lend_to(std::size_t r) const {
+        const Rung& rung = rungs_[r];
+        if (rung.engine != nullptr && rung.settings.order == 0 && lender_ != nullptr &&
+            lender_->count_ == count_ && rung.factory == lender_->rungs_[r].factory &&
+            lender_->engine(r) != nullptr)
+            rung.engine->borrow_from(*lender_->engine(r));
     }
 
     bool for_vols_only(std::size_t r) const {

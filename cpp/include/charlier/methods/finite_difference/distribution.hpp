@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "charlier/numerics/polynomial.hpp"
+#include "charlier/numerics/stencil.hpp"
 
 namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
 
@@ -32,17 +33,10 @@ using Window = std::array<double, window>;
 
 /// The Lagrange polynomials of the nodes -3 to 4.
 inline constexpr auto cardinals = [] {
+    const auto by_power = taylor_weights<window, window>(lead);
     std::array<Window, window> result{};
     for (std::size_t k = 0; k < window; ++k) {
-        result[k][0] = 1.0;
-        for (std::size_t other = 0; other < window; ++other) {
-            if (other == k) continue;
-            const double root = static_cast<double>(other) - lead;
-            const double gap = static_cast<double>(k) - static_cast<double>(other);
-            for (std::size_t d = window; d-- > 0;) {
-                result[k][d] = ((d ? result[k][d - 1] : 0.0) - root * result[k][d]) / gap;
-            }
-        }
+        for (std::size_t d = 0; d < window; ++d) result[k][d] = by_power[d][k];
     }
     return result;
 }();

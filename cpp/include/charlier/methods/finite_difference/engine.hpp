@@ -1,4 +1,5 @@
-// Any diffusion in one or two factors, by solving its forward equation once an expiry.
+// Any diffusion in one or two factors, by solving its forward equation once for a band of expiries, or else
+// once an expiry.
 #pragma once
 
 #include <algorithm>
@@ -10,6 +11,7 @@
 #include "charlier/methods/cache.hpp"
 #include "charlier/methods/finite_difference/refinement.hpp"
 #include "charlier/methods/greeks.hpp"
+#include "charlier/methods/vols.hpp"
 
 namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
 
@@ -24,12 +26,34 @@ class FiniteDifferenceEngine final : public Engine {
           on_martingale_grid_(setup.spec().recipe(MethodId::finite_difference).flag("traded")) {}
 
     void evaluate(const Run& run, double* price, double* error) const override {
-        Choices choices;
-        choose(run, price, error, choices);
+        const auto banded = solve_band(run);
+        if (banded == nullptr) return evaluate_alone(run, price, error);
+        const Solution solution = solution_at(*banded, run.expiry);
+        const Reader read = reader(solution, run.payoff, setup(), run.expiry);
+        for (std::size_t i = 0; i < run.size(); ++i)
+            read_strike(*banded, solution, read, run.strikes[i], price[i], error[i]);
+        redo(run, price, error, allowed_error(run.payoff),
+             [&](const Run& part, double* value, double* off) { evaluate_alone(part, value, off); });
+    }
+
+    /// A band's error does not fall with the price, so a far strike's vol needs a grid for its own expiry.
+    bool implied_vols(const Run& run, VolKind kind, double* vol, double* error) const override {
+        if (solve_band({run.expiry, payoffs::call}) == nullptr) return false;
+        vols_from_prices(*this, run, kind, vol, error, nullptr);
+        redo(run, vol, error, vol_tolerance_ratio * std::min(traits().tolerance, Settings{}.tolerance),
+             [&](const Run& part, double* value, double* off) {
+                 const auto alone = [&](const Run& side, double* price, double* miss) {
+                     evaluate_alone(side, price, miss);
+                 };
+                 vols_from(alone, *this, part, kind, value, off, nullptr);
+             });
+        return true;
     }
 
     Estimate forward(double expiry) const override {
         if (setup().spec().traded()) return Engine::forward(expiry);
+        if (const auto banded = solve_band({expiry, payoffs::call}))
+            return {solution_at(*banded, expiry).mean, banded->mean_error()};
         const auto solved = solve({expiry, payoffs::call}, 0);
         return {solved->solution().mean, solved->mean_error()};
     }
@@ -84,6 +108,9 @@ class FiniteDifferenceEngine final : public Engine {
     static constexpr std::array spans = {3.0, 100.0, 1e6};
     // An expiry's grids together then stay within twice the budget.
     static constexpr double far_effort = 0.4;
+    // A band is tried with this share of the budget. Interpolation in time cannot reach a finer tolerance
+    // than the first, and beyond the second one expiry costs too little to share.
+    static constexpr double band_effort = 0.1, finest_band = 1e-7, roughest_band = 2e-5;
     // A one-sided difference over this step errs by about as much, and by 1e-13 over the step from rounding.
     static constexpr double relative_bump = 1e-5;
     // Below this tolerance that is too much, and differences are central.
@@ -104,16 +131,60 @@ class FiniteDifferenceEngine final : public Engine {
         std::uint8_t span[max_run];
     };
 
+    Refinement refine(const Claim& claim, double span, double effort, bool banded) const {
+        // The forward comes from the same grids, and is not discounted.
+        const Market& market = setup().market();
+        const double discount = claim.payoff.discounting(std::max(
+            market.discount(claim.expiry), banded ? market.discount(Band{claim.expiry}.from()) : 0.0));
+        const double tolerance =
+            allowed_error(claim.payoff) / (setup().spec().traded() ? discount : std::max(discount, 1.0));
+        return {Diffusion(setup(), claim.expiry),
+                claim.expiry,
+                {claim.payoff.shape, tolerance, setup().scale(), setup().lowest(), span, effort},
+                banded};
+    }
+
     std::shared_ptr<const Refinement> solve(const Claim& claim, std::size_t span) const {
-        return solved_.get({claim.either_side(), span}, [&] {
-            // The forward comes from the same grids, and is not discounted.
-            const double discount = claim.payoff.discounting(setup().market().discount(claim.expiry));
-            const double tolerance =
-                allowed_error(claim.payoff) / (setup().spec().traded() ? discount : std::max(discount, 1.0));
-            return Refinement(Diffusion(setup(), claim.expiry), claim.expiry,
-                              {claim.payoff.shape, tolerance, setup().scale(), setup().lowest(), spans[span],
-                               span == 0 ? 1.0 : far_effort});
-        });
+        return solved_.get({claim.either_side(), span},
+                           [&] { return refine(claim, spans[span], span == 0 ? 1.0 : far_effort, false); });
+    }
+
+    /// Null unless one set of grids meets the tolerance across the claim's band.
+    std::shared_ptr<const Refinement> solve_band(Claim claim) const {
+        if (traits().tolerance < finest_band || traits().tolerance > roughest_band ||
+            setup().spec().common.flag("reads_time"))
+            return nullptr;
+        claim.expiry = Band::of(claim.expiry).to;
+        const auto solved =
+            bands_.get(claim.either_side(), [&] { return refine(claim, spans[0], band_effort, true); });
+        return solved->met() ? solved : nullptr;
+    }
+
+    Solution solution_at(const Refinement& banded, double expiry) const {
+        const double longest = Band::of(expiry).to;
+        return banded.solution_at(
+            expiry,
+            on_martingale_grid_ && setup().spec().growth == Growth::carry && setup().market().spot != 0.0
+                ? setup().traded_forward(expiry) / setup().traded_forward(longest)
+                : 1.0);
+    }
+
+    void evaluate_alone(const Run& run, double* price, double* error) const {
+        Choices choices;
+        choose(run, price, error, choices);
+    }
+
+    /// Finds again, with `again(run, values, errors)`, the results whose error is above `allowed`.
+    static void redo(const Run& run, double* value, double* error, double allowed, auto again) {
+        double strikes[max_run], values[max_run], errors[max_run];
+        std::size_t count = 0;
+        for (std::size_t i = 0; i < run.size(); ++i) {
+            if (!(error[i] <= allowed)) strikes[count++] = run.strikes[i];
+        }
+        if (count > 0) again(run.at({strikes, count}), +values, +errors);
+        for (std::size_t i = 0, j = 0; j < count; ++i) {
+            if (!(error[i] <= allowed)) value[i] = values[j], error[i] = errors[j++];
+        }
     }
 
     /// Reads the out-of-the-money side from one law, and finds the other by parity.
@@ -138,6 +209,14 @@ class FiniteDifferenceEngine final : public Engine {
                 on_martingale_grid_ ? 0.0 : forward - solution.mean};
     }
 
+    static void read_strike(const Refinement& solved, const Solution& solution, const Reader& read,
+                            double strike, double& price, double& error) {
+        const Split split = solution.law.split(strike);
+        price = read(strike, split);
+        error = read.discount * solved.error(strike, split) + price_rounding * std::abs(price);
+        if (std::isnan(error)) error = math::infinity;
+    }
+
     void choose(const Run& run, double* price, double* error, Choices& choices) const {
         const double allowed = allowed_error(run.payoff);
         for (std::size_t span = 0; span < spans.size(); ++span) {
@@ -155,11 +234,7 @@ class FiniteDifferenceEngine final : public Engine {
             const Reader read = reader(solved.solution(), run.payoff, setup(), run.expiry);
             for (; i < run.size(); ++i) {
                 if (!wanted(i)) continue;
-                const double strike = run.strikes[i];
-                const Split split = solved.solution().law.split(strike);
-                price[i] = read(strike, split);
-                error[i] = read.discount * solved.error(strike, split) + price_rounding * std::abs(price[i]);
-                if (std::isnan(error[i])) error[i] = math::infinity;
+                read_strike(solved, solved.solution(), read, run.strikes[i], price[i], error[i]);
                 choices.span[i] = static_cast<std::uint8_t>(span);
             }
         }
@@ -188,6 +263,7 @@ class FiniteDifferenceEngine final : public Engine {
     bool on_martingale_grid_;
     Cache<std::pair<Claim, std::size_t>, Refinement> solved_{shape_count *
                                                              usual_expiries};  // by claim and span
+    Cache<Claim, Refinement> bands_{16};
 };
 
 template <class Lazy = void>

@@ -34,6 +34,20 @@ class Layout {
         nearly_steady_ = factors_ == 1 && breaks_.size() == 2 && !model.timed && !frame.moves();
     }
 
+    /// Makes the grids serve every expiry from `times[0]` on, and give the law at those times, of which the
+    /// last is the expiry. False, with nothing changed, unless the solution is smooth in time and the frame
+    /// stands still.
+    bool span_band(const Diffusion& model, std::vector<double> times) {
+        if (frame.moves() || breaks_.size() != 2 || model.timed) return false;
+        // A law that still spreads as the root of time is half as wide at the band's start. One that has
+        // settled is not.
+        for (std::size_t a = 0; a < factors_; ++a) spacings[a].width *= narrowing_[a];
+        outputs_ = times.size();
+        breaks_.pop_back();
+        breaks_.insert(breaks_.end(), times.begin(), times.end());
+        return true;
+    }
+
     /// The frame for a model that differs slightly from the one laid out.
     Frame frame_for(const Diffusion& model, double expiry) const {
         if (!frame.moves()) return frame;
@@ -68,7 +82,11 @@ class Layout {
     /// The grid whose cells are 1 / fineness of the coarsest that are of any use, with about `steps` steps
     /// in its coarsest march.
     Grid grid(const Pair& fineness, double steps) const {
-        Grid result{.axes = {}, .periods = {}, .start = start_, .marches = marches[factors_ - 1]};
+        Grid result{.axes = {},
+                    .periods = {},
+                    .start = start_,
+                    .marches = marches[factors_ - 1],
+                    .outputs = outputs_};
         for (std::size_t a = 0; a < factors_; ++a) {
             const double cells = spacings[a].length() * fineness[a] * cells_per_unit[a];
             const std::size_t count =
@@ -76,7 +94,7 @@ class Layout {
             const auto least = static_cast<std::size_t>(least_nodes * fineness[a]);
             result.axes[a] = Axis(spacings[a], a == 1 && idle ? idle_nodes : std::max(count, least));
         }
-        if (nearly_steady_ && steps <= 2) {
+        if (nearly_steady_ && steps <= 2 && outputs_ == 1) {
             result.marches += static_cast<std::size_t>(steps);
             steps = 1;
         }
@@ -85,7 +103,9 @@ class Layout {
             // multiply the steps by this much, which one factor can better afford.
             const double max_growth = factors_ == 1 ? 8.0 : 2.0;
             const double least = std::min(1.0, max_growth / static_cast<double>(breaks_.size()));
-            const double share = std::max((breaks_[k + 1] - breaks_[k]) / expiry_, least);
+            // In a band, a step may be longer the later it comes.
+            const double share = outputs_ > 1 ? 1.0 - breaks_[k] / breaks_[k + 1]
+                                              : std::max((breaks_[k + 1] - breaks_[k]) / expiry_, least);
             result.periods.push_back(
                 {breaks_[k], breaks_[k + 1], static_cast<std::size_t>(std::ceil(steps * share))});
         }
@@ -191,6 +211,7 @@ class Layout {
         }
         Spacing& spacing = spacings[axis] = {.chart = chart};
         OtherStates next{{path.typical}, {path.typical}};
+        double unsettled = 0.0;
         std::array<double, 2> near{};
         if (axis == 1) idle = path.extremes[0] == path.extremes[1];
         for (std::size_t side = 0; side < 2; ++side) {
@@ -204,6 +225,7 @@ class Layout {
                                  return traded ? stop.deviations >= 1 : stop.action >= action_at(1);
                              })
                              .coordinate;
+            unsettled = std::max(unsettled, body.stops[0].deviation);
             // A call's payoff grows along the upper tail, so the probability must fall faster.
             const double weight =
                 axis == 0 && side == 1 && std::isfinite(chart.lower) && !std::isfinite(chart.upper);
@@ -251,6 +273,7 @@ class Layout {
         constexpr Pair widths = {1.0,
                                  1.3};  // Prices are smooth in the second state, so its nodes spread out.
         spacing.width = std::max(widths[axis] * deviation, travel / 2);
+        narrowing_[axis] = std::clamp(0.5 * unsettled / deviation, 0.6, 1.0);
         return travel > max_travel * deviation;
     }
 
@@ -287,6 +310,8 @@ class Layout {
     std::vector<double> breaks_, model_breaks_;
     /// One factor whose coefficients barely change. Two more marches then gain as much as twice the steps.
     bool nearly_steady_ = false;
+    std::size_t outputs_ = 1;
+    Pair narrowing_{1.0, 1.0};
 };
 
 }  // namespace charlier::methods::finite_difference::inline CHARLIER_ISA

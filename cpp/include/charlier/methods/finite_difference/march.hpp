@@ -8,11 +8,14 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <span>
 #include <vector>
 
 #include "charlier/methods/finite_difference/axis.hpp"
 #include "charlier/methods/finite_difference/banded.hpp"
 #include "charlier/methods/finite_difference/frame.hpp"
+#include "charlier/methods/interrupt.hpp"
+#include "charlier/numerics/exponential_series.hpp"
 
 namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
 
@@ -29,6 +32,14 @@ struct Grid {
     Pair start{};
     /// How many marches are extrapolated, which is the order in time.
     std::size_t marches = 1;
+    /// The law is wanted at the ends of so many of the last periods.
+    std::size_t outputs = 1;
+
+    /// The index of a period among those, or `outputs` if it is earlier.
+    std::size_t output_of(const Period& period) const {
+        const auto left = static_cast<std::size_t>(&periods.back() - &period);
+        return left < outputs ? outputs - 1 - left : outputs;
+    }
 };
 
 /// The probability of each node at the expiry, a line of the first axis for each node of the second.
@@ -65,13 +76,72 @@ inline void apply_boundary(const Axis& axis, std::size_t side, double& drift, do
     variance = 0.0;
 }
 
+/// One factor, at a time that is the same in every lane or one in each.
+inline void factorise_line(const Diffusion& model, const Frame& frame, const Axis& axis, Lane time, Lane step,
+                           Points& points, ImplicitStep& implicit) {
+    const std::size_t size = axis.size();
+    for (std::size_t i = 0; i < size; ++i) {
+        math::store(points.time() + i * lane_width, time);
+        math::store(points.state(0) + i * lane_width, math::broadcast(axis.nodes[i]));
+    }
+    frame.evaluate(model, points);
+    for (std::size_t side = 0; side < 2; ++side) {
+        for (std::size_t k = 0; k < lane_width; ++k) {
+            const std::size_t at = side * (size - 1) * lane_width + k;
+            apply_boundary(axis, side, points.drift(0)[at], points.variance(0)[at]);
+        }
+    }
+    implicit.factorise(axis, step, points.drift(0), points.variance(0), lane_width);
+}
+
+/// One factor whose coefficients are steady, at the times of one band, by numerics/exponential_series.hpp.
+inline std::vector<Masses> expand_line(const Diffusion& model, const Frame& frame, const Grid& grid) {
+    // Refining the steps adds terms. The rough result has a digit less.
+    constexpr std::size_t least_terms = 28, terms_a_step = 3, digit = 4;
+    const Axis& axis = grid.axes[0];
+    const std::size_t size = axis.size(), pitch = whole_lanes(size),
+                      count = std::min(least_terms + terms_a_step * grid.periods[0].steps,
+                                       ExponentialSeries::max_terms);
+    const double step = ExponentialSeries::step(grid.periods.back().to, count);
+    Points points(size * lane_width);
+    ImplicitStep implicit;
+    factorise_line(model, frame, axis, Lane{}, math::broadcast(step), points, implicit);
+    Array terms(count * pitch), solved(size * lane_width);
+    std::ranges::copy(axis.interpolation(frame.start(model, 0), grid.start[0]), terms.begin());
+    for (std::size_t k = 0; k + 1 < count; ++k) {
+        const double* const now = &terms[k * pitch];
+        for (std::size_t i = 0; i < size; ++i) math::store(&solved[i * lane_width], math::broadcast(now[i]));
+        implicit.advance(solved.data(), solved.data(), lane_width);
+        for (std::size_t i = 0; i < size; ++i) {
+            const double moved = 2 * solved[i * lane_width] - now[i];
+            terms[(k + 1) * pitch + i] = k == 0 ? moved : 2 * moved - terms[(k - 1) * pitch + i];
+        }
+    }
+    std::vector<Masses> result(grid.outputs, Masses(size));
+    for (const Period& period : std::span(grid.periods).last(grid.outputs)) {
+        const ExponentialSeries weights(period.to / step, count);
+        Masses& masses = result[grid.output_of(period)];
+        for (std::size_t i = 0; i < size; i += lane_width) {
+            // Taken about today's masses, so that no probability is lost with the terms that are left out.
+            const Lane today = math::load(&terms[i]);
+            Lane sum = today;
+            for (std::size_t k = 1; k < count; ++k) {
+                if (k + digit == count) math::store_partial(&masses.rough[i], sum, size - i);
+                sum = math::fma(weights[k], math::load(&terms[k * pitch + i]) - today, sum);
+            }
+            math::store_partial(&masses.best[i], sum, size - i);
+        }
+    }
+    return result;
+}
+
 /// One factor. The marches run side by side in the lanes, and one that has finished takes steps of zero.
-inline Masses march_line(const Diffusion& model, const Frame& frame, const Grid& grid) {
+inline std::vector<Masses> march_line(const Diffusion& model, const Frame& frame, const Grid& grid) {
     const Axis& axis = grid.axes[0];
     const std::size_t size = axis.size();
     const std::vector<double> initial = axis.interpolation(frame.start(model, 0), grid.start[0]);
     const bool steady = frame.steady(model);
-    Masses result(size);
+    std::vector<Masses> result(grid.outputs, Masses(size));
     Array mass(size * lane_width), moved(mass.size());
     Points points(mass.size());
     ImplicitStep implicit;
@@ -86,21 +156,11 @@ inline Masses march_line(const Diffusion& model, const Frame& frame, const Grid&
             const Lane steps = math::load(counts) * static_cast<double>(period.steps);
             const Lane step = (period.to - period.from) / steps;
             for (std::size_t n = 0; n < (done + used) * period.steps; ++n) {
+                InterruptScope::check();
                 const Lane middle = math::broadcast(static_cast<double>(n) + 0.5);
                 if (n == 0 || !steady) {
                     const Lane time = period.from + step * math::min(middle, steps - 0.5);
-                    for (std::size_t i = 0; i < size; ++i) {
-                        math::store(points.time() + i * lane_width, time);
-                        math::store(points.state(0) + i * lane_width, math::broadcast(axis.nodes[i]));
-                    }
-                    frame.evaluate(model, points);
-                    for (std::size_t side = 0; side < 2; ++side) {
-                        for (std::size_t k = 0; k < lane_width; ++k) {
-                            const std::size_t at = side * (size - 1) * lane_width + k;
-                            apply_boundary(axis, side, points.drift(0)[at], points.variance(0)[at]);
-                        }
-                    }
-                    implicit.factorise(axis, step, points.drift(0), points.variance(0), lane_width);
+                    factorise_line(model, frame, axis, time, step, points, implicit);
                 }
                 implicit.advance(mass.data(), moved.data(), lane_width);
                 const Mask running = middle < steps;
@@ -108,9 +168,9 @@ inline Masses march_line(const Diffusion& model, const Frame& frame, const Grid&
                     math::store(&mass[i], math::select(running, math::load(&moved[i]), math::load(&mass[i])));
                 }
             }
+            for (std::size_t k = 0; k < used && grid.output_of(period) < grid.outputs; ++k)
+                result[grid.output_of(period)].add(done + 1 + k, grid.marches, &mass[k], lane_width, 0, size);
         }
-        for (std::size_t k = 0; k < used; ++k)
-            result.add(done + 1 + k, grid.marches, &mass[k], lane_width, 0, size);
     }
     return result;
 }
@@ -151,12 +211,12 @@ class PlaneMarch {
         }
     }
 
-    Masses run() {
+    std::vector<Masses> run() {
         const std::vector<double> across =
             grid_.axes[0].interpolation(frame_.start(model_, 0), grid_.start[0]);
         const std::vector<double> down = grid_.axes[1].interpolation(frame_.start(model_, 1), grid_.start[1]);
         const bool steady = frame_.steady(model_);
-        Masses result(rows_ * columns_);
+        std::vector<Masses> result(grid_.outputs, Masses(rows_ * columns_));
         if (steady) evaluate(0.0);
         for (std::size_t k = 1; k <= grid_.marches; ++k) {
             for (std::size_t j = 0; j < rows_; ++j) {
@@ -164,16 +224,17 @@ class PlaneMarch {
             }
             for (const Period& period : grid_.periods) {
                 const double step = (period.to - period.from) / static_cast<double>(k * period.steps);
+                const std::size_t output = grid_.output_of(period);
                 for (std::size_t n = 0; n < k * period.steps; ++n) {
+                    InterruptScope::check();
                     if (!steady) evaluate(period.from + step * (static_cast<double>(n) + 0.5));
                     if (!steady || n == 0) factorise(step);
                     const bool first = n == 0 && &period == &grid_.periods.front();
-                    const bool last = n + 1 == k * period.steps && &period == &grid_.periods.back();
+                    const bool last = n + 1 == k * period.steps && output < grid_.outputs;
                     advance(step, model_.blended && (first || last));
                 }
-            }
-            for (std::size_t j = 0; j < rows_; ++j) {
-                result.add(k, grid_.marches, &mass_[j * pitch_], 1, j * columns_, columns_);
+                for (std::size_t j = 0; j < rows_ && output < grid_.outputs; ++j)
+                    result[output].add(k, grid_.marches, &mass_[j * pitch_], 1, j * columns_, columns_);
             }
         }
         return result;
@@ -301,8 +362,11 @@ class PlaneMarch {
     std::vector<ImplicitStep> along_first_, along_second_;
 };
 
-inline Masses march(const Diffusion& model, const Frame& frame, const Grid& grid) {
-    return model.factors == 1 ? march_line(model, frame, grid) : PlaneMarch(model, frame, grid).run();
+/// The masses at each of the grid's outputs.
+inline std::vector<Masses> march(const Diffusion& model, const Frame& frame, const Grid& grid) {
+    if (model.factors == 2) return PlaneMarch(model, frame, grid).run();
+    return grid.outputs > 1 && frame.steady(model) ? expand_line(model, frame, grid)
+                                                   : march_line(model, frame, grid);
 }
 
 }  // namespace charlier::methods::finite_difference::inline CHARLIER_ISA

@@ -1,4 +1,4 @@
-// Ever finer grids for one expiry, and what their differences say about the error.
+// Ever finer grids for one expiry or one band of them, and what their differences say about the error.
 #pragma once
 
 #include <algorithm>
@@ -6,9 +6,12 @@
 #include <cmath>
 #include <cstddef>
 #include <numeric>
+#include <optional>
+#include <utility>
 #include <vector>
 
 #include "charlier/methods/finite_difference/goal.hpp"
+#include "charlier/methods/finite_difference/history.hpp"
 #include "charlier/methods/finite_difference/layout.hpp"
 #include "charlier/methods/finite_difference/solution.hpp"
 
@@ -19,8 +22,9 @@ namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
 /// factor grids are cheap, and space and time are refined together.
 class Refinement {
   public:
-    /// Refines until the goal is met or the budget is spent.
-    Refinement(const Diffusion& model, double expiry, const Goal& goal)
+    /// Refines until the goal is met or the budget is spent. With `banded`, the expiry ends a band, and the
+    /// goal is for all of it; there may then be no solution at all.
+    Refinement(const Diffusion& model, double expiry, const Goal& goal, bool banded = false)
         : goal_(goal),
           traded_(model.traded),
           factors_(model.factors),
@@ -29,6 +33,8 @@ class Refinement {
           directions_(factors_ == 1 ? 1 : 3),
           fineness_{factors_ == 1 ? goal.first_fineness() : 1.0, 1.0},
           steps_(factors_ == 1 ? 1.0 : first_plane_steps) {
+        if (banded) band_ = Band{expiry};
+        if (banded && !layout_.span_band(model, History::times(*band_, band_times[factors_ - 1]))) return;
         if (layout_.idle) directions_[1].gap.worst = 0.0;
         solve(model);
         const double tolerance =
@@ -39,6 +45,8 @@ class Refinement {
             met_ = errors.back() <= tolerance;
         } while (!met_ && model.in_time.complete() && !stalled(errors) && refine(model));
         fine_.masses = Masses();
+        early_ = Solution();
+        if (!met_) history_ = History();
     }
 
     bool met() const { return met_; }
@@ -46,6 +54,11 @@ class Refinement {
     const Layout& layout() const { return layout_; }
     const Grid& grid() const { return grid_; }
     const Solution& solution() const { return fine_; }
+
+    /// At any expiry of the band. `growth` is that of the grid's levels from the band's end back to it.
+    Solution solution_at(double expiry, double growth) const {
+        return fine_.with(history_.at(expiry), grid_.axes[0].size(), growth);
+    }
 
     /// One refinement back in every direction.
     Grid coarser_grid() const {
@@ -70,7 +83,7 @@ class Refinement {
         for (std::size_t way = 0; way < directions_.size(); ++way) {
             sum += directions_[way].factor * directions_[way].gap.mean + truncation(way, 0.0);
         }
-        return std::max(sum, time_gap_.mean) + noise();
+        return std::max(sum, time_gap_.mean) + between_times_.mean + noise();
     }
 
   private:
@@ -81,6 +94,8 @@ class Refinement {
     static constexpr double budgets[] = {5e7, 5e8}, unsteady_cost = 4.0, trial_share = 0.01;
     // On more nodes than this a step no longer works from the cache, and costs twice as much.
     static constexpr std::size_t cached_nodes = 20000;
+    // By the number of factors: the times that a band keeps. In two factors each costs steps of its own.
+    static constexpr std::size_t band_times[] = {14, 11};
     // The finest axis has a few thousand nodes.
     static constexpr double max_fineness = 200.0;
     // Grids on which the coefficients give no finite answer, before giving up.
@@ -114,6 +129,14 @@ class Refinement {
             const auto place = std::lower_bound(strikes.begin(), strikes.end() - 1, strike);
             return sizes[static_cast<std::size_t>(place - strikes.begin())];
         }
+
+        /// Becomes `other` or, if `both`, the larger of the two at each strike.
+        void take(Gap other, bool both) {
+            for (std::size_t i = 0; both && i < sizes.size(); ++i)
+                other.sizes[i] = std::max(other.sizes[i], sizes[i]);
+            if (both) other.worst = std::max(other.worst, worst), other.mean = std::max(other.mean, mean);
+            *this = std::move(other);
+        }
     };
 
     struct Reading {
@@ -131,7 +154,9 @@ class Refinement {
     /// Whether the rest of the budget would be wasted, judged by the errors so far. A share of it is spent
     /// first, since coarse grids are erratic.
     bool stalled(const std::vector<double>& errors) const {
-        if (failures_ >= max_failures) return true;
+        // No grid mends the interpolation between a band's times, once that is most of the error.
+        if (failures_ >= max_failures || between_times_.worst > std::max(goal_.tolerance, errors.back()) / 2)
+            return true;
         const std::size_t patience = 2 * directions_.size() + 1;
         if (spent_ < trial_share * budget() || errors.size() <= patience) return false;
         if (!(errors.back() < minor_share * goal_.unit())) return true;
@@ -173,7 +198,7 @@ class Refinement {
         }
         steps_ = std::ceil(steps_ * more_steps);
         const std::vector<double> strikes = probes();
-        const Solution coarse = std::move(fine_);
+        const std::array coarse{std::move(fine_), std::move(early_)};
         solve(model);
         compare(way, strikes, coarse, model);
         return true;
@@ -181,7 +206,12 @@ class Refinement {
 
     void solve(const Diffusion& model) {
         grid_ = layout_.grid(fineness_, steps_);
-        fine_ = Solution(model, layout_.frame, grid_);
+        std::vector<Masses> marched = march(model, layout_.frame, grid_);
+        fine_ = Solution(model, layout_.frame, grid_, grid_.periods.back().to, marched.back());
+        if (band_) {
+            early_ = Solution(model, layout_.frame, grid_, band_->from(), marched.front());
+            history_ = History(*band_, std::move(marched));
+        }
         failures_ += !std::isfinite(fine_.mean);
         const std::vector<double>& masses = fine_.masses.best;
         std::size_t steps = 0;
@@ -253,7 +283,7 @@ class Refinement {
     double total_error(double strike) const {
         double sum = 0.0;
         for (std::size_t way = 0; way < directions_.size(); ++way) sum += error_along(way, strike);
-        return std::max(sum, time_gap_.at(strike));
+        return std::max(sum, time_gap_.at(strike)) + between_times_.at(strike);
     }
 
     double error_along(std::size_t way, double strike) const {
@@ -348,12 +378,12 @@ class Refinement {
     }
 
     /// `values` are the finest grid's. Their errors near an end count only against the first axis.
-    Gap gap(const std::vector<double>& strikes, const std::vector<Reading>& values, const Distribution& other,
-            bool with_end_error) const {
+    Gap gap(const std::vector<double>& strikes, const std::vector<Reading>& values, double own_mean,
+            const Distribution& other, bool with_end_error) const {
         const auto size = [](double difference) {
             return std::isnan(difference) ? math::infinity : std::abs(difference);
         };
-        const double mean = size(fine_.mean - other.mean());
+        const double mean = size(own_mean - other.mean());
         // Parity carries an error of the mean into the value in the money.
         const bool parity = !traded_ && (goal_.shape == Shape::vanilla || goal_.shape == Shape::asset);
         const double everywhere_off = parity || std::isinf(mean) ? mean : 0.0;
@@ -376,19 +406,30 @@ class Refinement {
         return result;
     }
 
-    void compare(std::size_t way, const std::vector<double>& strikes, const Solution& coarse,
+    void compare(std::size_t way, const std::vector<double>& strikes, const std::array<Solution, 2>& coarse,
                  const Diffusion& model) {
-        std::vector<Reading> values;
-        values.reserve(strikes.size());
-        for (const double strike : strikes) {
-            const Split split = fine_.law.split(strike);
-            values.push_back({value(split, strike), end_error(split)});
+        const std::size_t columns = grid_.axes[0].size();
+        Gap change;
+        // A band is judged at both of its ends.
+        for (std::size_t end = 0; end < (band_ ? 2 : 1); ++end) {
+            const Solution& own = end == 0 ? fine_ : early_;
+            std::vector<Reading> values;
+            values.reserve(strikes.size());
+            for (const double strike : strikes) {
+                const Split split = own.law.split(strike);
+                values.push_back({value(split, strike), end_error(split)});
+            }
+            time_gap_.take(gap(strikes, values, own.mean, own.law_of(own.masses.rough, columns), false),
+                           end > 0);
+            change.take(gap(strikes, values, own.mean, coarse[end].law, way == 0), end > 0);
         }
-        time_gap_ = gap(strikes, values, fine_.law_of(fine_.masses.rough, grid_.axes[0].size()), false);
+        if (band_ && way == 0)
+            between_times_ = gap(strikes, std::vector<Reading>(strikes.size()), 0.0,
+                                 fine_.law_of(history_.last_term(), columns), false);
         for (Direction& direction : directions_) direction.factor *= ageing;
         Direction& direction = directions_[way];
         const double before = direction.gap.worst;
-        direction.gap = gap(strikes, values, coarse.law, way == 0);
+        direction.gap = std::move(change);
         // If the changes go on shrinking at this rate, rate / (1 - rate) of the last is still to come; twice
         // that is allowed for, and never less than `least_factor`. The scheme's order gives a rate near 0.1.
         // One below `lucky_rate` is cancellation, and is charged back up to a limit. A first change has no
@@ -416,7 +457,11 @@ class Refinement {
     Pair fineness_;
     double steps_;
     Grid grid_;
-    Solution fine_;
+    /// At the expiry, and at the start of a band.
+    Solution fine_, early_;
+    std::optional<Band> band_;
+    History history_;
+    Gap between_times_{{}, {}, 0.0, 0.0};
     /// Between the last two extrapolations in time on the finest grid.
     Gap time_gap_;
     /// The probability at the ends of each axis, where they cut through a tail.

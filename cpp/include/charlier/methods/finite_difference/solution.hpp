@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <utility>
 #include <vector>
 
 #include "charlier/contract/payoff.hpp"
@@ -25,8 +26,10 @@ struct Solution {
     Solution() = default;
 
     Solution(const Diffusion& model, const Frame& frame, const Grid& grid)
-        : masses(march(model, frame, grid)) {
-        const double expiry = grid.periods.back().to;
+        : Solution(model, frame, grid, grid.periods.back().to, std::move(march(model, frame, grid).back())) {}
+
+    Solution(const Diffusion& model, const Frame& frame, const Grid& grid, double expiry, Masses at_expiry)
+        : masses(std::move(at_expiry)) {
         const std::size_t columns = grid.axes[0].size(), lines = model.blended ? grid.axes[1].size() : 1;
         const Motion first = frame.motion(model, 0, expiry), second = frame.motion(model, 1, expiry);
         Points points(lines * columns);
@@ -41,6 +44,16 @@ struct Solution {
         model.underlying(points, levels.data());
         law = law_of(masses.best, columns);
         mean = law.mean();
+    }
+
+    /// The same grid at another time, when its levels are `growth` times these.
+    Solution with(std::vector<double> probabilities, std::size_t columns, double growth) const {
+        Solution result;
+        result.levels = levels;
+        for (double& level : result.levels) level *= growth;
+        result.law = result.law_of(probabilities, columns);
+        result.mean = result.law.mean();
+        return result;
     }
 
     Distribution law_of(const std::vector<double>& probabilities, std::size_t columns) const {

@@ -31,15 +31,6 @@ struct Poles {
     }
 };
 
-/// A vertical line inside the strip where the moments are finite.
-struct Line {
-    double shift;
-    /// K(shift), or near it. It is taken out of the integrand, which then neither overflows nor underflows.
-    double level;
-    /// The length of the first panel: a few times the distance to the nearest singularity.
-    double width;
-};
-
 class Contour {
   public:
     /// Resolves the integrand, and its product with each of `sensitivities` factors, to `tolerance` times the
@@ -120,6 +111,8 @@ class Contour {
         double mass = 0.0, error = 0.0;
         /// The uncertainty of K.
         double noise = 0.0;
+        /// The integral of the error of a transform that is solved on a grid.
+        double solver_error = 0.0;
         /// Whether the series follows each integrand closely, and not just because both are negligible.
         bool smooth = true;
         /// Whether every integrand is negligible from here on, unless it revives.
@@ -153,6 +146,8 @@ class Contour {
     static constexpr int lookahead = 5, costly_lookahead = 3;
     // The share of the tolerance that one panel, or the line beyond the last, may use.
     static constexpr double panel_share = 0.125;
+    // And the share of a grid's allowance that interpolating its values may add.
+    static constexpr double grid_share = 0.25;
     // Any stretch about the real axis would do, if it is short enough to be smooth.
     static constexpr double cut_probe = 1e-3;
     // Once K is this uncertain, further panels say nothing.
@@ -187,7 +182,8 @@ class Contour {
             }
             const Panel& last = panels_.back();
             const double added = integrals_[0].mass - mass_before;
-            if (quiet > 0 && last.spent && added <= panel_share * tolerance_ * integrals_[0].mass) {
+            if (quiet > 0 && last.spent &&
+                added <= panel_share * tolerance_ * integrals_[0].mass + last.solver_error) {
                 beyond_ += 2.0 * added;
                 ++quiet;
             } else {
@@ -237,11 +233,11 @@ class Contour {
         const double hidden = price.smooth ? 0.0 : hidden_peak(cumulant, points, panel.radius);
         bool accepted = price.accepted && hidden <= price.allowed;
         panel.mass = price.mass;
-        panel.error =
-            interpolation_error(series_[first], price.mass) + hidden + transform_->accuracy * price.noise;
+        panel.error = interpolation_error(series_[first], price.mass) + hidden +
+                      transform_->accuracy * price.noise + panel.solver_error;
         panel.noise = price.mass > 0.0 ? epsilon * price.noise / price.mass : 0.0;
         panel.smooth = price.smooth;
-        panel.spent = price.tail <= price.allowed;
+        panel.spent = price.tail <= price.allowed || transform_->effort.faded;
         integrals_[0].pending = price;
         for (std::size_t j = 1; j < count && accepted; ++j) {
             Block values;
@@ -255,7 +251,7 @@ class Contour {
             if (vanishes || !std::isfinite(slope.mass)) continue;
             accepted = slope.accepted || (price.smooth && bisections >= max_sensitivity_bisections);
             panel.smooth = panel.smooth && slope.smooth;
-            panel.spent = panel.spent && slope.tail <= slope.allowed;
+            panel.spent = panel.spent && (slope.tail <= slope.allowed || transform_->effort.faded);
         }
         if (!accepted) {
             return resolve(start, panel.centre, bisections + 1) && resolve(panel.centre, end, bisections + 1);
@@ -275,14 +271,16 @@ class Contour {
         series = Legendre::table().coefficients(values);
         const auto [mass, noise] = measure(values, cumulant);
         const double rest = coefficient_size(series),
-                     allowed = panel_share * tolerance_ * (integrals_[j].mass + mass);
+                     allowed =
+                         panel_share * tolerance_ * (integrals_[j].mass + mass) +
+                         (j == 0 && transform_->on_a_grid ? grid_share * transform_->effort.allowed : 0.0);
         const bool rounded = rest <= rounding_floor * noise, smooth = rounded || rest <= smooth_share * mass;
         const bool levelled = smooth && 4.0 * rest > coefficient_size(series, block_size - 8);
         return {mass,
                 noise,
                 rest,
                 allowed,
-                tail_beyond(values, points, radius),
+                tail_beyond(values, points, radius, transform_->effort.faded),
                 smooth,
                 rest <= allowed || rounded || levelled};
     }
@@ -294,7 +292,9 @@ class Contour {
         };
         points.fill(
             [&](std::size_t i) { return Complex{math::broadcast(line_.shift), panel.centre + offset(i)}; });
+        if (transform_->on_a_grid) set_effort(panel, points);
         transform_->evaluate(points, cumulant, factors_);
+        panel.solver_error = transform_->effort.error;
         constexpr std::size_t last = block_size - 1;
         panel.slope = (cumulant.im[last] - cumulant.im[0]) / (points.im[last] - points.im[0]);
         Block integrand;
@@ -304,6 +304,18 @@ class Contour {
             return panel.radius / std::numbers::pi * exp(exponent) * poles_.weight(points[i]);
         });
         return integrand;
+    }
+
+    void set_effort(const Panel& panel, const Block& points) {
+        Effort& effort = transform_->effort;
+        Lane sum{};
+        for (std::size_t i = 0; i < block_size; i += lane_width) {
+            const Lane weight = panel.radius / std::numbers::pi * math::load(Legendre::table().weights + i) *
+                                math::sqrt(norm(poles_.weight(points[i])));
+            math::store(effort.weights + i, weight), sum += weight;
+        }
+        if (line_.unit == 0.0) line_.unit = total(sum);
+        effort.level = line_.level, effort.allowed = tolerance_ * line_.unit;
     }
 
     /// A bound on the integral over peaks that lie between the nodes: where Re K has a local maximum, it may

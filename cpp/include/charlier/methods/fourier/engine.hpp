@@ -1,4 +1,5 @@
-// Prices by inverting the characteristic function, for affine models and declared cumulant functions.
+// Prices by inverting the characteristic function, for affine models, those with one dimension less, and
+// declared cumulant functions.
 #pragma once
 
 #include <algorithm>
@@ -6,12 +7,15 @@
 #include <cstddef>
 #include <iterator>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "charlier/methods/cache.hpp"
 #include "charlier/methods/engine.hpp"
 #include "charlier/methods/flat_rates.hpp"
 #include "charlier/methods/fourier/inversion.hpp"
+#include "charlier/methods/fourier/model_transform.hpp"
+#include "charlier/methods/fourier/reduced_transform.hpp"
 
 namespace charlier::methods::fourier::inline CHARLIER_ISA {
 
@@ -21,8 +25,16 @@ class FourierEngine final : public Engine {
     FourierEngine(const Setup& setup, const Settings& settings)
         : Engine(setup, {.method = MethodId::fourier,
                          .tolerance = checked_tolerance(settings.tolerance),
-                         .costly_expiries = true}),
-          recipe_(setup.spec().recipe(MethodId::fourier)) {}
+                         .costly_expiries = true,
+                         .estimates_greeks = is_reduced(setup)}),
+          recipe_(setup.spec().recipe(MethodId::fourier)) {
+        if (is_reduced(setup)) reduced_.emplace(this->setup(), recipe_);
+    }
+
+    void borrow_from(const Engine& other) override {
+        const auto* const lender = dynamic_cast<const FourierEngine*>(&other);
+        if (reduced_ && lender != nullptr) reduced_->borrow_from(*lender->reduced_);
+    }
 
     void evaluate(const Run& run, double* price, double* error) const override {
         invert(run, 0, traits().tolerance, {price, 0, error});
@@ -34,10 +46,33 @@ class FourierEngine final : public Engine {
 
     Estimate forward(double expiry) const override {
         if (setup().spec().traded()) return Engine::forward(expiry);
-        return Inversion(setup(), recipe_, expiry, 0, min_tolerance).mean();
+        ModelTransform transform(setup(), recipe_, flows_, expiry, min_tolerance);
+        transform.one_off = true;
+        return Inversion(setup(), transform, 0, min_tolerance).mean();
     }
 
+    /// A reduced equation's Greeks are the derivatives of its grid's prices, and their errors come from a
+    /// coarser one.
     void greeks(const Run& run, const GreekOutputs& out) const override {
+        find_greeks(run, out, false);
+        if (out.probes == 0) return;
+        const std::size_t planes = market_greeks + setup().parameters().size();
+        GreekScratch values(planes * out.probes);
+        const GreekOutputs coarse = GreekOutputs::all(values.data(), out.probes);
+        find_greeks(run.at(run.strikes.first(out.probes)), coarse, true);
+        for (std::size_t plane = greek::delta; plane < planes; ++plane) {
+            for (std::size_t i = 0; i < out.probes; ++i)
+                out.raise_error(plane, ReducedTransform::share_of_change *
+                                           std::abs(out.plane(plane)[i] - coarse.plane(plane)[i]));
+        }
+    }
+
+  private:
+    static bool is_reduced(const Setup& setup) {
+        return !setup.spec().recipe(MethodId::fourier).table("reduced").empty();
+    }
+
+    void find_greeks(const Run& run, const GreekOutputs& out, bool coarser) const {
         const std::size_t n = run.size(), parameters = setup().parameters().size();
         const bool market = out.delta != nullptr || out.gamma != nullptr || out.theta != nullptr ||
                             out.rho != nullptr || out.dividend_rho != nullptr;
@@ -45,8 +80,9 @@ class FourierEngine final : public Engine {
         GreekScratch values((count + 2) * n);
         const auto plane = [&](std::size_t j) { return &values[(j + 1) * n]; };
         const double* const price = values.data();
-        invert(run, count, market ? std::min(traits().tolerance, greek_tolerance) : traits().tolerance,
-               {values.data(), n, plane(count)});
+        invert(run, count,
+               market && !reduced_ ? std::min(traits().tolerance, greek_tolerance) : traits().tolerance,
+               {values.data(), n, plane(count)}, coarser);
         // Only prices carry an error, so where the integral has failed the Greeks must not look like numbers.
         const double failed =
             std::max(1.0, series_tolerance / traits().tolerance) * allowed_error(run.payoff);
@@ -69,7 +105,8 @@ class FourierEngine final : public Engine {
         }
     }
 
-  private:
+    // The share of the tolerance for Riccati equations.
+    static constexpr double flow_share = 0.01;
     // Derivatives in the spot and the expiry magnify what a loose rule leaves out, so they get a tight one.
     static constexpr double greek_tolerance = 1e-9;
     // An asset option on a level has two parts and the mean to share its tolerance.
@@ -77,20 +114,88 @@ class FourierEngine final : public Engine {
     // From this tolerance down, a price below `small_price` of the spot is also held to a relative error.
     static constexpr double tail_tolerance = 1e-8, small_price = 1e-5;
 
-    void invert(const Run& run, std::size_t sensitivities, double tolerance, const Planes& out) const {
-        Inversion inversion(setup(), recipe_, run.expiry, sensitivities, tolerance);
+    void invert(const Run& run, std::size_t sensitivities, double tolerance, const Planes& out,
+                bool coarser = false) const {
+        if (reduced_) {
+            ReducedTransform transform(setup(), recipe_, *reduced_, run.expiry, coarser);
+            if (sensitivities > 0) transform.prepare_sensitivities();
+            return invert(transform, run, sensitivities, tolerance, out);
+        }
+        ModelTransform transform(setup(), recipe_, flows_, run.expiry,
+                                 flow_share * tolerance * std::min(setup().scale(), 1.0));
+        invert(transform, run, sensitivities, tolerance, out);
+    }
+
+    void invert(MarketTransform& transform, const Run& run, std::size_t sensitivities, double tolerance,
+                const Planes& out) const {
+        Inversion inversion(setup(), transform, sensitivities, tolerance);
         // Greeks that a looser method asks for need only keep the first digits of a tail.
         const double relative = tolerance > tail_tolerance            ? math::infinity
                                 : traits().tolerance > tail_tolerance ? 0.1
                                                                       : tolerance / small_price;
-        if (run.payoff.is_asset() && !inversion.logarithmic()) {
+        if (run.payoff.is_asset() && (!inversion.logarithmic() || has_floor(transform))) {
             for (const bool upper : {false, true}) assets_of_level(inversion, run, upper, relative, out);
             return;
         }
-        start(inversion, run, out);
         const double allowed = allowed_error(run.payoff);
-        if (std::isfinite(relative) || !all_within(out.values, out.error, run.size(), allowed))
-            inversion.refine(run, out, [=](double) { return allowed; }, relative);
+        above_the_floor(inversion, run, out, [=](double) { return allowed; }, allowed, relative);
+    }
+
+    bool has_floor(const MarketTransform& transform) const {
+        return transform.floor != 0.0 ||
+               std::any_of(transform.floor_slopes, transform.floor_slopes + setup().parameters().size(),
+                           [](double slope) { return slope != 0.0; });
+    }
+
+    /// Prices any payoff but an asset on a level or a shifted price. `least` is no more than any
+    /// `allowed(strike)`.
+    void above_the_floor(Inversion& inversion, const Run& run, const Planes& out, auto allowed, double least,
+                         double relative) const {
+        const MarketTransform& transform = inversion.transform();
+        const bool shifted = has_floor(transform);
+        const std::size_t size = run.size(), count = inversion.sensitivities();
+        double heights[max_run];
+        for (std::size_t i = 0; shifted && i < size; ++i)
+            heights[i] =
+                run.strikes[i] > transform.floor ? run.strikes[i] - transform.floor : inversion.mean().value;
+        const Run own = shifted ? run.at({heights, size}) : run;
+        start(inversion, own, out);
+        if (std::isfinite(relative) || !all_within(out.values, out.error, size, least))
+            inversion.refine(
+                own, out, [&](double height) { return allowed(height + transform.floor); }, relative);
+        if (!shifted) return;
+
+        // Raising the floor lowers a strike's height, whose effect is the price of the next payoff.
+        double next[max_run], unused[max_run];
+        if (count > 0) {
+            const Payoff payoff =
+                run.payoff.is_vanilla() ? Payoff{Shape::digital, run.payoff.below} : payoffs::density;
+            invert({{run.expiry, payoff}, run.strikes}, 0, traits().tolerance, {next, 0, unused});
+        }
+        const double factor = run.payoff.side() * (run.payoff.is_vanilla() ? 1.0 : inversion.discount());
+        for (std::size_t i = 0; i < size; ++i) {
+            const bool below = !(run.strikes[i] > transform.floor);
+            // At or below the floor a call pays on every path, and a put on none.
+            const double paid = run.payoff.below || run.payoff.is_density() ? 0.0 : inversion.discount();
+            if (below) out.error[i] = 0.0;
+            for (std::size_t j = 0; j <= count; ++j) {
+                double& value = out.values[j * out.stride + i];
+                if (below) {
+                    value = paid * (run.payoff.units() * true_mean(inversion, j) +
+                                    (j == 0 ? run.payoff.cash(run.strikes[i]) : 0.0));
+                } else if (j > 0 && j <= setup().parameters().size()) {
+                    value += transform.floor_slopes[j - 1] * factor * next[i];
+                }
+            }
+        }
+    }
+
+    /// The mean, or its sensitivity `j`, measured from zero.
+    double true_mean(const Inversion& inversion, std::size_t j) const {
+        const MarketTransform& transform = inversion.transform();
+        return inversion.means()[j] + (j == 0                             ? transform.floor
+                                       : j <= setup().parameters().size() ? transform.floor_slopes[j - 1]
+                                                                          : 0.0);
     }
 
     /// Prices every strike on the central line.
@@ -109,7 +214,7 @@ class FourierEngine final : public Engine {
     /// strike's worth of digitals plus a call or less a put. In the money it is the mean less that.
     void assets_of_level(Inversion& inversion, const Run& run, bool upper, double relative,
                          const Planes& out) const {
-        const auto on_side = [&](double strike) { return (strike > inversion.mean().value) == upper; };
+        const auto on_side = [&](double strike) { return (strike > true_mean(inversion, 0)) == upper; };
         std::vector<double> strikes;
         std::copy_if(run.strikes.begin(), run.strikes.end(), std::back_inserter(strikes), on_side);
         const std::size_t n = strikes.size(), planes = inversion.sensitivities() + 1;
@@ -122,8 +227,7 @@ class FourierEngine final : public Engine {
                 return part_share * allowed_error(run.payoff) /
                        (payoff.is_digital() ? std::abs(strike) : 1.0);
             };
-            start(inversion, part, into);
-            inversion.refine(part, into, allowed, relative);
+            above_the_floor(inversion, part, into, allowed, 0.0, relative);
             return values;
         };
         const std::vector<double> vanilla = price(upper ? payoffs::call : payoffs::put);
@@ -135,7 +239,7 @@ class FourierEngine final : public Engine {
                 const double outside =
                     strikes[m] * digital[j * n + m] + (upper ? 1.0 : -1.0) * vanilla[j * n + m];
                 out.values[j * out.stride + i] =
-                    upper == run.payoff.below ? paid * inversion.means()[j] - outside : outside;
+                    upper == run.payoff.below ? paid * true_mean(inversion, j) - outside : outside;
             }
             out.error[i] = std::abs(strikes[m]) * digital[planes * n + m] + vanilla[planes * n + m] +
                            paid * inversion.mean().error;
@@ -144,6 +248,8 @@ class FourierEngine final : public Engine {
     }
 
     const Recipe& recipe_;
+    FlowBands flows_;
+    std::optional<ReducedSolutions> reduced_;
     Cache<Claim, Contour> contours_{shape_count * usual_expiries};
 };
 

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "charlier/methods/fourier/complex_formula.hpp"
+#include "charlier/methods/interrupt.hpp"
 #include "charlier/model/breaks.hpp"
 #include "charlier/numerics/ode.hpp"
 
@@ -26,27 +27,54 @@ class Flow {
           timed_(rates_.uses_time()),
           storage_(Integrator::rows(high_order_columns) * size_) {}
 
-    /// The state at the expiry, from zeros and `start` as the first loading; empty if it explodes or is too
-    /// stiff. Each step keeps to `tolerance` as a share of the component's size plus `floor`. Derivatives in
-    /// the parameters keep to a looser one.
-    std::span<const Block> solve(const Block& points, const Block& start, double tolerance, double floor) {
+    /// Derivatives in the parameters keep to a tolerance this many times looser.
+    static constexpr double derivative_slack = 100.0;
+
+    bool timed() const { return timed_; }
+    std::size_t size() const { return size_; }
+    /// The components before the derivatives.
+    std::size_t judged() const { return strict_; }
+    std::span<Block> state() { return {storage_.data(), size_}; }
+
+    /// Starts from zeros, with `start` as the first loading. Each step keeps to `tolerance` as a share of the
+    /// component's size plus `floor`. The points must outlive the solve.
+    void begin(const Block& points, const Block& start, double tolerance, double floor) {
         tolerance_ = tolerance, floor_ = floor, points_ = &points;
         rates_.set_points(points);
         std::fill_n(storage_.begin(), size_, Block{});
         storage_[1] = start;
+    }
+
+    void resume(std::span<const Block> from) { std::copy(from.begin(), from.end(), storage_.begin()); }
+
+    /// False if the state explodes or is too stiff.
+    bool advance(double length) {
+        InterruptScope::check();
         // Most blocks need one step, and far out on a contour the first is far too long.
         const StepControl control{
-            .columns = tolerance < high_order_tolerance ? high_order_columns : low_order_columns,
+            .columns = tolerance_ < high_order_tolerance ? high_order_columns : low_order_columns,
             .first_step = 1.0,
             .max_shrink = 0.05,
             .min_step = 1e-9,
             .smoothed = false};
+        return Integrator(*this, storage_, size_, control).advance(length);
+    }
+
+    /// From the start, across every break, to the expiry.
+    bool advance_to_expiry() {
         for (piece_ = breaks_.pieces(); piece_-- > 0;) {
-            const double length = breaks_.points()[piece_ + 1] - breaks_.points()[piece_];
-            if (!breaks_.complete() || !Integrator(*this, storage_, size_, control).advance(length))
-                return {};
+            if (!breaks_.complete() || !advance(breaks_.points()[piece_ + 1] - breaks_.points()[piece_]))
+                return false;
         }
-        return {storage_.data(), size_};
+        return true;
+    }
+
+    /// For equations that do not depend on time. The rates are multiplied by `factor`.
+    void append_state_and_rates(std::vector<Block>& to, double factor) {
+        for (std::size_t n = 0; n < size_; ++n) to.push_back(input(n) = storage_[n]);
+        evaluate(0.0);
+        for (std::size_t n = 0; n < size_; ++n)
+            to.emplace_back().fill([&](std::size_t i) { return factor * rate(n)[i]; });
     }
 
   private:
@@ -56,7 +84,6 @@ class Flow {
     // Order 12 pays for its longer steps only at tight tolerances; order 8 serves the rest.
     static constexpr double high_order_tolerance = 1e-10;
     static constexpr std::size_t low_order_columns = 4, high_order_columns = 6;
-    static constexpr double derivative_slack = 100.0;
 
     Block& input(std::size_t n) { return rates_.extra(n); }
     const Block& rate(std::size_t n) const { return rates_.output(n); }
@@ -76,9 +103,9 @@ class Flow {
             const double allowed = n < strict_ ? tolerance_ : derivative_slack * tolerance_;
             for (std::size_t i = 0; i < block_size; i += lane_width) {
                 // A step that cancels most of the state is judged by what is left.
-                const Lane scale = floor_ + math::min(size(state[n][i]) + size(best[n][i]),
-                                                      4.0 * size(state[n][i] + best[n][i]));
-                const Lane miss = size(best[n][i] - second[n][i]) / (allowed * scale);
+                const Lane scale = floor_ + math::min(complex::size(state[n][i]) + complex::size(best[n][i]),
+                                                      4.0 * complex::size(state[n][i] + best[n][i]));
+                const Lane miss = complex::size(best[n][i] - second[n][i]) / (allowed * scale);
                 worst = math::max(worst, math::select(miss == miss, miss, math::infinity));
             }
         }

@@ -18,9 +18,10 @@
 
 #include "charlier/methods/engine.hpp"
 #include "charlier/methods/fourier/contour.hpp"
-#include "charlier/methods/fourier/model_transform.hpp"
+#include "charlier/methods/fourier/market_transform.hpp"
 #include "charlier/methods/fourier/strip.hpp"
 #include "charlier/methods/fourier/trapezoid.hpp"
+#include "charlier/numerics/jet_math.hpp"
 
 namespace charlier::methods::fourier::inline CHARLIER_ISA {
 
@@ -36,19 +37,19 @@ struct Planes {
 
 class Inversion {
   public:
-    /// `tolerance` is a share of the spot.
-    Inversion(const Setup& setup, const Recipe& recipe, double expiry, std::size_t sensitivities,
-              double tolerance)
+    /// `tolerance` is a share of the spot. Strikes, and the mean, are measured from the transform's floor.
+    Inversion(const Setup& setup, MarketTransform& transform, std::size_t sensitivities, double tolerance)
         : setup_(setup),
-          transform_(setup, recipe, expiry, flow_share * tolerance * std::min(setup.scale(), 1.0)),
+          transform_(transform),
           sensitivities_(sensitivities),
           discount_(transform_.inputs().discount()) {
-        transform_.logarithmic() ? centre_on_forward() : centre_on_mean();
+        transform_.logarithmic() || transform_.on_a_grid ? centre_on_forward() : centre_on_mean();
         tolerance_ = tolerance * std::min(1.0, setup.scale() / (discount_ * reach_));
     }
 
     bool logarithmic() const { return transform_.logarithmic(); }
     bool costly() const { return transform_.costly; }
+    const MarketTransform& transform() const { return transform_; }
     std::size_t sensitivities() const { return sensitivities_; }
     double discount() const { return discount_; }
     Estimate mean() const { return {means_[0], mean_error_}; }
@@ -87,10 +88,21 @@ class Inversion {
         return true;
     }
 
-    /// The contour on the line that all strikes share.
-    Contour central_contour(Payoff payoff) {
+    /// The contour on the line that all strikes share, to a `share` of the tolerance.
+    Contour central_contour(Payoff payoff, double share = 1.0) {
         const double paid = payoff.is_digital() ? std::min(setup_.scale(), 1.0) : 1.0;
-        Contour contour = contour_on(central_line(), payoff, contour_share * tolerance_ * paid);
+        Line line = central_line();
+        if (transform_.on_a_grid) {
+            // A grid's work grows with every digit, so it is given all that the payoff allows.
+            const double unit = allowed_error(payoff, 1.0, setup_.scale()) / paid;
+            line.unit = !logarithmic()
+                            ? (payoff.is_vanilla() ? reach_ : unit * std::min(reach_ / setup_.scale(), 1.0))
+                        : payoff.is_density() ? unit * reach_
+                        : payoff.is_digital() ? unit
+                                              : 1.0;
+            line.unit = std::min(line.unit, payoff.is_digital() ? max_digital_unit : math::infinity);
+        }
+        Contour contour = contour_on(line, payoff, share * contour_share * tolerance_ * paid);
         if (std::isnan(contour.cut())) return contour;
         throw InputError(std::string(setup_.spec().name) +
                          ": cumulant_function crosses a branch cut of a logarithm or a root near p = 0.5 + " +
@@ -102,7 +114,8 @@ class Inversion {
 
     void by_contour(const Contour& contour, const Run& run, const Planes& out) const {
         const Line& line = contour.line();
-        const Residues residues = residues_of(run.payoff, line.shift);
+        const bool normal = transform_.normal_deviation > 0.0;
+        const Residues residues = normal ? Residues{} : residues_of(run.payoff, line.shift);
         const double sign = run.payoff.below && !run.payoff.is_vanilla() ? -discount_ : discount_;
         const double k_error = logarithmic() ? epsilon : 0.0;
         Lane integrals[max_planes];
@@ -118,13 +131,18 @@ class Inversion {
             const double factor = run.payoff.is_density() ? 1.0 : sign;
             const Lane fixed = residues.constant + residues.strike * strike;
             for (std::size_t j = 0; j <= sensitivities_; ++j) {
-                const Lane residue = residues.mean * means_[j] + (j == 0 ? fixed : Lane{});
+                const Lane residue = normal ? normal_part(run.payoff, strike, j)
+                                            : residues.mean * means_[j] + (j == 0 ? fixed : Lane{});
                 math::store_partial(out.values + j * out.stride + i,
                                     factor * scaled(integrals[j]) + discount_ * residue, left);
             }
             const Lane share = epsilon * (2.0 + std::abs(line.level)) +
                                std::abs(line.shift) * (k_error + epsilon * math::abs(k));
+            const Lane exposure = run.payoff.is_density()   ? line.shift * line.shift / strike
+                                  : run.payoff.is_digital() ? math::broadcast(1.0)
+                                                            : math::max(strike, means_[0]);
             const Lane error = scaled(off + share * math::abs(integrals[0])) +
+                               (line.left_out > 0.0 ? line.left_out * exposure : Lane{}) +
                                std::abs(residues.mean) * mean_error_ + 2 * epsilon * math::abs(fixed);
             math::store_partial(out.error + i, std::abs(factor) * error, left);
         }
@@ -134,25 +152,47 @@ class Inversion {
     /// or above `relative` times their price.
     template <class Allowed>
     void refine(const Run& run, const Planes& out, Allowed allowed, double relative) {
+        // A grid's error grows with the root of the strike, which a finer one mends at no risk.
+        for (double share = grid_ratio; transform_.on_a_grid && share >= least_grid_share;
+             share *= grid_ratio) {
+            std::vector<Choice> far;
+            for (std::size_t i = 0; i < run.size(); ++i) {
+                const double excess = out.error[i] / allowed(run.strikes[i]);
+                if (excess > 1.0 && excess < 1.0 / least_grid_share) far.push_back({{}, i});
+            }
+            if (!far.empty()) reprice(far, central_contour(run.payoff, share), run, out);
+        }
+        transform_.one_off = true;
         std::vector<Choice> choices;
         for (std::size_t i = 0; i < run.size(); ++i) {
             const double error = out.error[i];
             if (error <= allowed(run.strikes[i]) && !(error > relative * std::abs(out.values[i]))) continue;
-            choices.push_back({best_line(run.payoff, abscissa(run.strikes[i])), i});
+            const Line line = best_line(run.payoff, abscissa(run.strikes[i]));
+            if (!transform_.on_a_grid || line.left_out > 0.0) choices.push_back({line, i});
         }
         std::sort(choices.begin(), choices.end(),
                   [](const Choice& a, const Choice& b) { return a.line.shift < b.line.shift; });
         for (auto first = choices.begin(); first != choices.end();) {
             const auto last = std::find_if(
                 first, choices.end(), [&](const Choice& c) { return c.line.shift != first->line.shift; });
-            reprice({first, last}, run, out);
+            const double tolerance = transform_.on_a_grid
+                                         ? tail_on_a_grid
+                                         : std::min(costly() ? 10.0 * transform_.accuracy : refined_tolerance,
+                                                    contour_share * tolerance_);
+            reprice({first, last}, contour_on(first->line, run.payoff, tolerance), run, out);
             first = last;
         }
+        transform_.one_off = false;
     }
 
   private:
-    // Shares of the tolerance for the differential equations, and for a contour's many panels.
-    static constexpr double flow_share = 0.01, contour_share = 0.125;
+    // The share of the tolerance for each of a contour's many panels.
+    static constexpr double contour_share = 0.125;
+    // A transform on a grid is refined by this ratio down to this share of the tolerance, and has six digits
+    // on a far line.
+    static constexpr double grid_ratio = 1.0 / 16, least_grid_share = 1.0 / 4096, tail_on_a_grid = 1e-6;
+    // A digital's error grows as its strike falls, so it does not take all that a large spot allows.
+    static constexpr double max_digital_unit = 30.0;
     // Below this the trapezoid rule's closed-form term cancels too many digits.
     static constexpr double finest_trapezoid = 1e-12;
     static constexpr double refined_tolerance = 1e-13;
@@ -172,11 +212,14 @@ class Inversion {
     void centre_on_forward() {
         const double forward = transform_.inputs().forward(setup_.spec().growth);
         std::fill_n(means_, sensitivities_ + 1, 0.0);
-        means_[0] = reach_ = forward;
-        mean_error_ = 2 * epsilon * forward;
+        means_[0] = forward - transform_.floor;
+        reach_ = logarithmic() ? means_[0] : transform_.normal_deviation;
+        mean_error_ = 2 * epsilon * std::abs(means_[0]);
+        for (std::size_t j = 0; j < std::min(sensitivities_, setup_.parameters().size()); ++j)
+            means_[j + 1] = -transform_.floor_slopes[j];
         if (sensitivities_ <= setup_.parameters().size()) return;
         double* const market = means_ + 1 + setup_.parameters().size();
-        market[by_spot] = forward / setup_.market().spot;
+        market[by_spot] = setup_.spec().growth == Growth::carry ? forward / setup_.market().spot : 1.0;
         market[by_rate] = forward * transform_.growth_time();
         market[by_dividend] = -market[by_rate];
         market[by_expiry] = forward * transform_.growth_rate();
@@ -196,6 +239,23 @@ class Inversion {
         mean_error_ = 2.0 * transform_.accuracy * reach_;
     }
 
+    /// The undiscounted value, or sensitivity `j`, under the normal law that the transform leaves out.
+    Lane normal_part(Payoff payoff, Lane strike, std::size_t j) const {
+        const double deviation = transform_.normal_deviation, side = payoff.side();
+        const std::size_t first = 1 + setup_.parameters().size();
+        const int in_spot = j == 0 ? 0 : j == first + by_spot ? 1 : j == first + by_spot_twice ? 2 : -1;
+        if (in_spot < 0) return Lane{};
+        const Lane z =
+            math::clamp((means_[0] - strike) / deviation, -max_standardised_strike, max_standardised_strike);
+        const Lane density = math::normal_pdf(z), probability = math::normal_cdf(side * z, density);
+        if (payoff.is_density()) return density / deviation / discount_;
+        // A call, and its derivatives in the spot. A digital call is the first of them.
+        const Lane derivatives[] = {side * (means_[0] - strike) * probability + deviation * density,
+                                    side * probability, density / deviation,
+                                    -z * density / (deviation * deviation)};
+        return payoff.is_vanilla() ? derivatives[in_spot] : side * derivatives[in_spot + 1];
+    }
+
     Contour contour_on(const Line& line, Payoff payoff, double tolerance) {
         const double horizon =
             costly() && !transform_.may_revive ? costly_horizon * line.width : math::infinity;
@@ -204,10 +264,13 @@ class Inversion {
 
     Line central_line() {
         if (logarithmic()) return {.shift = 0.5, .level = 0.0, .width = 1.0};
+        if (transform_.on_a_grid) return {.shift = 0.0, .level = 0.0, .width = transform_.first_width()};
         // Near enough to the pole that exp(-shift k) stays small well above the mean, and left of it, where a
         // level with a floor has all its moments.
         constexpr int max_halvings = 12;
-        double shift = -0.25 / reach_;
+        // Rounded up, so that most expiries have the same line, and share their equations' solutions.
+        const double usual = 1.5 * setup_.scale();
+        double shift = -0.25 / (costly() ? usual * std::exp2(std::ceil(std::log2(reach_ / usual))) : reach_);
         Block points, cumulant;
         for (int n = 0; !std::isfinite(setup_.lowest()) &&
                         !moments_exist(transform_, 0.0, 2.0 * shift, points, cumulant);
@@ -251,7 +314,8 @@ class Inversion {
         if (lines.empty()) {
             lines.push_back(central_line());
             const double stride = logarithmic() ? 1.0 : 1.0 / reach_;
-            add_lines(transform_, logarithmic() ? 0.5 : 0.0, right ? stride : -stride, own, lines);
+            if (!transform_.add_own_lines(right, lines))
+                add_lines(transform_, logarithmic() ? 0.5 : 0.0, right ? stride : -stride, own, lines);
         }
         const auto chernoff = [&](const Line& line) {
             double bound = line.level - line.shift * k;
@@ -263,14 +327,12 @@ class Inversion {
     }
 
     /// Prices options that share a line on it, and keeps the results that improve on the old and agree.
-    void reprice(std::span<const Choice> choices, const Run& run, const Planes& out) {
+    void reprice(std::span<const Choice> choices, const Contour& contour, const Run& run, const Planes& out) {
         const std::size_t n = choices.size();
         std::vector<double> scratch((sensitivities_ + 3) * n);
         double *const strikes = scratch.data(), *const error = strikes + n, *const values = error + n;
         for (std::size_t i = 0; i < n; ++i) strikes[i] = run.strikes[choices[i].index];
-        const double tolerance =
-            std::min(costly() ? 10.0 * transform_.accuracy : refined_tolerance, contour_share * tolerance_);
-        const Contour contour = contour_on(choices[0].line, run.payoff, tolerance);
+
         by_contour(contour, run.at({strikes, n}), {values, n, error});
         for (std::size_t i = 0; i < n; ++i) {
             const std::size_t at = choices[i].index;
@@ -282,9 +344,9 @@ class Inversion {
                 continue;
             }
             // A pole that a parameter at zero has switched off, such as that of jumps with no intensity, is
-            // still in the
-            // derivative by that parameter. A line beyond it misses its residue, and the central one does
-            // not.
+            // still in the derivative by that parameter. A line beyond it misses its residue, and the central
+            // one does not.
+
             constexpr double sensitivity_ratio = 1e3;
             for (std::size_t j = 0; j <= sensitivities_; ++j) {
                 double& kept = out.values[j * out.stride + at];
@@ -297,7 +359,7 @@ class Inversion {
     }
 
     const Setup& setup_;
-    ModelTransform transform_;
+    MarketTransform& transform_;
     std::size_t sensitivities_;
     double discount_, tolerance_ = 0.0;
     /// The mean of the underlying and its sensitivities, and how large the underlying is likely to be.

@@ -2,47 +2,28 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <optional>
 #include <span>
 
 #include "charlier/methods/fourier/complex_formula.hpp"
-#include "charlier/methods/fourier/flow.hpp"
+#include "charlier/methods/fourier/flow_bands.hpp"
+#include "charlier/methods/fourier/market_transform.hpp"
 #include "charlier/methods/fourier/riccati.hpp"
-#include "charlier/methods/fourier/transform.hpp"
 #include "charlier/model/setup.hpp"
 
 namespace charlier::methods::fourier::inline CHARLIER_ISA {
 
-class ModelTransform final : public Transform {
+class ModelTransform final : public MarketTransform {
   public:
     /// `tolerance` is for differential equations, if there are any.
-    ModelTransform(const Setup& setup, const Recipe& recipe, double expiry, double tolerance)
-        : setup_(setup),
-          recipe_(recipe),
-          inputs_(setup.inputs(expiry)),
-          logarithmic_(recipe.flag("traits")),
-          exponent_(recipe, "exponent", inputs_) {
-        may_revive = recipe.flag("traits", 1);
-        may_jump = recipe.flag("traits", 2);
+    ModelTransform(const Setup& setup, const Recipe& recipe, const FlowBands& bands, double expiry,
+                   double tolerance)
+        : MarketTransform(setup, recipe, expiry), bands_(bands), exponent_(recipe, "exponent", inputs_) {
         costly = exponent_.extra_count() > 0;
         if (costly) accuracy = std::max(tolerance, finest_flow);
     }
-
-    /// Whether Y is log(S / F).
-    bool logarithmic() const { return logarithmic_; }
-    const Inputs<double>& inputs() const { return inputs_; }
-
-    /// The derivative of a traded asset's log forward in the expiry.
-    double growth_rate() const {
-        const Market& market = setup_.market();
-        return carries()
-                   ? market.rate.forward_rate(inputs_.expiry) - market.dividend.forward_rate(inputs_.expiry)
-                   : 0.0;
-    }
-
-    /// The same in the rate.
-    double growth_time() const { return carries() ? inputs_.expiry : 0.0; }
 
     void evaluate(const Block& points, Block& cumulant, std::span<Block> factors) override {
         const bool differentiated = !factors.empty();
@@ -62,15 +43,17 @@ class ModelTransform final : public Transform {
         gradient_->finish();
         const std::size_t count = inputs_.parameter_count;
         for (std::size_t j = 0; j < count; ++j) factors[j] = gradient_->output(j);
-        if (factors.size() > count) market_factors(points, factors.subspan(count));
+        if (factors.size() == count) return;
+        market_factors(points, factors.subspan(count), [&](std::size_t i) {
+            const auto part = [&](std::size_t j) { return gradient_->output(count + j)[i]; };
+            return Slopes{part(0), part(1), part(2), part(3), part(4)};
+        });
     }
 
   private:
     // Extrapolation magnifies rounding to about this.
     static constexpr double finest_flow = 1e-14;
     static constexpr std::size_t outputs_per_factor = 6, seeds_per_factor = 5;
-
-    bool carries() const { return setup_.spec().growth == Growth::carry; }
 
     void add_factor(std::size_t n, Block& cumulant, bool differentiated) {
         const auto part = [&](std::size_t j) -> const Block& {
@@ -94,43 +77,38 @@ class ModelTransform final : public Transform {
         if (!breaks_) breaks_ = breaks_in_time(setup_, inputs_.expiry);
         if (!flow) flow.emplace(recipe_, differentiated ? "tangent" : "flow", inputs_, *breaks_);
         // A level's loadings are in proportion to p while it is small, and a log price's to the time.
-        const double floor =
-            logarithmic_ ? 0.1 * std::min(inputs_.expiry, 1.0)
+        const double least =
+            logarithmic_ ? 0.1
                          : std::min({std::hypot(points.re[0], points.im[0]), 1.0 / setup_.scale(), 1.0});
-        const std::span<const Block> state =
-            flow->solve(points, logarithmic_ ? Block{} : points, accuracy, floor);
-        if (state.empty()) return false;
+        const Block start = logarithmic_ ? Block{} : points;
+        if (one_off || flow->timed() || !interpolate(*flow, points, start, least, differentiated)) {
+            flow->begin(points, start, accuracy,
+                        logarithmic_ ? least * std::min(inputs_.expiry, 1.0) : least);
+            if (!flow->advance_to_expiry()) return false;
+        }
+        const std::span<const Block> state = flow->state();
         for (std::size_t n = 0; n < exponent_.extra_count(); ++n) exponent_.extra(n) = state[n];
         for (std::size_t n = 0; differentiated && n < state.size(); ++n) gradient_->extra(n) = state[n];
         exponent_.finish();
         return true;
     }
 
-    /// For a log price, the cumulant function of log S is K + p log F.
-    void market_factors(const Block& points, std::span<Block> factors) const {
-        const auto part = [&](std::size_t j) -> const Block& {
-            return gradient_->output(inputs_.parameter_count + j);
-        };
-        const Block &spot = part(0), &rate = part(1), &dividend = part(2), &expiry = part(3),
-                    &curvature = part(4);
-        const double rate_slope = setup_.market().rate.slope(inputs_.expiry);
-        const double dividend_slope = setup_.market().dividend.slope(inputs_.expiry);
-        const double per_spot = logarithmic_ ? 1.0 / inputs_.spot() : 0.0, growth = growth_rate();
-        for (std::size_t i = 0; i < block_size; i += lane_width) {
-            const Complex p = logarithmic_ ? points[i] : Complex{}, slope = spot[i] + per_spot * p;
-            factors[by_spot].set(i, slope);
-            factors[by_spot_twice].set(i, slope * slope + curvature[i] - per_spot * per_spot * p);
-            factors[by_rate].set(i, rate[i] + growth_time() * p);
-            factors[by_dividend].set(i, dividend[i] - growth_time() * p);
-            factors[by_expiry].set(
-                i, expiry[i] + rate_slope * rate[i] + dividend_slope * dividend[i] + growth * p);
-        }
+    /// Leaves the state at the expiry in the flow, if the band's solution gives it well enough.
+    bool interpolate(Flow& flow, const Block& points, const Block& start, double least, bool differentiated) {
+        // Accuracies are rounded down to a power of this, so that expiries which want nearly the same one
+        // share it.
+        constexpr int bits = 5;
+        const double tolerance =
+            std::max(std::ldexp(1.0, -((bits - 1 - std::ilogb(accuracy)) / bits * bits)), finest_flow);
+        if (!interpolation_) interpolation_.emplace(inputs_.expiry);
+        const FlowBands::Key key{points.re[0], points.im[0],   points.im[block_size - 1],
+                                 tolerance,    differentiated, interpolation_->band};
+        const auto kept = bands_.solution(key, flow, points, start, least);
+        return !kept->empty() && (*interpolation_)(*kept, flow.state(), flow.judged(), accuracy, least);
     }
 
-    const Setup& setup_;
-    const Recipe& recipe_;
-    Inputs<double> inputs_;
-    bool logarithmic_;
+    const FlowBands& bands_;
+    std::optional<BandInterpolation> interpolation_;
     ComplexFormula exponent_;
     std::optional<ComplexFormula> gradient_;
     std::optional<Breaks> breaks_;

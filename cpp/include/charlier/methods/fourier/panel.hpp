@@ -36,12 +36,12 @@ inline double interpolation_error(const Block& series, double mass) {
 }
 
 /// The integral of the modulus beyond a panel, if it goes on falling like a power of u, and no faster
-/// than a call's payoff alone makes it.
-inline double tail_beyond(const Block& values, const Block& points, double radius) {
+/// than a call's payoff alone makes it. What has `faded` into a grid's noise counts as falling just so.
+inline double tail_beyond(const Block& values, const Block& points, double radius, bool faded) {
     constexpr std::size_t middle = block_size / 2, last = block_size - 1;
     const double inner = std::hypot(values.re[middle], values.im[middle]);
     const double outer = std::hypot(values.re[last], values.im[last]);
-    if (outer == 0.0) return 0.0;
+    if (outer == 0.0 || faded) return outer / radius * points.im[last];
     const double power = math::log(inner / outer) / math::log(points.im[last] / points.im[middle]);
     return power > 1.0 ? outer / radius * points.im[last] / std::min(power - 1.0, 1.0) : math::infinity;
 }

@@ -23,6 +23,29 @@ enum MarketSensitivity : std::size_t {
 
 inline constexpr std::size_t max_sensitivities = max_parameters + market_sensitivities;
 
+/// A vertical line inside the strip where the moments are finite.
+struct Line {
+    double shift;
+    /// K(shift), or near it. It is taken out of the integrand, which then neither overflows nor underflows.
+    double level;
+    /// The length of the first panel: a few times the distance to the nearest singularity.
+    double width;
+    /// For a transform that is solved on a grid: the size that a tolerance is a share of, if not the
+    /// integrand's own; and the probability of the paths that were left out so that the moments exist.
+    double unit = 0.0, left_out = 0.0;
+};
+
+/// How well exp K is wanted at a block of points, and how well it was found. Only a transform on a grid uses
+/// this.
+struct Effort {
+    /// The error at point i counts `weights[i] * exp(-level)` times in a sum that should be below `allowed`.
+    double weights[block_size], level, allowed;
+    /// That sum.
+    double error = 0.0;
+    /// Whether exp K has fallen by the last point to where it cannot be told from zero.
+    bool faded = false;
+};
+
 /// K(p) = log E[exp(p Y)], where Y is log(S / F) for a traded asset and the underlying itself otherwise.
 class Transform {
   public:
@@ -38,6 +61,9 @@ class Transform {
     bool may_jump = false;
     /// Whether each evaluation solves differential equations.
     bool costly = false;
+    /// Whether they are solved on a grid, whose error is no share of exp K. The caller then sets `effort`.
+    bool on_a_grid = false;
+    Effort effort;
 
   protected:
     ~Transform() = default;

@@ -1,0 +1,184 @@
+// The solutions of one model's reduced equation, kept by band of expiries, block of points and level of
+// refinement.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "charlier/methods/band.hpp"
+#include "charlier/methods/cache.hpp"
+#include "charlier/methods/fourier/complex_formula.hpp"
+#include "charlier/methods/fourier/reduced_solver.hpp"
+#include "charlier/methods/interrupt.hpp"
+
+namespace charlier::methods::fourier::inline CHARLIER_ISA {
+
+/// What a solution is for.
+struct Request {
+    /// A block is known by its first point and the frequency of its last.
+    double shift, lowest, highest;
+    /// Each level has half as many cells again as the last, a longer grid and more terms.
+    int level;
+    bool differentiated;
+    /// For a line far from the poles: the paths that are left out have probability exp(-depth), and the
+    /// cumulant function at `shift` is about `growth` T. The depth is zero on the central line.
+    double depth = 0.0, growth = 0.0;
+
+    bool operator==(const Request&) const = default;
+};
+
+struct ReducedSolution {
+    /// The planes are nodes, or else the value at one state and, if differentiated, its two derivatives in y.
+    Terms terms;
+    Spacing spacing;
+    /// The g of the series, and the rate that was taken out.
+    double step;
+    Block rate;
+
+    /// From nodes to one state, `offset` from the grid's own today.
+    CHARLIER_OUTLINE ReducedSolution at(double offset, bool differentiated) const {
+        const Jet place = spacing.place(Jet(offset, 1.0));
+        auto weights =
+            taylor_weights<3, stencil_size>(place.value - static_cast<double>(spacing.first_near()));
+        for (std::size_t n = 0; n < stencil_size; ++n) {
+            weights[2][n] = 2.0 * weights[2][n] * place.first * place.first + weights[1][n] * place.second;
+            weights[1][n] *= place.first;
+        }
+        // The fields' own derivatives in the state are not needed, so each has only its first plane set.
+        ReducedSolution result{Terms(terms.fields(), differentiated ? 3 : 1, terms.count()), spacing, step,
+                               rate};
+        for (std::size_t field = 0; field < terms.fields(); ++field) {
+            for (std::size_t plane = 0; plane < (field == 0 ? result.terms.planes() : 1); ++plane) {
+                const Block* const from = terms.row(field, 0);
+                for (std::size_t k = 0; k < terms.count(); ++k) {
+                    result.terms.row(field, plane)[k].fill([&](std::size_t i) {
+                        Complex sum;
+                        CHARLIER_UNROLL
+                        for (std::size_t n = 0; n < stencil_size; ++n)
+                            sum = fma(weights[plane][n], from[n * terms.count() + k][i], sum);
+                        return sum;
+                    });
+                }
+            }
+        }
+        return result;
+    }
+};
+
+/// The solutions for expiries up to `longest`. Safe to share between threads.
+class Stretch {
+  public:
+    static constexpr int max_level = 8;
+
+    /// `lender` has the same equation, at another state today. It may be null.
+    Stretch(const Setup& setup, const Recipe& recipe, double longest,
+            std::shared_ptr<const Stretch> lender = nullptr)
+        : recipe_(recipe), longest_(longest), lender_(std::move(lender)) {
+        // Two cells of the level that a tolerance of 1e-8 takes. Further off, the nodes about today would not
+        // reach.
+        constexpr double max_offset = 0.12;
+        double today[2];
+        recipe.formula("today")(setup.inputs(0.0).data(), +today);
+        offset_ = lender_ != nullptr ? lender_->equation().offset(today[0]) : 0.0;
+        if (lender_ != nullptr && !(std::abs(offset_) <= max_offset * lender_->equation().scale()))
+            lender_ = nullptr, offset_ = 0.0;
+        if (lender_ == nullptr) equation_.emplace(setup, recipe, longest);
+    }
+
+    const ReducedEquation& equation() const { return lender_ != nullptr ? lender_->equation() : *equation_; }
+
+    /// At today's state.
+    std::shared_ptr<const ReducedSolution> solution(const Request& request, const Block& points) const {
+        if (lender_ != nullptr && offset_ == 0.0) return lender_->solution(request, points);
+        return here_.get(request, [&] {
+            if (lender_ == nullptr) return solve(request, points).at(0.0, request.differentiated);
+            const auto nodes = lender_->nearby_.get(request, [&] { return lender_->solve(request, points); });
+            return nodes->at(offset_, request.differentiated);
+        });
+    }
+
+  private:
+    // The coarsest grid, and how each level changes it. Cells, depth and terms each divide their error by
+    // about ten.
+    static constexpr double first_fineness = 4.5, refinement = 1.5, first_depth = 10.5, deepening = 2.5;
+    static constexpr std::size_t first_terms = 17, more_terms = 4;
+    static_assert(first_terms + max_level * more_terms <= ExponentialSeries::max_terms);
+    // A usual contour has 25 solutions. Each is 10 kB, or 70 kB with its nodes.
+    static constexpr std::size_t capacity = 96;
+
+    CHARLIER_OUTLINE ReducedSolution solve(const Request& request, const Block& points) const {
+        InterruptScope::check();
+        const bool central = request.depth == 0.0, logarithmic = recipe_.flag("traits");
+        const ReducedEquation::Ends ends =
+            central ? equation_->ends(first_depth + deepening * request.level, request.shift,
+                                      0.5 * request.shift * (1.0 - request.shift), request.lowest)
+                    : equation_->ends(request.depth, std::clamp(request.shift, 0.0, 1.0), 0.0, 0.0);
+        const ReducedGrid grid(*equation_, ends, first_fineness * std::pow(refinement, request.level));
+        const std::size_t terms = first_terms + more_terms * static_cast<std::size_t>(request.level);
+        const double step = ExponentialSeries::step(longest_, terms);
+
+        Frequencies at{points, {}, {}, {}, {}};
+        at.diffusion.fill(
+            [&](std::size_t i) { return 0.5 * (points[i] * ((logarithmic ? -1.0 : 0.0) + points[i])); });
+        if (recipe_.flag("reduced", 1)) {
+            ComplexFormula jumps(recipe_, "exponent", equation_->inputs());
+            jumps.set_points(points);
+            at.jumps = jumps.output(0);
+            for (std::size_t n = 1; n < jumps.output_count(); ++n) at.jump_slopes.push_back(jumps.output(n));
+        }
+        // The series converges fastest for a solution that neither turns nor grows. The jumps that every
+        // state has come out exactly. Far from the poles so does the tangent of a normal law's cumulant
+        // function.
+        const double* const intensities = &grid.coefficients().values[Coefficients::intensity * grid.size()];
+        const double least = *std::min_element(intensities, intensities + grid.size());
+        at.rate.fill([&](std::size_t i) {
+            if (central) return least * at.jumps[i];
+            return Complex{math::broadcast(request.growth),
+                           2.0 * request.growth / (request.shift - 0.5) * points[i].im};
+        });
+        return {ReducedSolver(*equation_, grid, terms, step, request.differentiated, !central).solve(at),
+                grid.spacing, step, at.rate};
+    }
+
+    const Recipe& recipe_;
+    double longest_, offset_;
+    std::shared_ptr<const Stretch> lender_;
+    std::optional<ReducedEquation> equation_;
+    Cache<Request, ReducedSolution> here_{capacity}, nearby_{capacity};
+};
+
+/// An engine's stretches, one a band. Safe to share between threads.
+class ReducedSolutions {
+  public:
+    /// The setup must outlive this.
+    ReducedSolutions(const Setup& setup, const Recipe& recipe) : setup_(setup), recipe_(recipe) {}
+
+    /// Takes solutions from another, which outlives this, if only today's state differs.
+    void borrow_from(const ReducedSolutions& other) {
+        const Inputs<double> own = setup_.inputs(0.0), theirs = other.setup_.inputs(0.0);
+        for (std::size_t n = 0; n < own.size(); ++n) {
+            if (recipe_.flag("reads", n) && own.values[n] != theirs.values[n]) return;
+        }
+        lender_ = &other;
+    }
+
+    std::shared_ptr<const Stretch> stretch(Band band) const {
+        return *stretches_.get(band, [&] {
+            return std::make_shared<const Stretch>(setup_, recipe_, band.to,
+                                                   lender_ != nullptr ? lender_->stretch(band) : nullptr);
+        });
+    }
+
+  private:
+    const Setup& setup_;
+    const Recipe& recipe_;
+    const ReducedSolutions* lender_ = nullptr;
+    // From an hour to thirty years.
+    Cache<Band, std::shared_ptr<const Stretch>> stretches_{10};
+};
+
+}  // namespace charlier::methods::fourier::inline CHARLIER_ISA
