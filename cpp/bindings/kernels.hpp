@@ -13,6 +13,11 @@
 #include "charlier/methods/rows.hpp"
 #include "charlier/numerics/config.hpp"
 
+namespace charlier::smile {
+struct KnotGrid;
+struct SurfaceData;
+}  // namespace charlier::smile
+
 namespace charlier::bindings {
 
 using namespace batch;
@@ -42,6 +47,9 @@ struct GreekContracts {
     const Contracts* forward;
 };
 
+struct OpenSpline;
+struct OpenSurface;
+
 struct Kernels {
     std::array<EngineFactory, std::size(method_names)> engines;  ///< by MethodId
     Report (*run_batch)(const Engine&, Quantity, const Options&, const Results&, Interrupt);
@@ -55,6 +63,8 @@ struct Kernels {
     PriceRows (*printed_series)(MethodId, int factors);
     EngineFactory hermite_parts;
     std::vector<double> (*hermite_coefficients)(const Setup&, std::size_t count, std::size_t terms);
+    std::unique_ptr<OpenSurface> (*open_surface)(const smile::SurfaceData&);
+    std::unique_ptr<OpenSpline> (*open_spline)(const smile::KnotGrid&);
 };
 
 /// Those of the instruction set chosen at import.

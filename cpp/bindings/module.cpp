@@ -18,4 +18,5 @@ PYBIND11_MODULE(_core, module) {
     bind_kinds(module);
     bind_volatility(module);
     bind_smiles(module);
+    bind_surfaces(module);
 }

@@ -37,5 +37,6 @@ void bind_iterated(py::module_& module);
 void bind_kinds(py::module_& module);
 void bind_volatility(py::module_& module);
 void bind_smiles(py::module_& module);
+void bind_surfaces(py::module_& module);
 
 }  // namespace charlier::bindings

@@ -40,11 +40,13 @@ _LAZY = {
     "Chain": "market",
     "SVI": "smile",
     "Smile": "smile",
+    "Surface": "surface",
     "Fit": "calibration",
     "calibrate": "calibration",
     "define_model": "_user_models",
     "export_cpp": "_user_models",
     "fit_smile": "smile",
+    "fit_surface": "surface",
     "get_cmake_dir": "_headers",
     "get_include": "_headers",
     "hermite": "hermite",
@@ -53,6 +55,7 @@ _LAZY = {
     "load_model": "_model_files",
     "plot": "plot",
     "read_chain": "market",
+    "surface_from_json": "surface",
     "symbolic_term": "_symbolic",
 }
 
@@ -66,6 +69,7 @@ if TYPE_CHECKING:
     from .calibration import Fit, calibrate
     from .market import Chain, read_chain
     from .smile import SVI, Smile, fit_smile, levy_diagnostic
+    from .surface import Surface, fit_surface, surface_from_json
 else:
 
     def __getattr__(name: str) -> object:
@@ -109,6 +113,7 @@ __all__ = [
     "Pricer",
     "SmallTime",
     "Smile",
+    "Surface",
     "bachelier_greeks",
     "bachelier_price",
     "black_exercise_boundary",
@@ -118,6 +123,7 @@ __all__ = [
     "define_model",
     "export_cpp",
     "fit_smile",
+    "fit_surface",
     "get_cmake_dir",
     "get_include",
     "hermite",
@@ -130,6 +136,7 @@ __all__ = [
     "models",
     "read_chain",
     "simd_level",
+    "surface_from_json",
     "symbolic_term",
 ]
 __all__ += _generated_models.__all__

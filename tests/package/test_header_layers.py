@@ -71,4 +71,11 @@ def test_no_method_sees_the_names_of_the_kinds():
         f"black/{name}.hpp"
         for name in ("contracts", "options", "greeks", "american/valuer", "american/batch")
     }
-    assert naming == {"contract/kind.hpp", "batch/options.hpp", "batch/shared_engines.hpp", *in_black}
+    in_smile = {"smile/surface.hpp", "smile/surface_slice.hpp"}
+    assert naming == {
+        *in_smile,
+        "contract/kind.hpp",
+        "batch/options.hpp",
+        "batch/shared_engines.hpp",
+        *in_black,
+    }

@@ -14,7 +14,15 @@ from support.paths import ROOT
 LAYERS = {
     "charlier_codegen": ["emit", {"methods", "models"}, {"program", "declare"}, "symbols"],
     "charlier_codegen.methods": ["registry", set(DERIVATIONS), "common"],
-    "charlier": ["cli", "plot", {"calibration", "smile"}, "market", "_pricer", "_model", "_derived"],
+    "charlier": [
+        "cli",
+        "plot",
+        {"calibration", "smile", "surface"},
+        "market",
+        "_pricer",
+        "_model",
+        "_derived",
+    ],
 }
 NATIVE_IMPORT = re.compile(r"from (\.+|charlier) import _core(, _generated_models)?")
 

@@ -15,7 +15,7 @@ import charlier as ch
 from charlier import cli
 from support.paths import EXAMPLES
 
-SUBMODULES = ("calibration", "hermite", "iterated", "market", "plot", "smile", "volatility")
+SUBMODULES = ("calibration", "hermite", "iterated", "market", "plot", "smile", "surface", "volatility")
 CHAIN = str(EXAMPLES / "chain.csv")
 CEV = "--model cev sigma=2 beta=0.5"
 COMMANDS = (

@@ -19,6 +19,8 @@ Faults black_with_terms(black::american::Task, const OneOrMany<double>&, const S
                         std::size_t);
 std::unique_ptr<OpenBook> open_book(const Blueprint&, Quantity, const Results&, Interrupt);
 PriceRows printed_series(MethodId, int);
+std::unique_ptr<OpenSurface> open_surface(const smile::SurfaceData&);
+std::unique_ptr<OpenSpline> open_spline(const smile::KnotGrid&);
 
 extern constinit const Kernels table{.engines = {automatic, small_time, adjoint, hermite, cumulant, exact,
                                                  fourier, finite_difference, monte_carlo, hagan},
@@ -29,6 +31,8 @@ extern constinit const Kernels table{.engines = {automatic, small_time, adjoint,
                                      .open_book = open_book,
                                      .printed_series = printed_series,
                                      .hermite_parts = hermite_parts,
-                                     .hermite_coefficients = hermite_coefficients};
+                                     .hermite_coefficients = hermite_coefficients,
+                                     .open_surface = open_surface,
+                                     .open_spline = open_spline};
 
 }  // namespace charlier::bindings::CHARLIER_ISA
