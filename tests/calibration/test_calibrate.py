@@ -20,6 +20,9 @@ TRUE_MODELS = [
     (HESTON, 100),
     (ch.GarchDiffusion(v0=0.05, kappa=2.5, theta=0.03, xi=1.4, rho=-0.5), 100),
     (ch.SABR(alpha=0.9, beta=0.7, nu=0.6, rho=-0.4), 100),
+    (ch.Bachelier(sigma=12), 100),
+    (ch.NormalSABR(alpha=10, nu=0.5, rho=-0.3), 100),
+    (ch.ShiftedSABR(alpha=1.5, beta=0.5, nu=0.5, rho=-0.3, shift=20), 100),
     (ch.Merton(sigma=0.18, intensity=0.9, jump_mean=-0.15, jump_std=0.1), 100),
     (ch.Kou(sigma=0.14, intensity=2, p_up=0.25, eta_up=20, eta_down=9), 100),
     (
@@ -186,7 +189,7 @@ def test_a_series_is_used_only_in_its_range():
         ({"start": {"rho": -70}}, "rho"),
         ({"method": "exact"}, "does not apply"),
         ({"method": "monte_carlo"}, "noisy"),
-        ({"weights": "vega"}, "weights must be"),
+        ({"weights": "volume"}, "weights must be"),
         ({"weights": "spread"}, "needs bids and asks"),
         ({"weights": [1, 2]}, "36 quotes"),
         ({"weights": [-1] * 36}, "at least 0"),

@@ -311,3 +311,18 @@ def test_the_command_refuses_in_one_line(words, message, capsys):
     assert main(["smile", CHAIN, *words]) == 2
     printed = capsys.readouterr()
     assert not printed.out and message in printed.err and printed.err.count("\n") == 1
+
+
+def test_the_command_counts_the_slices_with_arbitrage(tmp_path, capsys):
+    k = np.linspace(-1.5, 1.5, 31)
+    vogt = ch.SVI(a=-0.041, b=0.1331, rho=0.306, m=0.3586, sigma=0.4153, expiry=1)
+    table = {
+        "strike": np.tile(np.exp(k), 2),
+        "days": np.repeat([365, 730], k.size),
+        "forward": 1,
+        "discount": 1,
+    }
+    vols = np.concatenate([vogt.implied_vol(k), np.full(k.size, 0.5)])
+    pd.DataFrame(table).assign(implied_vol=vols).to_csv(tmp_path / "quotes.csv", index=False)
+    assert main(["smile", str(tmp_path / "quotes.csv")]) == 0
+    assert "warning: 1 of 2 slices have butterfly arbitrage; `charlier surface`" in capsys.readouterr().err

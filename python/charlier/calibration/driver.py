@@ -16,6 +16,7 @@ from charlier._reports import SERIES, warn
 from charlier.calibration import arguments
 from charlier.calibration.comparison import better_of
 from charlier.calibration.fit import Fit, diagnose
+from charlier.calibration.influence import driving_quotes
 from charlier.calibration.search import NEGLIGIBLE, Outcome, Progress, Search, Tally, stages
 from charlier.calibration.space import Space
 from charlier.calibration.starts import suggested_values, summarise
@@ -36,6 +37,7 @@ def calibrate(
     method: Method | str = "auto",
     weights: str | ArrayLike | None = None,
     *,
+    window: tuple[float, float] | None = None,
     progress: Progress | None = None,
 ) -> Fit:
     """Fit a model to a chain's out-of-the-money quotes, by bounded least squares in implied vol.
@@ -47,7 +49,9 @@ def calibrate(
             The default start is tried as well, and the better fit is kept; `Fit.notes` says which.
         fixed: values to hold. A parameter with a default, such as `window`, is held unless it is in `start`.
         method: a named series is used only where its own error estimate is small.
-        weights: of the squared errors: "equal", "spread" (1 / spread in vol, squared), or one number a quote.
+        weights: of the squared errors: "equal", "spread" (1 / spread in vol, squared), "vega" (squared, which
+            fits prices to first order), or one number a quote.
+        window: fit only this range of at-the-money standard deviations of log(strike / forward), as (-4, 2).
         progress: called after each step with the number of evaluations and the rmse so far.
     """
     model_type = model_class(model, by_name=True)
@@ -71,11 +75,14 @@ def calibrate(
     quotes = QuoteArrays.of(chain.quotes, chain.slices)
     quotes = quotes.take(quotes.informative())
     weighting = arguments.quote_weights(weights, chain, quotes)
-    quotes, weighting = quotes.take(weighting > 0), weighting[weighting > 0]
+    deviations = arguments.deviations(chain, quotes)
+    is_fitted = (weighting > 0) & arguments.within(window, deviations)
+    quotes, weighting, deviations = quotes.take(is_fitted), weighting[is_fitted], deviations[is_fitted]
     if quotes.size < max(len(free), 1):
         raise InputError(
             f"{model_type.__name__} has {len(free)} free parameters, and there are {quotes.size} quotes "
-            "out of the money with a bid and a weight; hold some parameters with fixed="
+            f"out of the money with a bid and a weight{'' if window is None else ' within the window'}; "
+            "hold some parameters with fixed="
         )
     summary = summarise(quotes, chain.spot, model_unit(model_type, chain.spot))
     plan = stages(model_type, quotes, None if chosen == Auto() else chosen)
@@ -107,6 +114,8 @@ def calibrate(
         reasons += QuotePricer(model_type, puts, chain.spot).caveats(solution.trial.model, chosen)
     if reasons:
         warn(f"the fit of {model_type.__name__}: {'; '.join(reasons)}")
+    diagnosis = diagnose(space, solution.point, solution.trial.jacobian, solution.cost, quotes.size)
+    is_free = np.array([name not in diagnosis.at_bounds for name in space.free], dtype=bool)
     return Fit(
         model=solution.trial.model,
         rmse=rmse,
@@ -118,11 +127,11 @@ def calibrate(
         evaluations=tally.evaluations,
         method=chosen,
         chain=chain,
-        notes=notes,
+        notes=notes + driving_quotes(solution.trial, is_free, deviations, quotes.expiry),
         _future_errors=dict(
             zip(objective.futures.slice.tolist(), errors[quotes.size :].tolist(), strict=True)
         ),
-        **diagnose(space, solution.point, solution.trial.jacobian, solution.cost, quotes.size)._asdict(),
+        **diagnosis._asdict(),
     )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from charlier._arguments import Floats
 from charlier._methods import Method
 from charlier._model import Model
+from charlier._spreads import share_inside
 from charlier.calibration.space import Space
 from charlier.market import Chain
 
@@ -43,7 +44,7 @@ class Fit:
     chain: Chain
     _future_errors: dict[int, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    """If a start was given: whether the fit came from it or from the default start, and how the other did."""
+    """Which start the fit came from, if one was given; and whether far wings or the last days drive it."""
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -61,7 +62,15 @@ class Fit:
     def quotes(self) -> pd.DataFrame:
         """The quotes in the fit, with `model_vol` and `residual`."""
         quotes = self.chain.with_forwards().loc[self.residuals.index]
-        return quotes.assign(model_vol=quotes["implied_vol"] + self.residuals, residual=self.residuals)
+        return quotes.assign(
+            model_vol=quotes[self.chain.vol_columns[2]] + self.residuals, residual=self.residuals
+        )
+
+    @property
+    def inside_spread(self) -> float:
+        """The share of the quotes in the fit that the model prices between bid and ask. NaN with no spreads."""
+        quotes, (bid, ask, _) = self.quotes, self.chain.vol_columns
+        return share_inside(quotes["model_vol"], quotes[bid], quotes[ask])
 
     @property
     def forwards(self) -> pd.DataFrame:
@@ -78,6 +87,8 @@ class Fit:
         state = "converged" if self.converged else "did not converge"
         text = f"{type(self.model).__name__} {state}: "
         text += f"rmse {self.rmse:.4g} in vol on {len(self.residuals):,} quotes"
+        if not math.isnan(inside := self.inside_spread):
+            text += f", {math.floor(100 * inside)}% inside the spread"
         if self._future_errors:
             text += f", futures within {max(map(abs, self._future_errors.values())):.2%}"
         return "; ".join([text, *self.notes])

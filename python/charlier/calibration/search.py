@@ -91,7 +91,7 @@ def stages(model: type[Model], quotes: QuoteArrays, method: Method | None) -> li
     if "exact" in model.methods:
         return [Stage(Exact(), _EXACT_RESOLUTION)]
     if "fourier" in model.methods:
-        cheapest = float((black_prices(quotes.as_out_of_the_money()) / quotes.forward).min())
+        cheapest = float((black_prices(quotes.as_out_of_the_money()) / quotes.unit).min())
         tolerance = min(max(_PRICE_DIGITS * cheapest, _FINEST_TRANSFORM), Fourier().tol)
         return [Stage(Fourier(tol=tolerance), tolerance)]
     # A grid's errors fall with the price and a series' do not, so a grid gives better vols far from the money.

@@ -23,7 +23,7 @@ class ChainSummary(NamedTuple):
     last_forward: float
     least_strike: float
     greatest_strike: float
-    short_vol: float  # at the money
+    short_vol: float  # at the money; a normal vol is divided by `level`
     long_vol: float
     short_expiry: float
     skew: float  # -1 if low strikes have the higher vols, else 1
@@ -32,9 +32,14 @@ class ChainSummary(NamedTuple):
     def vol(self) -> float:
         return (self.short_vol + self.long_vol) / 2
 
+    @property
+    def level(self) -> float:
+        return abs(self.spot) or 1.0
+
 
 def summarise(quotes: QuoteArrays, spot: float, unit: float) -> ChainSummary:
-    moneyness = np.log(quotes.strike / quotes.forward)
+    moneyness = quotes.moneyness
+    per_level = 1 / (abs(spot) or 1.0) if quotes.is_normal else 1.0
     first, last = (np.flatnonzero(quotes.expiry == end) for end in (quotes.expiry.min(), quotes.expiry.max()))
     short, long = (rows[np.argmin(np.abs(moneyness[rows]))] for rows in (first, last))
     slope = (moneyness[last] - moneyness[last].mean()) @ quotes.vol[last]
@@ -43,8 +48,8 @@ def summarise(quotes: QuoteArrays, spot: float, unit: float) -> ChainSummary:
         last_forward=float(quotes.forward[long]) / unit,
         least_strike=float(quotes.strike.min()) / unit,
         greatest_strike=float(quotes.strike.max()) / unit,
-        short_vol=float(quotes.vol[short]),
-        long_vol=float(quotes.vol[long]),
+        short_vol=per_level * float(quotes.vol[short]),
+        long_vol=per_level * float(quotes.vol[long]),
         short_expiry=float(quotes.expiry[short]),
         skew=1.0 if slope > 0 else -1.0,
     )
@@ -82,11 +87,28 @@ def _heston(chain: ChainSummary, known: Values) -> Values:
 
 
 def _cev(chain: ChainSummary, known: Values) -> Values:
-    return {"sigma": chain.vol * chain.spot ** (1 - known["beta"])}
+    return {"sigma": chain.vol * chain.level ** (1 - known["beta"])}
 
 
 def _sabr(chain: ChainSummary, known: Values) -> Values:
-    return {"alpha": chain.short_vol * chain.spot ** (1 - known["beta"]), "rho": 0.3 * chain.skew}
+    return {"alpha": chain.short_vol * chain.level ** (1 - known["beta"]), "rho": 0.3 * chain.skew}
+
+
+def _bachelier(chain: ChainSummary, _: Values) -> Values:
+    return {"sigma": chain.vol * chain.level}
+
+
+def _normal_sabr(chain: ChainSummary, _: Values) -> Values:
+    return {"alpha": chain.short_vol * chain.level, "rho": 0.3 * chain.skew}
+
+
+def _shifted_sabr(chain: ChainSummary, known: Values) -> Values:
+    """The shift must lift the spot and every strike above zero, and be in the chain's units."""
+    lowest, shift = min(chain.least_strike, chain.spot), known["shift"]
+    if not -lowest < shift < 10 * max(chain.level, chain.greatest_strike, -lowest):
+        shift = max(-2 * lowest, chain.level)
+    alpha = chain.short_vol * chain.level / (chain.spot + shift) ** known["beta"]
+    return {"alpha": alpha, "rho": 0.3 * chain.skew, "shift": shift}
 
 
 def _quadratic_volatility(chain: ChainSummary, _: Values) -> Values:
@@ -142,6 +164,9 @@ _RULES: Mapping[str, Rule] = {
     "Bates": _heston,
     "GarchDiffusion": _stochastic_variance,
     "SABR": _sabr,
+    "Bachelier": _bachelier,
+    "NormalSABR": _normal_sabr,
+    "ShiftedSABR": _shifted_sabr,
     "Merton": _with_jumps,
     "Kou": _with_jumps,
     "Hawkes": _with_jumps,

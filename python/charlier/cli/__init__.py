@@ -9,11 +9,19 @@ import typer
 
 import charlier
 from charlier._errors import InputError
-from charlier.cli import calibrate, export, models, price, smile, vols
+from charlier.cli import calibrate, export, models, price, smile, surface, vols
 from charlier.cli.options import with_option_groups
 from charlier.cli.output import as_flags, remarks, tell
 
-_COMMANDS = (models.models, price.price, vols.vols, smile.smile, calibrate.calibrate, export.export)
+_COMMANDS = (
+    models.models,
+    price.price,
+    vols.vols,
+    smile.smile,
+    surface.surface,
+    calibrate.calibrate,
+    export.export,
+)
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 

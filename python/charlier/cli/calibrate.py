@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -21,6 +22,7 @@ from charlier.cli.output import (
     write_picture,
     write_text,
 )
+from charlier.cli.smile import Window, check_window
 
 if TYPE_CHECKING:
     from charlier.calibration import Fit
@@ -42,6 +44,13 @@ def _progress_bar(name: str) -> Iterator[Callable[[int, float], None] | None]:
         yield lambda step, rmse: bar.update(task, description=f"Fitting {name}: step {step}, rmse {rmse:.5f}")
 
 
+def _with_flags(note: str) -> str:
+    """The arguments that a fit's notes recommend, as this command spells them."""
+    note = re.sub(r"window=\((\S+), (\S+)\)", r"--window \1 \2", note)
+    note = re.sub(r"chain\.select\(min_expiry=(\S+)\)", r"--min-expiry \1", note)
+    return re.sub(r'weights="(\w+)"', r"--weights \1", note)
+
+
 def _document(fit: "Fit") -> dict[str, object]:
     """The saved model with the report of its fit beside it, so that `--model` reads this too."""
     report = {
@@ -52,7 +61,8 @@ def _document(fit: "Fit") -> dict[str, object]:
         "fixed": fit.fixed,
         "at_bounds": fit.at_bounds,
         "unidentified": fit.unidentified,
-        "notes": fit.notes,
+        "notes": [_with_flags(note) for note in fit.notes],
+        "inside_spread": fit.inside_spread,
     }
     return {**json.loads(fit.model.to_json()), **report}
 
@@ -68,7 +78,10 @@ def calibrate(
         list[str] | None,
         typer.Option("--fix", "--fixed", metavar="NAME=VALUE", help="Hold a parameter fixed."),
     ] = None,
-    weights: Annotated[str, typer.Option(help="equal, or spread to favour tight quotes.")] = "equal",
+    weights: Annotated[
+        str, typer.Option(help="equal, spread to favour tight quotes, or vega to favour the money.")
+    ] = "equal",
+    window: Window = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save the model, for --model.")
     ] = None,
@@ -85,6 +98,7 @@ def calibrate(
     check_target(output, file, model if model.lower().endswith(".toml") else None)
     Output(residuals).check(file, model)
     check_picture(plot, file)
+    check_window(window)
     model_class, saved = find_model(model)
     fixed = parameter_values(",".join(fix).split(",") if fix else [])
     for name, value in saved.items():
@@ -92,7 +106,9 @@ def calibrate(
             (fixed if name in model_class._info.defaults else start)[name] = value
     chosen, chain = method.build(), reading.read(file)
     with _progress_bar(model_class.__name__) as progress:
-        fit = charlier.calibrate(model_class, chain, start, fixed, chosen, weights, progress=progress)
+        fit = charlier.calibrate(
+            model_class, chain, start, fixed, chosen, weights, window=window, progress=progress
+        )
 
     if output:
         write_text(fit.model.to_json() + "\n", output)
@@ -103,6 +119,6 @@ def calibrate(
 
         write_picture(smiles(chain, fit), plot)
     Output(as_json=as_json).show(fit.parameters.reset_index(), _document(fit))
-    remarks.append(fit.summary)
+    remarks.append(_with_flags(fit.summary))
     if not fit.converged:
         raise typer.Exit(_NOT_CONVERGED)

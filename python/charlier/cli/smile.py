@@ -7,6 +7,7 @@ import numpy as np
 import typer
 
 from charlier._errors import InputError
+from charlier._spreads import share_inside
 from charlier.cli.options import ChainFile, ChainOptions, PlotFile
 from charlier.cli.output import Output, check_picture, remarks, write_picture
 
@@ -17,6 +18,19 @@ if TYPE_CHECKING:
 
 # In at-the-money standard deviations. Quotes further out cost a tick or two, so their vols are mostly noise.
 _FAR_WING = 6
+
+
+Window = Annotated[
+    tuple[float, float] | None,
+    typer.Option(
+        metavar="LOW HIGH", help="Fit only this range of at-the-money standard deviations, as -4 2."
+    ),
+]
+
+
+def check_window(window: tuple[float, float] | None) -> None:
+    if window is not None and not window[0] < window[1]:
+        raise InputError(f"--window takes the lower end and then the upper, got {window[0]:g} {window[1]:g}")
 
 
 class Form(StrEnum):
@@ -31,12 +45,7 @@ def smile(
     form: Annotated[
         Form, typer.Option(help="Jacquier and Lorig's series, or arbitrage-free SVI.")
     ] = Form.cumulant,
-    window: Annotated[
-        tuple[float, float] | None,
-        typer.Option(
-            metavar="LOW HIGH", help="Fit only this range of at-the-money standard deviations, as -4 2."
-        ),
-    ] = None,
+    window: Window = None,
     levy: Annotated[
         bool, typer.Option("--levy", help="List the cumulants a year, which a Levy model keeps constant.")
     ] = False,
@@ -45,8 +54,7 @@ def smile(
     """Fit each expiry's smile: its parameters, its error, and whether its density stays positive."""
     from charlier.smile import CumulantSmile, fit_smile
 
-    if window is not None and not window[0] < window[1]:
-        raise InputError(f"--window takes the lower end and then the upper, got {window[0]:g} {window[1]:g}")
+    check_window(window)
     if levy and form != Form.cumulant:
         raise InputError(f"--levy needs --form cumulant, got --form {form}")
     out.check(file)
@@ -55,6 +63,10 @@ def smile(
     quotes = chain.out_of_the_money().merge(
         chain.slices[["root", "expiry", "atm_vol"]], on=["root", "expiry"]
     )
+    if (least := min(quotes["forward"].min(), quotes["strike"].min())) <= 0:
+        raise InputError(
+            f"these smiles are in Black vols, and need strikes and forwards above 0; got {least:g}"
+        )
     quotes["log_moneyness"] = np.log(quotes["strike"] / quotes["forward"])
     quotes["deviations"] = quotes["log_moneyness"] / (quotes["atm_vol"] * np.sqrt(quotes["expiry"]))
     if window is None and (reach := quotes["deviations"].abs().max()) > _FAR_WING:
@@ -62,7 +74,7 @@ def smile(
             f"Quotes reach {reach:.0f} standard deviations; --window -4 2 fits the middle more closely"
         )
 
-    rows, panels, refusals = [], [], []
+    rows, fits, refusals = [], {}, []
     for _, part in quotes.groupby(["root", "expiry"]):
         first = part.iloc[0]
         if window is not None:
@@ -77,17 +89,22 @@ def smile(
             rows.append(row | {f"rate{k}": rate for k, rate in fit.levy_rates.items()})
         else:
             rows.append(row | fit.parameters)
-        panels.append((_title(first), fit, part))
+        fits[first["root"], first["expiry"]] = fit
     if not rows:
         raise InputError(f"no expiry could be fitted; {refusals[0] if refusals else 'no quote has a vol'}")
     remarks.extend(f"warning: left out {refusal}" for refusal in refusals)
+    if faulty := sum(not row["arbitrage_free"] for row in rows):
+        remarks.append(
+            f"warning: {faulty} of {len(rows)} slices have butterfly arbitrage; "
+            "`charlier surface` fits them all with none"
+        )
 
     import pandas as pd
 
     if plot:
-        from charlier.smile.picture import market_fit_and_density
+        from charlier.plot import smiles
 
-        write_picture(market_fit_and_density(panels), plot)
+        write_picture(smiles(chain, fits), plot)
     out.show(pd.DataFrame(rows))
 
 
@@ -112,13 +129,11 @@ def _reason(error: InputError) -> str:
 
 def _quality(fit: "Smile", quotes: "pd.DataFrame") -> dict[str, Any]:
     fitted = quotes["implied_vol"] + fit.residuals
-    # A bid with no vol is below intrinsic value, so every fitted price is above it.
-    inside = fitted.between(quotes["bid_vol"].fillna(0), quotes["ask_vol"])[quotes["ask_vol"].notna()]
     return {
         "quotes": fit.quotes,
         "lowest": fit.fitted_range[0],
         "highest": fit.fitted_range[1],
         "rmse": fit.rmse,
-        "inside_spread": float(inside.mean()),
+        "inside_spread": share_inside(fitted, quotes["bid_vol"], quotes["ask_vol"]),
         "arbitrage_free": fit.is_arbitrage_free,
     }
