@@ -97,6 +97,14 @@ def test_a_wide_slice_leaves_room_for_the_tight_one_after_it():
     assert ch.fit_surface(ch.read_chain(table, rate=0)).inside_spread == 1
 
 
+def test_a_short_slice_leaves_wings_that_the_next_hour_can_reach():
+    wide = 100 * np.exp(np.linspace(-0.9, 0.5, 29))
+    strike, expiry = np.concatenate([[99, 101], wide]), np.repeat([0.5, 0.5001], [2, wide.size])
+    k = np.log(strike / 100)
+    vol = np.sqrt(0.02 + 0.2 * (np.hypot(k, 0.1) - 0.6 * k))
+    assert ch.fit_surface(vols(strike, expiry, vol, 0.001)).inside_spread == 1
+
+
 def test_a_density_with_two_peaks():
     strike = np.linspace(80, 120, 41)
     price = sum(ch.black_price(0.28, forward=peak, strike=strike, expiry=0.02) for peak in (90, 110)) / 2

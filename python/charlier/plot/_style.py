@@ -47,6 +47,8 @@ class Page:
         self._used = _LINE * (len(lines) + 0.7)
         self._width, self._height = width, self._used + body
         self.figure = Figure(figsize=(width, self._height), dpi=_DPI) if figure is None else figure
+        if isinstance(self.figure, Figure):  # and not a part of one
+            self.figure.set_layout_engine("none")
         top = 1 - 0.5 * _LINE / self._height
         self.figure.suptitle("\n".join(lines), y=top, fontsize="medium", parse_math=False)
 

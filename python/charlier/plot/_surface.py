@@ -20,8 +20,8 @@ _TOP_HEIGHT, _TOP_MARGINS = 3.8, (0.55, 0.15, 0.35, 0.55)
 # In at-the-money standard deviations, in which a day's smile and a year's have the same width.
 _DEVIATIONS = np.linspace(-4.0, 4.0, style.POINTS)
 _ACROSS = "standard deviations from the forward"
-# The maps have this many rows, and start this factor before the first expiry.
-_ROWS, _EARLIER = 240, 1.5
+# The maps have this many rows, and start at least these factors before the first expiry and the last.
+_ROWS, _EARLIER, _LEAST_SPAN = 240, 1.5, 8.0
 _MOST_DENSITIES, _MOST_TERMS = 6, 10
 _DAY = 1 / 365
 _TERMS = {"1h": _DAY / 24, "6h": _DAY / 4, "1d": _DAY, "3d": 3 * _DAY, "1w": 7 * _DAY, "2w": 14 * _DAY}
@@ -42,7 +42,7 @@ def surface(surface: Surface, *, panels: int = 8, figure: Figure | None = None) 
     page = style.Page(figure, width, body, [surface.summary])
 
     expiries = surface.expiries
-    times = np.geomspace(expiries[0] / _EARLIER, expiries[-1], _ROWS)
+    times = np.geomspace(min(expiries[0] / _EARLIER, expiries[-1] / _LEAST_SPAN), expiries[-1], _ROWS)
     levels = _levels(surface, times)
     maps = {"Implied vol": surface.implied_vol(levels, times[:, None])}
     if surface.calendar:

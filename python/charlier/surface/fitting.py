@@ -10,10 +10,10 @@ from charlier._arguments import Floats, shown
 from charlier._errors import InputError
 from charlier._reports import warn
 from charlier.market import Chain, read_chain
-from charlier.surface.period import Ceilings, Law, Period
+from charlier.surface.period import Later, Law, Period
 from charlier.surface.readings import Readings
 from charlier.surface.result import Surface, fitted_to
-from charlier.surface.shape import PLACES
+from charlier.surface.shape import PLACES, place_of
 from charlier.surface.storage import Grid, Numbers
 from charlier.surface.targets import Targets, deviation_at_the_money, targets_of, terms_of
 
@@ -22,10 +22,11 @@ from charlier.surface.targets import Targets, deviation_at_the_money, targets_of
 _STEP, _WIDTH, _WEEK, _REACH = 0.05, 0.4, 7 / 365, 40.0
 # The usual shape is a moving average over about this share of the time so far.
 _MEMORY = 0.3
-# Of this many next quotes, those within this share of their mid's vol act as ceilings, up to the given number.
-_LOOKED_AHEAD, _NEAR_CEILING, _MOST_CEILINGS = 20_000, 0.1, 600
-# A ceiling leaves this share of the later quote's variance a year to the time in between.
-_ROOM = 0.05
+# Of this many next quotes, those whose limits are within this share of the vol count, up to the given number.
+_LOOKED_AHEAD, _NEAR, _MOST_LATER = 20_000, 0.1, 600
+# Until a later expiry, variance is left room to grow at between these multiples of its average rate. Earnings can
+# beat the second, so that applies only where an expiry has no quote of its own within this distance in shape.py's z.
+_SLOWEST, _FASTEST, _UNQUOTED = 0.05, 10.0, 0.2
 # A real chain has well over nine quotes in ten inside. Below this the surface does not describe the quotes.
 _POOR_SHARE = 0.5
 # Saved vols have this many digits, which moves no implied vol by a hundredth of a basis point.
@@ -85,7 +86,8 @@ def _fit(targets: Targets, expiries: Floats, has_calendar: bool) -> tuple[Grid, 
         period = Period(spline, law, (begin, end), by_term[term], deviations[term], level + usual)
         trial = period.near_mids()
         ahead = slice(bounds[term + 1], bounds[term + 1] + _LOOKED_AHEAD * has_calendar)
-        later = _ceilings(targets.take(ahead), readings.take(ahead), expiries, term, trial.law)
+        shares = 1 - end / expiries[targets.term[ahead]]
+        later = _later(targets.take(ahead), readings.take(ahead), shares, by_term[term], trial.law)
         trial = period.within_spreads(trial, later)
         rows.append(trial.vols)
         if has_calendar:
@@ -94,15 +96,20 @@ def _fit(targets: Targets, expiries: Floats, has_calendar: bool) -> tuple[Grid, 
     return grid, np.array([*rows, period.vols(level + usual) if has_calendar else rows[-1]])
 
 
-def _ceilings(later: Targets, readings: Readings, expiries: Floats, term: int, law: Law) -> Ceilings:
-    """The quotes of later expiries that this one's law comes near.
+def _later(targets: Targets, readings: Readings, shares: Floats, own: Targets, law: Law) -> Later:
+    """Those of some later quotes that the law of the expiry in hand comes near to ruling out.
 
-    To meet one, every expiry until then must keep under it too, so they share its vote.
+    `shares` is how much of each one's life is still to come. To meet one, every expiry until then must allow for it
+    too, so they share its vote.
     """
-    share = np.sqrt(1 - _ROOM * (1 - expiries[term] / expiries[later.term]))
-    mid, high = share * later.mid, share * later.high
-    room = mid / readings.total_vols(law[0]) - 1
-    near = np.flatnonzero(room < _NEAR_CEILING)
-    near = near[np.argsort(room[near], kind="stable")[:_MOST_CEILINGS]]
-    votes = 1 / (later.term[near] - term)
-    return Ceilings(readings.take(near), mid[near], high[near], later.half_spread[near], votes)
+    slowest, fastest = (np.sqrt(np.maximum(1 - pace * shares, 0)) for pace in (_SLOWEST, _FASTEST))
+    deviation = deviation_at_the_money(own)
+    z, quoted = place_of(targets.moneyness, deviation), place_of(own.moneyness, deviation)
+    is_unquoted = np.searchsorted(quoted, z - _UNQUOTED) == np.searchsorted(quoted, z + _UNQUOTED)
+    least, most = is_unquoted * fastest * targets.mid, slowest * targets.mid
+    total_vols = readings.total_vols(law[0])
+    room = np.minimum(most - total_vols, total_vols - least) / total_vols
+    near = np.flatnonzero(room < _NEAR)
+    near = near[np.argsort(room[near], kind="stable")[:_MOST_LATER]]
+    high, votes = (slowest * targets.high)[near], 1 / (targets.term[near] - own.term[0])
+    return Later(readings.take(near), least[near], most[near], high, targets.half_spread[near], votes)

@@ -3,8 +3,8 @@
 Any vols give prices with no arbitrage, so the search has no constraints. It minimises the sum of
 
 - the cost of the shape (shape.py);
-- each quote's squared distance from its mid, in standard deviations of a mid's error, and likewise any excess over
-  the mid of a later expiry;
+- each quote's squared distance from its mid, in standard deviations of a mid's error, and likewise the distance from
+  where a later expiry's mid could be reached;
 - a steep cost for leaving a spread, or for passing the ask of a later expiry, which could then not be met.
 
 Far out the last two grow only like logarithms, so a quote that cannot be held is given up and drags no neighbour.
@@ -45,12 +45,13 @@ _FIRST_GAIN, _LAST_GAIN, _GAIN_SHARE = 1.0, 0.05, 1e-3
 _BLOCK = 4096
 
 
-class Ceilings(NamedTuple):
-    """Later mids and asks, as total vols to stay under. `votes` is what each counts for, beside a quote's 1."""
+class Later(NamedTuple):
+    """What later quotes ask of this expiry's total vols. `votes` is what each counts for, beside a quote's 1."""
 
     readings: Readings
-    mid: Floats
-    high: Floats
+    least: Floats  # from below this, or above `most`, a later mid could not be reached
+    most: Floats
+    high: Floats  # nor from above this its spread
     half_spread: Floats
     votes: Floats
 
@@ -63,26 +64,25 @@ class Trial(NamedTuple):
 
 
 class _Aim(NamedTuple):
-    """Total vols to come near, and to stay between."""
+    """Total vols are pulled to between `least` and `most`, which for a quote are its mid, and kept within limits."""
 
     readings: Readings
-    mid: Floats
+    least: Floats
+    most: Floats
     pull: Floats  # (half spread / error of the mid)²
     low: Floats
     high: Floats
     votes: Floats
     half_spread: Floats
-    own: int  # the rest are ceilings, whose mids only pull down
 
     def cost(self, total_vols: Floats) -> Cost:
         """Its derivatives are in each vol alone."""
-        off = (total_vols - self.mid) / (_MID_REACH * self.half_spread)
-        off[self.own :] = np.maximum(off[self.own :], 0)
+        off = total_vols - np.minimum(np.maximum(total_vols, self.least), self.most)
+        off /= _MID_REACH * self.half_spread
         miss = total_vols - np.minimum(np.maximum(total_vols, self.low), self.high)
         miss /= _MISS_REACH * self.half_spread
         value = _MID_REACH**2 * self.pull @ np.log1p(off * off) + _MISS * self.votes @ np.log1p(miss * miss)
-        to_mid = self.pull / (1 + off * off)
-        to_mid[self.own :] *= off[self.own :] > 0
+        to_mid = ((off != 0) | (self.least == self.most)) * self.pull / (1 + off * off)
         to_band = (miss != 0) * self.votes * (_MISS / _MISS_REACH**2) / (1 + miss * miss)
         slope = (_MID_REACH * to_mid * off + _MISS_REACH * to_band * miss) / self.half_spread
         return Cost(float(value), slope, (to_mid + to_band) / self.half_spread**2)
@@ -115,26 +115,24 @@ class Period:
         shape = self._usual if begin > 0 else np.interp(PLACES, self._z, np.log(quotes.mid / math.sqrt(end)))
         half = np.maximum(quotes.half_spread, _FIRST_REACH * quotes.mid)
         pull = (HALF_SPREAD_IN_ERRORS * half / quotes.half_spread) ** 2
-        aim = _Aim(
-            self._readings, quotes.mid, pull, quotes.low, quotes.high, np.zeros(half.size), half, half.size
-        )
+        aim = _Aim(self._readings, quotes.mid, quotes.mid, pull, quotes.low, quotes.high, 0 * half, half)
         return self._minimise(self._trial(shape), aim, _FIRST_GAIN)
 
-    def within_spreads(self, trial: Trial, later: Ceilings) -> Trial:
+    def within_spreads(self, trial: Trial, later: Later) -> Trial:
         """The second search, from the first one's result."""
         quotes = self._quotes
         margin = _MARGIN * np.minimum(quotes.half_spread, (quotes.high - quotes.low) / 2)
         aim = _Aim(
             readings=Readings._make(map(np.concatenate, zip(self._readings, later.readings, strict=True))),
-            mid=np.concatenate([quotes.mid, later.mid]),
+            least=np.concatenate([quotes.mid, later.least]),
+            most=np.concatenate([quotes.mid, later.most]),
             pull=np.concatenate(
                 [np.full(margin.size, self._noise(trial) ** -2), later.votes * HALF_SPREAD_IN_ERRORS**2]
             ),
-            low=np.concatenate([quotes.low + margin, np.zeros(later.mid.size)]),
+            low=np.concatenate([quotes.low + margin, np.zeros(later.high.size)]),
             high=np.concatenate([quotes.high - margin, later.high - 2 * _MARGIN * later.half_spread]),
             votes=np.concatenate([np.ones(margin.size), later.votes]),
             half_spread=np.concatenate([quotes.half_spread, later.half_spread]),
-            own=margin.size,
         )
         return self._minimise(trial, aim, _LAST_GAIN)
 

@@ -10,7 +10,7 @@ from charlier._arguments import Floats
 from charlier.market.arrays import Indices
 from charlier.volatility import implied_vol
 
-# As shares of a price's upper bound: the surface's own floor, and the last price that has a finite vol.
+# As shares of a price's upper bound: the least and the most that have a vol above zero and finite.
 _LEAST_PRICE, _MOST_PRICE = 1e-200, 1 - 1e-15
 
 

@@ -89,7 +89,7 @@ class SurfaceSlice {
                 return math::select(is_level(strike) && strike > 0.0, x, math::not_a_number);
             });
             map_lanes({moneyness, size}, price, [&](Lane x) {
-                return math::max(time_value(point_at(x)), least_price * math::min(x, 1.0));
+                return math::max(time_value(point_at(x)), least_price * math::min(x * x, 1.0 / x));
             });
             black::implied_total_vols(1.0, {moneyness, size}, price, price);
             map_lanes({price, size}, out + start, [&](Lane total) { return total * per_year; });
@@ -134,8 +134,9 @@ class SurfaceSlice {
     }
 
   private:
-    // A price below this share of its upper bound has the vol of that share, so that none underflows to a
-    // vol of zero. Total variance still never falls with the expiry, and is far inside Lee's bound.
+    // Vols are of prices no lower than this share of the forward, with a convex fall in each wing, so that
+    // none underflows to zero. Total variance still never falls with the expiry, and is far inside Lee's
+    // bound.
     static constexpr double least_price = 1e-200;
     // Further from the forward than this factor, vols are flat.
     static constexpr double max_moneyness = 1e50;
