@@ -21,7 +21,7 @@ from support import model_quotes
 from support.paths import MARKET
 
 FILES = ("yf_spx_2026-01-30.csv", "cboe_spx_2020-03-22.dat", "cboe_spx_2011-01-24.csv")
-# Its fastest setting of those tried. The default, with cubic splines, takes five times as long and fits no better.
+# The fastest of three settings tried. The default, with cubic splines, takes up to seven times as long.
 SETTINGS = (ql.AndreasenHugeVolatilityInterpl.Linear, ql.AndreasenHugeVolatilityInterpl.CallPut)
 TODAY = ql.Date(2, 1, 2026)
 
