@@ -1,5 +1,8 @@
 """Real downloads against independent estimates. The files are other people's, and not in the repository."""
 
+import json
+import warnings
+
 import pandas as pd
 import pytest
 
@@ -42,3 +45,32 @@ def test_files_of_vols():
     chain = ch.read_chain(path, columns={"bid_vol": "Bid", "ask_vol": "Ask"})
     assert len(chain.quotes) == 7423
     assert chain.slices["forward"][0] == pytest.approx(4146.741883271338)
+
+
+def expected_of(name):
+    expected = json.loads((MARKET / "american_expected.json").read_text())[name]
+    slices = pd.DataFrame(expected.pop("slices")).astype({"expiration": "datetime64[s]"})
+    return expected | {"rate": ch.Curve(**expected["rate"])}, slices.set_index("expiration")
+
+
+@pytest.mark.parametrize(
+    ("name", "most_stale"), [("cboe_spy_2023-09-14.csv", 0.01), ("yf_aapl_2025-10-06.csv", 0.04)]
+)
+def test_american_files_with_their_rates_and_dividends(name, most_stale):
+    arguments, expected = expected_of(name)
+    chain = ch.read_chain(MARKET / name, **arguments)
+    found = chain.slices.set_index("expiration").loc[expected.index]
+    assert chain.exercise == "american"
+    assert (found["forward"] / expected["forward"] - 1).abs().max() < 1e-3
+    assert (found["atm_vol"] - expected["atm_vol"]).abs().max() < 0.0025
+    assert chain.dropped["reason"].str.startswith("stale").sum() < most_stale * len(chain.quotes)
+
+
+def test_spy_given_nothing():
+    _, expected = expected_of("cboe_spy_2023-09-14.csv")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the quotes do not determine the dividends")
+        chain = ch.read_chain(MARKET / "cboe_spy_2023-09-14.csv")
+    found = chain.slices.set_index("expiration").loc[expected.index]
+    assert (found["atm_vol"] - expected["atm_vol"]).abs().max() < 0.005
+    assert chain.cash_dividends[0] == pytest.approx((0, 1.583), abs=0.05)

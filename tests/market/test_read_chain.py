@@ -11,20 +11,8 @@ import pytest
 import charlier as ch
 from charlier.market import table as limits
 from support import made_up
+from support.made_up import assert_true_market, read
 from support.paths import EXAMPLES
-
-
-def read(text, **arguments):
-    return ch.read_chain(io.BytesIO(text if isinstance(text, bytes) else text.encode()), **arguments)
-
-
-def assert_true_market(chain, count=54):
-    quotes, slices = chain.quotes, chain.slices
-    assert len(quotes) == count
-    np.testing.assert_allclose(slices["forward"], made_up.true_forward(slices["expiry"]), rtol=1e-7)
-    np.testing.assert_allclose(slices["discount"], np.exp(-made_up.RATE * slices["expiry"]), atol=1e-7)
-    expected = made_up.true_vol(quotes["strike"], quotes["expiry"])
-    np.testing.assert_allclose(quotes["implied_vol"], expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("layout", made_up.LAYOUTS)

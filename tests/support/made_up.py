@@ -1,10 +1,13 @@
 """A made-up market with known forwards and vols, written out in each layout that `read_chain` reads."""
 
 import datetime as dt
+import io
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
+
+import charlier as ch
 
 SPOT, RATE, DIVIDEND = 4000.0, 0.04, 0.015
 QUOTE_TIME = dt.datetime(2024, 1, 16, 16)
@@ -54,7 +57,20 @@ def plain(**settings):
     return options(**settings)[["quote_date", "expiration", "strike", "kind", "bid", "ask"]]
 
 
-def _pairs(table):
+def read(text, **arguments):
+    return ch.read_chain(io.BytesIO(text if isinstance(text, bytes) else text.encode()), **arguments)
+
+
+def assert_true_market(chain, count=54):
+    quotes, slices = chain.quotes, chain.slices
+    assert len(quotes) == count
+    np.testing.assert_allclose(slices["forward"], true_forward(slices["expiry"]), rtol=1e-7)
+    np.testing.assert_allclose(slices["discount"], np.exp(-RATE * slices["expiry"]), atol=1e-7)
+    expected = true_vol(quotes["strike"], quotes["expiry"])
+    np.testing.assert_allclose(quotes["implied_vol"], expected, atol=1e-6)
+
+
+def pairs(table):
     rows = list(table.itertuples())
     return zip(rows[::2], rows[1::2], strict=True)
 
@@ -67,7 +83,7 @@ def cboe_2011(table, stamp="Jan 16 2024 @ 16:00 ET"):
         return f"{day:%y %b} {row.strike:.2f} ({code}),0.0,0.0,{row.bid},{row.ask},0,0,"
 
     header = "Calls,Last Sale,Net,Bid,Ask,Vol,Open Int,Puts,Last Sale,Net,Bid,Ask,Vol,Open Int,"
-    rows = [side(call) + side(put) for call, put in _pairs(table)]
+    rows = [side(call) + side(put) for call, put in pairs(table)]
     return "\r\n".join([f"XYZ (MADE-UP INDEX),{SPOT},+7.24,", f"{stamp},", header, *rows, ""])
 
 
@@ -76,7 +92,7 @@ def _cboe_rows(table, date_format):
         return f"{row.symbol},0,0,{row.bid},{row.ask},0,0.2,0.5,0.001,10"
 
     names = "Last Sale,Net,Bid,Ask,Vol,IV,Delta,Gamma,Open Int"
-    rows = [f"{c.expiration:{date_format}},{side(c)},{c.strike:.3f},{side(p)}" for c, p in _pairs(table)]
+    rows = [f"{c.expiration:{date_format}},{side(c)},{c.strike:.3f},{side(p)}" for c, p in pairs(table)]
     return [f"Expiration Date,Calls,{names},Strike,Puts,{names}", *rows, ""]
 
 
@@ -115,7 +131,7 @@ def option_metrics(table):
 
 
 def side_by_side(table):
-    rows = [f"{c.days:.0f},{c.bid},{c.ask},{c.strike},{p.bid},{p.ask}" for c, p in _pairs(table)]
+    rows = [f"{c.days:.0f},{c.bid},{c.ask},{c.strike},{p.bid},{p.ask}" for c, p in pairs(table)]
     return "\n".join(["DTE,Call Bid,Call Ask,Strike,Put Bid,Put Ask", *rows, ""])
 
 

@@ -25,6 +25,8 @@ _TOLERANCE_ALLOWANCE = 10
 _CEILING = 0.999
 # Methods that converge for any parameters and give the price with its derivatives at little extra cost.
 _ONE_PASS = ("fourier", "exact")
+# Desks quote SABR's parameters in this formula, so a fit is of the formula, however far that is from the model.
+_AS_QUOTED = "hagan"
 
 
 class Stage(NamedTuple):
@@ -119,6 +121,8 @@ class Objective:
 
     def pricing_error(self, trial: Trial) -> float:
         """How far the method's errors may move the vols, as a root mean square."""
+        if self.method.name == _AS_QUOTED:
+            return 0.0
         model = trial.model
         price, error, _ = trial.prices or self._pricer.evaluate(model, self.method)
         # A series' estimate is one bound for a whole expiry, and says little about each vol.
@@ -142,6 +146,7 @@ class Objective:
     def _checked_prices(self, model: Model) -> Prices:
         price, error, _ = prices = self._pricer.evaluate(model, self.method)
         quotes = self._priced
+        error = np.zeros_like(error) if self.method.name == _AS_QUOTED else error
         slack = np.where(np.isfinite(error), error, 0.0)
         is_bad = ~(
             error <= max(_MAX_ERROR, _TOLERANCE_ALLOWANCE * getattr(self.method, "tol", 0.0)) * quotes.unit

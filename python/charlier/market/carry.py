@@ -84,7 +84,9 @@ class Levels:
         return anchors
 
 
-def lean_on_neighbours(levels: Levels, pairs: Floats, idle_days: Floats) -> tuple[Levels, Mask, Mask]:
+def lean_on_neighbours(
+    levels: Levels, pairs: Floats, idle_days: Floats, is_american: bool
+) -> tuple[Levels, Mask, Mask]:
     """The curve, the slices that now lean on it, and those whose own forward it set aside.
 
     `pairs` is infinite for a forward that the file states.
@@ -114,6 +116,8 @@ def lean_on_neighbours(levels: Levels, pairs: Floats, idle_days: Floats) -> tupl
         & (levels.error > error / 2)
         & (np.abs(levels.value - value) < _OUTLIER * np.hypot(error, levels.error))
     )
+    if is_american:  # the forward is the one at which the pair at the money agrees, and moves only if it must
+        is_drawn &= np.abs(levels.value - value) > levels.error
     with np.errstate(invalid="ignore", divide="ignore"):
         share = np.where(is_drawn, levels.error**2 / (levels.error**2 + error**2), 0.0)
     own = levels.value + np.where(is_drawn, share * (value - levels.value), 0.0)

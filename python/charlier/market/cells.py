@@ -55,7 +55,8 @@ class Cells:
 
     def sample(self, size: int = _SAMPLE) -> list[Any]:
         """Evenly spaced cells."""
-        return list(self.array[:: len(self) // size + 1])
+        cells: list[Any] = self.array[:: len(self) // size + 1].tolist()
+        return cells
 
     @property
     def numbers(self) -> NDArray[np.float64] | None:

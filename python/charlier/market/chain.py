@@ -21,6 +21,8 @@ QUOTE_COLUMNS = [
     *("root", "expiration", "expiry", "strike", "kind"),
     *("bid", "ask", "mid", "bid_vol", "ask_vol", "implied_vol"),
 ]
+# Of the quotes of normal and of American chains.
+EXTRA_COLUMNS = [*NORMAL_VOLS, "american_vol", "early_exercise"]
 SLICE_COLUMNS = ["root", "expiration", "expiry", "forward", "discount", "atm_vol"]
 SLICE_COLUMNS += ["rate", "forward_error", "rate_error", "pairs", "forward_from"]
 
@@ -82,7 +84,7 @@ class Chain:
 
     def _with(self, added: pd.DataFrame) -> pd.DataFrame:
         """`quotes` with more columns, which stand in the same places in every kind of chain."""
-        is_usual = ~self.quotes.columns.isin([*NORMAL_VOLS, "american_vol", "early_exercise"])
+        is_usual = ~self.quotes.columns.isin(EXTRA_COLUMNS)
         return pd.concat([self.quotes.loc[:, is_usual], added, self.quotes.loc[:, ~is_usual]], axis=1)
 
     def __repr__(self) -> str:
@@ -112,6 +114,8 @@ class Chain:
 
         Each slice is priced on its own forward and discount factor, and `model_vol` is the Black vol on them.
         """
+        if self.exercise == "american":
+            raise InputError("a model cannot price American quotes yet")
         arrays = QuoteArrays.of(self.quotes, self.slices)
         return self._with(pd.DataFrame(price_table(model, method, arrays, self.spot), self.quotes.index))
 

@@ -83,7 +83,7 @@ def _on_one_curve(
     idle_days = np.array(
         [lines[i].pairs.idle_days if i in lines and np.isfinite(n) else 0 for i, n in enumerate(pairs)]
     )
-    curve, is_leaning, is_aside = lean_on_neighbours(own, pairs, idle_days)
+    curve, is_leaning, is_aside = lean_on_neighbours(own, pairs, idle_days, options.exercise == "american")
     forward = np.where(curve.value == own.value, forward, (np.exp(curve.value) - paid) / discount)
     if is_aside.any():
         first = np.flatnonzero(is_aside)[0]
@@ -122,11 +122,19 @@ def _carried_from_spot(slices: pd.DataFrame, spot: float, options: Options, hint
 
 
 def find_curves(
-    slices: pd.DataFrame, lines: dict[int, Line], options: Options, hints: Hints, ledger: Ledger
+    slices: pd.DataFrame,
+    lines: dict[int, Line],
+    options: Options,
+    hints: Hints,
+    ledger: Ledger,
+    rates: tuple[Floats, Floats] | None = None,
 ) -> pd.DataFrame:
-    """The slices, which are in order of expiry, with forwards (NaN where there is none), rates and their errors."""
+    """The slices, which are in order of expiry, with forwards (NaN where there is none), rates and their errors.
+
+    `rates` has the last two, if they are known already.
+    """
     lines = allow_for_wide_spreads(lines)
-    rate, rate_error = find_rates(slices, lines, hints)
+    rate, rate_error = rates or find_rates(slices, lines, hints)
     has_rate, has_forwards = not np.isnan(rate).all(), slices["forward"].notna().all()
     rate = _fill(rate, 0.0)
     slices = slices.assign(rate=rate, rate_error=rate_error, discount=np.exp(-rate * slices["expiry"]))

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,8 @@ from charlier.market.ledger import Problems
 
 # ESH6 and CLZ26: a product, a month's letter and a year.
 _FUTURE = re.compile(r"([A-Z0-9]{1,3})[FGHJKMNQUVXZ](?:[0-3]?\d)")
-_STYLES = dict.fromkeys(("a", "am", "amer", "american"), "american")
-_STYLES |= dict.fromkeys(("e", "eu", "eur", "euro", "european"), "european")
+STYLES = dict.fromkeys(("a", "am", "amer", "american"), "american")
+STYLES |= dict.fromkeys(("e", "eu", "eur", "euro", "european"), "european")
 _YES = ("1", "true", "y", "yes")
 
 Labels: TypeAlias = "pd.Categorical[str]"
@@ -47,7 +47,7 @@ def _present(labels: Labels, where: Mask) -> list[str]:
 def _roots(layout: Layout, named: str | None) -> Labels:
     roots = layout.labels("root")
     if roots is None and layout.contracts is not None:
-        roots = pd.Categorical(layout.contracts.root)
+        roots = cast("Labels", pd.Categorical(layout.contracts.root))
     if roots is None:
         roots = layout.labels("ticker", "underlying")
     if roots is None:
@@ -123,7 +123,7 @@ def exercise_style(layout: Layout, identity: Identity, problems: Problems) -> st
     for column in layout.find("exercise"):
         cells = layout.cells(column)
         codes, words = cells.distinct
-        styles = pd.Categorical([_STYLES.get(word(each), "") for each in words]).take(codes)
+        styles = pd.Categorical([STYLES.get(word(each), "") for each in words]).take(codes)
         present = _present(styles, problems.codes == 0)
         if not present and column.is_named:
             raise InputError(

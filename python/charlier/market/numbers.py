@@ -21,6 +21,7 @@ _NUMERIC_ROLES = (
 )
 # Barchart marks a settlement price with an s.
 _DECORATION = re.compile(r"[$€£¥₹%]|(?<=\d)(?: ?bps?|s)$|(?<=\d)[ '’](?=\d{3}(?!\d))")
+_ACCOUNTANTS_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 # 1.234 and 1,234 can be read either way. Every other number with a mark shows which mark is the decimal one.
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPELLING = {
@@ -33,6 +34,8 @@ _SPELLING = {
 BASIS_POINTS = 10_000
 # Cells of a column that are looked at to learn its decimal mark.
 _SAMPLE = 2_000
+# So many more cells with one mark than with the other settle it.
+_CONVINCING = 50
 # Feeds write the largest float for "no value". No price or strike comes near this.
 _LARGEST = 1e15
 
@@ -44,7 +47,9 @@ class Numbers:
 
 
 def _bare(text: str) -> str:
-    return _DECORATION.sub("", unicodedata.normalize("NFKC", text).replace("−", "-")).strip()
+    text = _DECORATION.sub("", unicodedata.normalize("NFKC", text).replace("−", "-")).strip()
+    negative = _ACCOUNTANTS_NEGATIVE.fullmatch(text)
+    return f"-{negative[1] or negative[2]}" if negative else text
 
 
 def parse_number(cell: Any, mark: str) -> float:
@@ -73,7 +78,9 @@ def _evidence(cells: Cells) -> tuple[int, str | None]:
     """Cells that show a decimal point less those that show a comma, and one that could be either."""
     balance, ambiguous = 0, None
     for cell in cells.sample(_SAMPLE):
-        if isinstance(cell, str):
+        if abs(balance) >= _CONVINCING:
+            break
+        if isinstance(cell, str) and not cell.isdigit():
             text = _bare(cell)
             if _EITHER_WAY.fullmatch(text):
                 ambiguous = cell

@@ -38,6 +38,7 @@ class Options:
     spot: float | None
     exercise: str | None
     on_future: bool | None
+    lists_futures: bool  # a column is headed so
     cash_dividends: tuple[tuple[float, float], ...] | None
     is_priced: bool  # the file has prices, not vols
     is_normal: bool  # strikes and forwards may have any sign, and the vols are normal ones
@@ -159,11 +160,7 @@ def read_options(table: Table, hints: Hints, ledger: Ledger) -> tuple[pd.DataFra
     if vols is not None:
         quotes = units.convert_vols(quotes, vols, is_normal, ledger)
     quotes = screening.drop_unusable(quotes, ledger)
-    on_future = hints.on_future
-    if on_future is None and (
-        identity.has_several_futures or (exercise == "american" and layout.find("future"))
-    ):
-        on_future = True
+    on_future = True if hints.on_future is None and identity.has_several_futures else hints.on_future
     spot = (
         hints.spot if hints.spot is not None else _spot(quotes, not (is_normal or on_future)) or remarks.spot
     )
@@ -176,6 +173,7 @@ def read_options(table: Table, hints: Hints, ledger: Ledger) -> tuple[pd.DataFra
         spot=spot,
         exercise=exercise,
         on_future=on_future,
+        lists_futures=bool(layout.find("future")),
         cash_dividends=clock.cash_dividends(timing.quote_time),
         is_priced=vols is None,
         is_normal=is_normal,

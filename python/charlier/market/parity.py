@@ -47,6 +47,14 @@ class Pairs:
     idle_days: float = 0.0  # since both options of any pair traded; 0 if the file does not say
     least_noise: float = 0.0  # in spreads: prices may agree better than they are known
 
+    @property
+    def call(self) -> Floats:
+        return self.time_value + np.maximum(self.difference, 0)
+
+    @property
+    def put(self) -> Floats:
+        return self.time_value + np.maximum(-self.difference, 0)
+
 
 @dataclass(frozen=True)
 class Line:

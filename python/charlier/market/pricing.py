@@ -94,7 +94,8 @@ class QuotePricer:
 
     def caveats(self, model: Model, method: Method) -> list[str]:
         """What a warning should say of the model itself, at the longest expiry that calls for one."""
-        for group, pricer in reversed(list(self._pricers(model, method))):
+        for group in reversed(self._groups):
+            pricer = Pricer(model, **group.market, method=method)
             clauses: list[str] = pricer._caveats(group.strike, group.expiry, group.kind)
             if clauses:
                 return clauses

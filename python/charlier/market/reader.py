@@ -1,5 +1,6 @@
 """`read_chain`: the steps from a file to a `Chain`, in order."""
 
+import dataclasses
 import datetime as dt
 import os
 import warnings
@@ -8,12 +9,17 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from charlier._curve import Curve
 from charlier._errors import AccuracyWarning, InputError
 from charlier.market import screening, units, vols
-from charlier.market.chain import QUOTE_COLUMNS, SLICE_COLUMNS, Chain
-from charlier.market.columns import NORMAL_VOLS, PRICES, VOLS, check_mapping
+from charlier.market.american import reading as american
+from charlier.market.american import screening as american_screening
+from charlier.market.american import vols as american_vols
+from charlier.market.american.style import with_style
+from charlier.market.chain import EXTRA_COLUMNS, QUOTE_COLUMNS, SLICE_COLUMNS, Chain
+from charlier.market.columns import PRICES, VOLS, check_mapping
 from charlier.market.forwards import find_curves, implied_spot
 from charlier.market.hints import CashDividends, Hints
 from charlier.market.ledger import Ledger
@@ -157,7 +163,12 @@ def _in_one_currency(
     lines = _fit_parity(quotes, options)
     level = options.spot or (float(slices["forward"].median()) if slices["forward"].notna().any() else None)
     divisor = units.strike_divisor(
-        quotes, lines, slices["expiry"].tolist(), None if options.is_normal else level, hints
+        quotes,
+        lines,
+        slices["expiry"].tolist(),
+        None if options.is_normal else level,
+        hints,
+        options.exercise != "european",
     )
     if divisor == 1:
         return quotes, lines
@@ -186,42 +197,53 @@ def _on_forwards(
 def _build(quotes: pd.DataFrame, options: Options, hints: Hints, ledger: Ledger) -> Chain:
     slices = _slices(quotes)
     quotes, lines = _in_one_currency(quotes, slices, options, hints, ledger)
-    if options.exercise == "american":
-        ledger.assumptions.append("the options are American, and are read as European")
-    slices = find_curves(slices, lines, options, hints, ledger)
+    was_unknown, options = options.exercise is None, with_style(slices, lines, options, hints, ledger)
+    if options.exercise == "european":
+        if was_unknown:  # early exercise is no longer an excuse for a steep line
+            units.strike_divisor(quotes, lines, slices["expiry"].tolist(), None, hints, may_be_american=False)
+        slices = find_curves(slices, lines, options, hints, ledger)
+        quotes = _on_forwards(quotes, slices, options, ledger)
+        quotes = screening.drop_stale(quotes, options.is_normal, ledger) if options.is_priced else quotes
+        return _chain(vols.complete(quotes, options.is_priced, options.is_normal), slices, options, ledger)
+    slices, terms = american.find_market(slices, lines, options, hints, ledger)
     quotes = _on_forwards(quotes, slices, options, ledger)
-    if options.is_priced:
-        quotes = screening.drop_stale(quotes, options.is_normal, ledger)
-    quotes = vols.complete(quotes, options.is_priced, options.is_normal)
-    quote_columns, slice_columns = QUOTE_COLUMNS, SLICE_COLUMNS
-    slices["atm_vol"] = vols.at_the_money_vols(quotes, len(slices), "implied_vol")
+    quotes = american_screening.drop_stale(quotes, slices, ledger) if options.is_priced else quotes
+    quotes = american_vols.complete(quotes, terms, options.is_priced)
+    return _chain(quotes, slices, dataclasses.replace(options, cash_dividends=terms.cash_dividends), ledger)
+
+
+def _chain(quotes: pd.DataFrame, slices: pd.DataFrame, options: Options, ledger: Ledger) -> Chain:
+    is_american = options.exercise == "american"
+    slices = slices.assign(atm_vol=vols.at_the_money_vols(quotes, len(slices), "implied_vol"))
+    slice_columns = [*SLICE_COLUMNS, *("spot", "dividend") * is_american]
     if options.is_normal:
-        slices["atm_normal_vol"] = vols.at_the_money_vols(quotes, len(slices), "normal_vol")
-        quote_columns, slice_columns = [*quote_columns, *NORMAL_VOLS], [*slice_columns, "atm_normal_vol"]
+        slices = slices.assign(atm_normal_vol=vols.at_the_money_vols(quotes, len(slices), "normal_vol"))
+        slice_columns.append("atm_normal_vol")
     slices = slices.iloc[quotes["slice"].unique()]
-    if options.spot is None:
-        ledger.notes.append("the spot is inferred from the first forwards")
+    spot = options.spot
+    if spot is None:
+        ledger.notes.append(f"the spot is inferred from the first {'quotes' if is_american else 'forwards'}")
+        spot = slices["spot"].iloc[0] if is_american else implied_spot(slices, options.is_carried)
+    roots: Any = quotes["root"].array
     quotes = quotes.assign(
-        root=_text(quotes["root"].array),
-        kind=_text(
-            pd.Categorical.from_codes(
-                quotes["sign"].to_numpy().clip(0).astype(int), pd.Index(["put", "call"])
-            )
-        ),
+        root=_text(roots.categories, roots.codes), kind=_text(["put", "call"], quotes["sign"].to_numpy() > 0)
     )
     return Chain(
-        quotes=quotes[quote_columns].reset_index(drop=True),
+        quotes=quotes[[*QUOTE_COLUMNS, *(name for name in EXTRA_COLUMNS if name in quotes)]].reset_index(
+            drop=True
+        ),
         slices=slices[slice_columns].astype({"root": str, "forward_from": str}).reset_index(drop=True),
         dropped=ledger.dropped(),
-        spot=implied_spot(slices, options.is_carried) if options.spot is None else float(options.spot),
+        spot=float(spot),
         quote_time=options.quote_time,
         underlying=options.underlying,
         notes=(*ledger.notes, *ledger.assumptions),
+        exercise="american" if is_american else "european",
         cash_dividends=options.cash_dividends or (),
         is_carried=options.is_carried,
     )
 
 
-def _text(labels: Any) -> Any:
-    """A categorical as an array of pandas' own type for text."""
-    return labels.categories.astype(str).array.take(labels.codes)
+def _text(names: Any, codes: NDArray[Any]) -> Any:
+    """The names with these codes, in pandas' own type for text."""
+    return pd.Index(names).astype(str).array.take(codes.astype(np.intp))

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from charlier._errors import InputError
 from charlier.market import vendors
 from charlier.market.cells import Cells, is_blank
-from charlier.market.columns import Column, header_score, identify, listing, plain
+from charlier.market.columns import HAS_STRIKES, Column, header_score, identify, listing, plain
 
 # A full SPX chain has 30,000 rows. These limits keep a read within about two gigabytes of memory.
 MAX_ROWS = 2_000_000
@@ -23,6 +24,7 @@ HEADER_SEARCH_ROWS, FOOTER_SEARCH_ROWS = 100, 20
 SERIAL_ORIGIN = dt.datetime(1899, 12, 30)
 # Rows in which a vendor's signature is looked for.
 _SIGNATURE_ROWS = 5
+_NUMBER = re.compile(r"-?\d+[.,]\d+")
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|totale)\b|```", re.IGNORECASE)
 _PROSE = re.compile(r"(?=.*[^\W\d]{4})\W*[^\W\d].*\s[^\W\d]", re.DOTALL)
 
@@ -52,7 +54,7 @@ class Table:
     @property
     def remarks(self) -> str:
         """The lines around the table, with tabs between their cells."""
-        return _as_text([*self.preamble, *self.footer])
+        return unicodedata.normalize("NFKC", _as_text([*self.preamble, *self.footer]))
 
     def interpret(self, mapping: Mapping[str, str], file_name: str) -> None:
         """Leave out the blank rows, and find whose layout this is and what each column means."""
@@ -101,6 +103,12 @@ def check_rows(count: int) -> None:
 def find_header(rows: Sequence[Row], mapping: Mapping[str, str]) -> tuple[int, int]:
     """Score and index of the row that reads best as a header. The score is 0 if none does."""
     scores = [header_score(row, mapping) if len(_filled(row)) > 1 else 0 for row in rows]
+    # A row of quotes may hold a word such as "call", but a header holds no numbers.
+    has_numbers = (any(_NUMBER.fullmatch(cell) for cell in _filled(row)) for row in rows)
+    scores = [
+        0 if is_data and score < HAS_STRIKES else score
+        for score, is_data in zip(scores, has_numbers, strict=True)
+    ]
     best = max(scores, default=0)
     return best, scores.index(best) if best else 0
 

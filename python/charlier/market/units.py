@@ -14,6 +14,10 @@ from charlier.market.symbols import STRIKE_MULTIPLE
 # A discount factor should match a rate in this range, to within the slack. If not, the units are wrong.
 _RATES = (-0.05, 0.6)
 _DISCOUNT_SLACK = 0.03
+# The slack grows by this many errors of the line's own slope.
+_SLOPE_ERRORS = 2.0
+# Near the money, early exercise steepens the line of parity by up to this.
+_EXERCISE_SLACK = 0.4
 # Typical strikes further from the spot or forward than this factor are in other units.
 _MAX_STRIKE_TO_SPOT = 30.0
 # Quotes deeper in the money than this share of the forward show whether premiums reach intrinsic value.
@@ -37,13 +41,19 @@ _PREMIUM_ADVICE = (
 )
 
 
-def _is_plausible(discount: float, expiry: float) -> bool:
+def _is_plausible(discount: float, error: float, expiry: float, may_be_american: bool) -> bool:
     least, most = np.exp(-_RATES[1] * expiry), np.exp(-_RATES[0] * expiry)
-    return bool(least - _DISCOUNT_SLACK <= discount <= most + _DISCOUNT_SLACK)
+    slack = _DISCOUNT_SLACK + min(_SLOPE_ERRORS * error, _EXERCISE_SLACK)
+    return bool(least - slack <= discount <= most + slack + _EXERCISE_SLACK * may_be_american)
 
 
 def strike_divisor(
-    quotes: pd.DataFrame, lines: dict[int, Line], expiries: list[float], level: float | None, hints: Hints
+    quotes: pd.DataFrame,
+    lines: dict[int, Line],
+    expiries: list[float],
+    level: float | None,
+    hints: Hints,
+    may_be_american: bool,
 ) -> float:
     """1000 if the strikes are in thousandths, else 1. Refuses premiums in another currency."""
     may_scale = hints.strike_scale is None
@@ -63,7 +73,10 @@ def strike_divisor(
         return divisor
 
     def agrees(scale: float) -> bool:
-        votes = [_is_plausible(line.discount * scale, expiry) for line, expiry in sloped]
+        votes = [
+            _is_plausible(line.discount * scale, line.discount_error * scale, expiry, may_be_american)
+            for line, expiry in sloped
+        ]
         return bool(np.average(votes, weights=[line.count for line, _ in sloped]) >= 0.5)
 
     if agrees(divisor):

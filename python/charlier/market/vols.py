@@ -19,7 +19,7 @@ def with_kinds(quotes: pd.DataFrame) -> pd.DataFrame:
 
 
 def kinds(sign: Floats) -> Any:
-    return np.where(sign > 0, "c", "p")
+    return np.where(sign > 0, "call", "put")
 
 
 def positive(vol: Floats) -> Floats:

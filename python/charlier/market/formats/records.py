@@ -20,6 +20,8 @@ _INHERITED = (
     *("strike", "expiration", "expiry", "days", "years", "kind", "underlying", "ticker", "root", "exercise"),
     *("quote_time", "zone", "spot", "forward", "future", "discount", "rate", "dividend"),
 )
+# A code fence or a comment, which come along when JSON is copied from a page.
+_WRAPPING = r"(?:\s|(?:```|//)[^\r\n]*+)*+"
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 Record = dict[str, Any]
@@ -27,17 +29,16 @@ Record = dict[str, Any]
 
 def is_json(data: bytes) -> bool:
     """A table's first heading may be in square brackets too."""
-    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[\[\]{])', data))
+    return bool(re.match(_WRAPPING.encode() + rb'(\{\s*["}]|\[\s*[\[\]{])', data))
 
 
 def _parse(data: bytes) -> Any:
     """One document, or a list of those that follow each other, as in JSON Lines."""
-    text, decoder, documents, position = data.decode().strip(), json.JSONDecoder(), [], 0
-    gap = re.compile(r"\s*")
-    while position < len(text):
-        document, position = decoder.raw_decode(text, position)
+    text, decoder, gap, documents = data.decode(), json.JSONDecoder(), re.compile(_WRAPPING), []
+    position = 0
+    while (skipped := gap.match(text, position)) and skipped.end() < len(text):
+        document, position = decoder.raw_decode(text, skipped.end())
         documents.append(document)
-        position = gap.match(text, position).end()  # type: ignore[union-attr]
     return documents[0] if len(documents) == 1 else documents
 
 

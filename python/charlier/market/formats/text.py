@@ -60,10 +60,17 @@ def _encoding(data: bytes, formats: str) -> str:
     return "utf-8"
 
 
+def _as_code_page(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+
 def as_utf8(data: bytes, formats: str) -> bytes:
     """`formats` is what to tell of a file that is not text."""
     encoding = _encoding(data, formats)
-    if encoding != "utf-8":
+    if encoding == "cp1252":  # perhaps only in part
+        text = data.decode(errors="surrogateescape")
+        data = re.sub("[\udc80-\udcff]+", _as_code_page, text).encode()
+    elif encoding != "utf-8":
         data = data.decode(encoding, errors="replace").encode()
     # Fixed-width exports pad with NUL.
     return data.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"")

@@ -1,0 +1,48 @@
+"""Reading chains: a large file against the same rows in a DataFrame, and American quotes against European."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import charlier as ch
+from harness import Row, compare
+
+EXPIRIES, STRIKES = 500, 1_000
+FORWARD, VOL = 5000.0, 0.2
+
+
+def million_rows():
+    days, strike, kind = (
+        each.ravel()
+        for each in np.meshgrid(
+            7 + np.arange(EXPIRIES), 2500.0 + 5 * np.arange(STRIKES), ["C", "P"], indexing="ij"
+        )
+    )
+    expiry = days / 365
+    mid = ch.black_price(
+        VOL, forward=FORWARD, strike=strike, expiry=expiry, discount=np.exp(-0.04 * expiry), kind=kind
+    )
+    dates = np.datetime_as_string(np.datetime64("2026-01-15") + days)
+    table = {"date": "2026-01-15", "underlying": "DEMO", "expiration": dates, "strike": strike, "type": kind}
+    return pd.DataFrame(table | {"bid": np.maximum(mid - 0.25, 0).round(2), "ask": (mid + 0.25).round(2)})
+
+
+def large_file() -> Row:
+    frame = million_rows()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "chain.csv"
+        frame.to_csv(path, index=False)
+        return compare(
+            "`read_chain`, a CSV file of a million rows",
+            lambda: ch.read_chain(path),
+            "the same from a DataFrame",
+            lambda: ch.read_chain(frame),
+            target=1 / 1.5,
+            turns=2,
+        )
+
+
+def run() -> list[Row]:
+    return [large_file()]

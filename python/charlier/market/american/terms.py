@@ -1,0 +1,81 @@
+"""The market of each slice, in the detail that early exercise depends on, and Black-Scholes prices in it."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from charlier._errors import InputError
+from charlier.market.arrays import Indices
+from charlier.market.forwards import dividends_until
+from charlier.market.parity import Floats
+from charlier.market.vols import kinds, positive
+from charlier.volatility import black_price, implied_vol
+
+Dividends = tuple[tuple[float, float], ...]
+
+# Each round gains as many digits as the dividends are small beside the spot.
+_CARRY_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Arrays have an entry for each slice, whose rate is taken as flat until its expiry."""
+
+    expiry: Floats
+    forward: Floats
+    rate: Floats
+    level: float | None  # the spot; `None` if each option is exercised into its own future
+    cash_dividends: Dividends = ()
+
+    def replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def discount(self) -> Floats:
+        return np.asarray(np.exp(-self.rate * self.expiry))
+
+    @property
+    def spot(self) -> Floats:
+        return self.forward if self.level is None else np.full(len(self.expiry), self.level)
+
+    @cached_property
+    def dividend(self) -> Floats:
+        """The yield, or cost of borrowing the share, that leads to the forward beside the cash dividends."""
+        carry = self.rate
+        for _ in range(_CARRY_ROUNDS if self.cash_dividends else 1):
+            rest = self.spot - dividends_until(self.expiry, carry, self.cash_dividends)
+            if (rest <= 0).any():
+                raise InputError(
+                    f"the cash dividends are worth more than the spot of {self.level:g}; "
+                    "correct cash_dividends= or spot="
+                )
+            carry = np.log(self.forward / rest) / self.expiry
+        return np.asarray(self.rate - carry)
+
+    @cached_property
+    def smoothed(self) -> Self:
+        """With a yield in place of the cash dividends, which makes a price many times cheaper."""
+        return self.replace(cash_dividends=()) if self.cash_dividends else self
+
+    def _options(self, index: Indices, strike: Floats, sign: Floats) -> dict[str, Any]:
+        market = {name: getattr(self, name)[index] for name in ("spot", "expiry", "rate", "dividend")}
+        return market | {"strike": strike, "kind": kinds(sign), "cash_dividends": self.cash_dividends}
+
+    def price(
+        self,
+        index: Indices,
+        strike: Floats,
+        sign: Floats,
+        vol: Floats,
+        exercise: Literal["american", "european"] = "american",
+    ) -> Floats:
+        return np.asarray(black_price(vol, **self._options(index, strike, sign), exercise=exercise))
+
+    def vol(self, index: Indices, strike: Floats, sign: Floats, price: Floats) -> Floats:
+        """NaN for a price that no vol gives, or that every low vol does."""
+        return positive(
+            implied_vol(price, **self._options(index, strike, sign), exercise="american", on_error="nan")
+        )
