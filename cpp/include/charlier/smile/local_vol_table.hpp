@@ -68,7 +68,7 @@ class LocalVolTable final : public model::Lookup {
         for (std::size_t j = 0; j < row_; ++j) values_.push_back((8 * at(j + 1) - at(j) - at(j + 2)) / 6);
     }
 
-    Lane at(Lane time, Lane level) const {
+    CHARLIER_OUTLINE Lane at(Lane time, Lane level) const {
         double each[lane_width];
         math::store(each, time);
         for (double& t : each) {

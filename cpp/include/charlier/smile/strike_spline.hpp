@@ -123,8 +123,8 @@ class StrikeSpline {
 
     /// The sum of B-splines times the coefficients from `first` on.
     template <std::size_t Count>
-    CHARLIER_INLINE static Lane combine(const std::array<Lane, Count>& splines, const Places& first,
-                                        const double* coefficients) {
+    CHARLIER_OUTLINE static Lane combine(const std::array<Lane, Count>& splines, const Places& first,
+                                         const double* coefficients) {
         Lane sum{};
         CHARLIER_UNROLL
         for (std::size_t i = 0; i < Count; ++i)

@@ -152,7 +152,7 @@ class SurfaceSlice {
 
     static Mask is_level(Lane strike) { return strike >= 0.0 && strike < math::infinity; }
 
-    CHARLIER_INLINE Point point_at(Lane x) const {
+    CHARLIER_OUTLINE Point point_at(Lane x) const {
         const StrikeSpline::Basis basis =
             spline_->basis(terms_.shrink < 1.0 ? 1.0 + (x - 1.0) / terms_.shrink : x);
         const auto size = static_cast<double>(spline_->size());
