@@ -68,8 +68,8 @@ class Ladder final : public Engine {
                 rungs_[count_].owner = owner;
             }
         }
-        for (double finer = tolerance;
-             transforms && reduced && finer > finest_reduced && count_ < max_reduced_rungs;)
+        for (double finer = tolerance; transforms && reduced && finer > finest_reduced &&
+                                       (finer == tolerance || finer > reduced_tails);)
             add(MethodId::fourier, {.tolerance = finer = std::max(finer / reduced_ratio, finest_reduced)},
                 Role::finer_transform);
         if (spec.factors > 1 && !converges && rough_ratio * tolerance < max_tolerance) {
@@ -189,10 +189,9 @@ class Ladder final : public Engine {
   private:
     // The vol of a far strike needs its price to nearly all the digits that a transform has.
     static constexpr double finest_transform = 1e-13;
-    // A reduced equation's tolerances fall by this ratio to the finest that it reaches, in so many rungs from
-    // the first.
-    static constexpr double reduced_ratio = 100.0, finest_reduced = 1e-12;
-    static constexpr std::size_t max_reduced_rungs = 7;
+    // A reduced equation's tolerances fall by this ratio, until far prices keep their first digits or
+    // rounding ends it.
+    static constexpr double reduced_ratio = 100.0, reduced_tails = 1e-8, finest_reduced = 1e-12;
     static constexpr std::uint64_t fallback_paths = 1 << 18;
     // Other rungs' errors are meant as bounds. This many standard errors fail once in 10,000.
     static constexpr double fallback_confidence = 4.0;

@@ -138,12 +138,11 @@ class Inversion {
             }
             const Lane share = epsilon * (2.0 + std::abs(line.level)) +
                                std::abs(line.shift) * (k_error + epsilon * math::abs(k));
-            const Lane exposure = run.payoff.is_density()   ? line.shift * line.shift / strike
-                                  : run.payoff.is_digital() ? math::broadcast(1.0)
-                                                            : math::max(strike, means_[0]);
-            const Lane error = scaled(off + share * math::abs(integrals[0])) +
-                               (line.left_out > 0.0 ? line.left_out * exposure : Lane{}) +
-                               std::abs(residues.mean) * mean_error_ + 2 * epsilon * math::abs(fixed);
+
+            const Lane error =
+                scaled(off + share * math::abs(integrals[0])) +
+                (line.left_out > 0.0 ? line.left_out * exposure(run.payoff, strike, line.shift) : Lane{}) +
+                std::abs(residues.mean) * mean_error_ + 2 * epsilon * math::abs(fixed);
             math::store_partial(out.error + i, std::abs(factor) * error, left);
         }
     }
@@ -152,45 +151,29 @@ class Inversion {
     /// or above `relative` times their price.
     template <class Allowed>
     void refine(const Run& run, const Planes& out, Allowed allowed, double relative) {
-        // A grid's error grows with the root of the strike, which a finer one mends at no risk.
-        for (double share = grid_ratio; transform_.on_a_grid && share >= least_grid_share;
-             share *= grid_ratio) {
-            std::vector<Choice> far;
-            for (std::size_t i = 0; i < run.size(); ++i) {
-                const double excess = out.error[i] / allowed(run.strikes[i]);
-                if (excess > 1.0 && excess < 1.0 / least_grid_share) far.push_back({{}, i});
-            }
-            if (!far.empty()) reprice(far, central_contour(run.payoff, share), run, out);
-        }
+        const auto excess = [&](std::size_t i) {
+            return out.error[i] / std::fmin(allowed(run.strikes[i]), relative * std::abs(out.values[i]));
+        };
+        if (transform_.on_a_grid) return refine_on_a_grid(run, out, excess);
         transform_.one_off = true;
         std::vector<Choice> choices;
         for (std::size_t i = 0; i < run.size(); ++i) {
             const double error = out.error[i];
             if (error <= allowed(run.strikes[i]) && !(error > relative * std::abs(out.values[i]))) continue;
-            const Line line = best_line(run.payoff, abscissa(run.strikes[i]));
-            if (!transform_.on_a_grid || line.left_out > 0.0) choices.push_back({line, i});
+            const double k = abscissa(run.strikes[i]);
+            choices.push_back({best_line(lines_on(is_right(k), run.payoff), run.payoff, k), i});
         }
-        std::sort(choices.begin(), choices.end(),
-                  [](const Choice& a, const Choice& b) { return a.line.shift < b.line.shift; });
-        for (auto first = choices.begin(); first != choices.end();) {
-            const auto last = std::find_if(
-                first, choices.end(), [&](const Choice& c) { return c.line.shift != first->line.shift; });
-            const double tolerance = transform_.on_a_grid
-                                         ? tail_on_a_grid
-                                         : std::min(costly() ? 10.0 * transform_.accuracy : refined_tolerance,
-                                                    contour_share * tolerance_);
-            reprice({first, last}, contour_on(first->line, run.payoff, tolerance), run, out);
-            first = last;
-        }
+        reprice_by_line(
+            choices,
+            std::min(costly() ? 10.0 * transform_.accuracy : refined_tolerance, contour_share * tolerance_),
+            run, out);
         transform_.one_off = false;
     }
 
   private:
     // The share of the tolerance for each of a contour's many panels.
     static constexpr double contour_share = 0.125;
-    // A transform on a grid is refined by this ratio down to this share of the tolerance, and has six digits
-    // on a far line.
-    static constexpr double grid_ratio = 1.0 / 16, least_grid_share = 1.0 / 4096, tail_on_a_grid = 1e-6;
+
     // A digital's error grows as its strike falls, so it does not take all that a large spot allows.
     static constexpr double max_digital_unit = 30.0;
     // Below this the trapezoid rule's closed-form term cancels too many digits.
@@ -306,24 +289,106 @@ class Inversion {
         return logarithmic() ? math::log(moneyness(strike)) : strike;
     }
 
-    /// The line on k's side of the mean with the least Chernoff bound.
-    Line best_line(Payoff payoff, double k) {
-        const bool right = k > (logarithmic() ? 0.0 : means_[0]);
+    bool is_right(double k) const { return k > (logarithmic() ? 0.0 : means_[0]); }
+
+    const std::vector<Line>& lines_on(bool right, Payoff payoff) {
         std::vector<Line>& lines = lines_[right];
-        const Poles own = poles(payoff);
         if (lines.empty()) {
             lines.push_back(central_line());
             const double stride = logarithmic() ? 1.0 : 1.0 / reach_;
-            if (!transform_.add_own_lines(right, lines))
-                add_lines(transform_, logarithmic() ? 0.5 : 0.0, right ? stride : -stride, own, lines);
+            add_lines(transform_, logarithmic() ? 0.5 : 0.0, right ? stride : -stride, poles(payoff), lines);
         }
-        const auto chernoff = [&](const Line& line) {
-            double bound = line.level - line.shift * k;
-            for (int j = 0; j < own.count; ++j) bound -= 0.5 * std::log(std::abs(line.shift - own.at[j]));
-            return bound;
-        };
-        return *std::min_element(lines.begin(), lines.end(),
-                                 [&](const Line& a, const Line& b) { return chernoff(a) < chernoff(b); });
+        return lines;
+    }
+
+    /// The logarithm of Chernoff's bound on the price, in strikes.
+    double chernoff(const Line& line, Payoff payoff, double k) const {
+        const Poles own = poles(payoff);
+        double bound = line.level - line.shift * k;
+        for (int j = 0; j < own.count; ++j) bound -= 0.5 * std::log(std::abs(line.shift - own.at[j]));
+        return bound;
+    }
+
+    Line best_line(std::span<const Line> lines, Payoff payoff, double k) const {
+        return std::ranges::min(lines, {}, [&](const Line& line) { return chernoff(line, payoff, k); });
+    }
+
+    /// `excess(i)` is option i's error over what it is allowed.
+    void refine_on_a_grid(const Run& run, const Planes& out, auto excess) {
+        // The central line is refined by this ratio, down to this share of the tolerance or to rounding.
+        constexpr double ratio = 1.0 / 16, least_share = 1.0 / 4096, finest = 1e-13;
+        for (double share = ratio; share >= least_share && share * tolerance_ >= finest; share *= ratio) {
+            std::vector<Choice> far;
+            for (std::size_t i = 0; i < run.size(); ++i) {
+                // A price that is all error could need any share, and takes the least.
+                const bool last = share * ratio < least_share || share * ratio * tolerance_ < finest;
+                if (excess(i) > 1.0 && (last ? out.error[i] * least_share < setup_.scale() * tolerance_
+                                             : excess(i) * share < 4.0))
+                    far.push_back({{}, i});
+            }
+            if (!far.empty()) reprice(far, central_contour(run.payoff, share), run, out);
+        }
+        for (const bool right : {false, true}) {
+            if (sensitivities_ == 0 && logarithmic()) follow_the_tail(right, run, out, excess);
+        }
+    }
+
+    /// Leaves out ever fewer paths, for as long as they are what a price lacks.
+    void follow_the_tail(bool right, const Run& run, const Planes& out, auto excess) {
+        // The first depth is a little beyond what the central line resolves. A price is wanted to this many
+        // digits.
+        constexpr double first_depth = 32.0, deepening = 1.35, last_depth = 200.0, least_margin = 7.0;
+        std::vector<std::size_t> open;
+        for (std::size_t i = 0; i < run.size(); ++i) {
+            const double bound =
+                std::exp(least_margin * 2 - first_depth) * exposure(run.payoff, run.strikes[i], 1.0);
+            if (is_right(abscissa(run.strikes[i])) == right && excess(i) > 1.0 && out.error[i] < bound)
+                open.push_back(i);
+        }
+        for (double depth = first_depth; depth < last_depth && !open.empty(); depth *= deepening) {
+            const std::vector<Line> lines = transform_.lines_without(depth, right);
+            if (lines.empty()) return;
+            const auto limited_by_depth = [&](std::size_t i, const Line& line) {
+                return out.error[i] < 2.0 * line.left_out * exposure(run.payoff, run.strikes[i], line.shift);
+            };
+            std::vector<std::size_t> deeper;
+            std::vector<Choice> choices;
+            for (const std::size_t i : open) {
+                const double k = abscissa(run.strikes[i]);
+                const Line line = best_line(lines, run.payoff, k);
+                if (chernoff(line, run.payoff, k) > least_margin - depth)
+                    choices.push_back({line, i});
+                else
+                    deeper.push_back(i);
+            }
+            for (const double tolerance : {1e-5, 1e-8}) {
+                reprice_by_line(choices, tolerance, run, out);
+                std::erase_if(choices, [&](const Choice& choice) {
+                    if (!(excess(choice.index) > 1.0)) return true;
+                    if (!limited_by_depth(choice.index, choice.line)) return false;
+                    return deeper.push_back(choice.index), true;
+                });
+            }
+            open = std::move(deeper);
+        }
+    }
+
+    /// What a unit of probability can be worth to an option whose line is at `shift`.
+    template <math::Real T>
+    T exposure(Payoff payoff, T strike, double shift) const {
+        return payoff.is_density()   ? shift * shift / strike
+               : payoff.is_digital() ? T{} + 1.0
+                                     : math::max(strike, means_[0]);
+    }
+
+    void reprice_by_line(std::span<Choice> choices, double tolerance, const Run& run, const Planes& out) {
+        std::ranges::sort(choices, {}, [](const Choice& choice) { return choice.line.shift; });
+        for (auto first = choices.begin(); first != choices.end();) {
+            const auto last = std::find_if(
+                first, choices.end(), [&](const Choice& c) { return c.line.shift != first->line.shift; });
+            reprice({first, last}, contour_on(first->line, run.payoff, tolerance), run, out);
+            first = last;
+        }
     }
 
     /// Prices options that share a line on it, and keeps the results that improve on the old and agree.

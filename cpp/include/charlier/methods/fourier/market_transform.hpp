@@ -30,8 +30,8 @@ class MarketTransform : public Transform {
     /// The length of the central line's first panel, if Y has no moments.
     virtual double first_width() const { return 1.0; }
 
-    /// Appends lines on one side of the poles, if this transform has its own way to find them.
-    virtual bool add_own_lines(bool /*right*/, std::vector<Line>&) { return false; }
+    /// For a transform on a grid: lines on one side of the poles, once the least likely paths are left out.
+    virtual std::vector<Line> lines_without(double /*depth*/, bool /*right*/) { return {}; }
 
     /// The least level of a traded asset, and its derivative in each parameter.
     double floor = 0.0, floor_slopes[max_parameters] = {};

@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <span>
 #include <vector>
 
 #include "charlier/methods/fourier/reduced_equation.hpp"
@@ -42,8 +43,9 @@ class ReducedGrid {
         Stencil first, second, own;
     };
 
-    /// Near today, `fineness` cells span the equation's scale.
-    ReducedGrid(const ReducedEquation& equation, ReducedEquation::Ends ends, double fineness) {
+    /// Near today, `fineness` cells span the equation's scale. Today is a node, unless the ends are to be
+    /// `exact`.
+    ReducedGrid(const ReducedEquation& equation, ReducedEquation::Ends ends, double fineness, bool exact) {
         // Today needs a whole stencil, clear of the ends' rougher ones. No time could pay for more nodes than
         // the last.
         constexpr double least_side = 6.0, most_nodes = 600.0;
@@ -53,10 +55,15 @@ class ReducedGrid {
         const auto cells = [&](double distance) { return std::asinh(distance / width) / spacing.step; };
         spacing = {width, equation.scale() / width / fineness, 0.0, 0};
         spacing.step *= std::max((cells(ends[0]) + cells(ends[1])) / most_nodes, 1.0);
-        spacing.centre = std::max(std::ceil(cells(ends[0])), least_side);
+        const double all = cells(ends[0]) + cells(ends[1]);
+        exact = exact && std::min(cells(ends[0]), cells(ends[1])) >= radius;
+        if (exact) spacing.step *= all / std::ceil(all);
+        spacing.centre = exact ? cells(ends[0]) : std::max(std::ceil(cells(ends[0])), least_side);
         const bool natural = spacing.centre >= cells(equation.natural_end());
         if (natural) spacing.centre = cells(equation.natural_end());
-        const double count = std::ceil(spacing.centre) + std::max(std::ceil(cells(ends[1])), least_side) + 1;
+        const double count =
+            1 + (exact ? std::ceil(all)
+                       : std::ceil(spacing.centre) + std::max(std::ceil(cells(ends[1])), least_side));
         spacing.count = count >= stencil_size ? static_cast<std::size_t>(count) : stencil_size;
         offsets.resize(spacing.count);
         for (std::size_t i = 0; i < size(); i += lane_width) {
@@ -70,6 +77,8 @@ class ReducedGrid {
 
     std::size_t size() const { return spacing.count; }
     Coefficients coefficients() const { return {values_.data(), size()}; }
+
+    std::span<const double> along(Coefficients::Part part) const { return {&values_[part * size()], size()}; }
 
     Spacing spacing;
     std::vector<double> offsets;

@@ -25,8 +25,9 @@ struct Request {
     int level;
     bool differentiated;
     /// For a line far from the poles: the paths that are left out have probability exp(-depth), and the
-    /// cumulant function at `shift` is about `growth` T. The depth is zero on the central line.
-    double depth = 0.0, growth = 0.0;
+    /// cumulant function at `shift` is about that of a normal law with this rate of `variance`. The depth is
+    /// zero on the central line.
+    double depth = 0.0, variance = 0.0;
 
     bool operator==(const Request&) const = default;
 };
@@ -35,8 +36,8 @@ struct ReducedSolution {
     /// The planes are nodes, or else the value at one state and, if differentiated, its two derivatives in y.
     Terms terms;
     Spacing spacing;
-    /// The g of the series, and the rate that was taken out.
-    double step;
+    /// The g of the series, the time from which it runs, and the rate that was taken out.
+    double step, start;
     Block rate;
 
     /// From nodes to one state, `offset` from the grid's own today.
@@ -50,7 +51,7 @@ struct ReducedSolution {
         }
         // The fields' own derivatives in the state are not needed, so each has only its first plane set.
         ReducedSolution result{Terms(terms.fields(), differentiated ? 3 : 1, terms.count()), spacing, step,
-                               rate};
+                               start, rate};
         for (std::size_t field = 0; field < terms.fields(); ++field) {
             for (std::size_t plane = 0; plane < (field == 0 ? result.terms.planes() : 1); ++plane) {
                 const Block* const from = terms.row(field, 0);
@@ -91,6 +92,12 @@ class Stretch {
 
     const ReducedEquation& equation() const { return lender_ != nullptr ? lender_->equation() : *equation_; }
 
+    /// The grid of a line far from the poles. Its ends say which paths are left out, so all levels share
+    /// them.
+    ReducedGrid far_grid(const Request& request) const {
+        return grid(equation_->ends(request.depth, std::clamp(request.shift, 0.0, 1.0), 0.0, 0.0), request);
+    }
+
     /// At today's state.
     std::shared_ptr<const ReducedSolution> solution(const Request& request, const Block& points) const {
         if (lender_ != nullptr && offset_ == 0.0) return lender_->solution(request, points);
@@ -110,38 +117,62 @@ class Stretch {
     // A usual contour has 25 solutions. Each is 10 kB, or 70 kB with its nodes.
     static constexpr std::size_t capacity = 96;
 
+    ReducedGrid grid(ReducedEquation::Ends ends, const Request& request) const {
+        return {*equation_, ends, first_fineness * std::pow(refinement, request.level), request.depth > 0.0};
+    }
+
     CHARLIER_OUTLINE ReducedSolution solve(const Request& request, const Block& points) const {
         InterruptScope::check();
-        const bool central = request.depth == 0.0, logarithmic = recipe_.flag("traits");
-        const ReducedEquation::Ends ends =
-            central ? equation_->ends(first_depth + deepening * request.level, request.shift,
-                                      0.5 * request.shift * (1.0 - request.shift), request.lowest)
-                    : equation_->ends(request.depth, std::clamp(request.shift, 0.0, 1.0), 0.0, 0.0);
-        const ReducedGrid grid(*equation_, ends, first_fineness * std::pow(refinement, request.level));
         const std::size_t terms = first_terms + more_terms * static_cast<std::size_t>(request.level);
-        const double step = ExponentialSeries::step(longest_, terms);
-
+        const double linear = recipe_.flag("traits") ? -1.0 : 0.0;
         Frequencies at{points, {}, {}, {}, {}};
-        at.diffusion.fill(
-            [&](std::size_t i) { return 0.5 * (points[i] * ((logarithmic ? -1.0 : 0.0) + points[i])); });
+        at.diffusion.fill([&](std::size_t i) { return 0.5 * (points[i] * (linear + points[i])); });
+        if (request.depth > 0.0) return solve_far(request, at, terms);
+
+        const ReducedGrid nodes =
+            grid(equation_->ends(first_depth + deepening * request.level, request.shift,
+                                 0.5 * request.shift * (1.0 - request.shift), request.lowest),
+                 request);
         if (recipe_.flag("reduced", 1)) {
             ComplexFormula jumps(recipe_, "exponent", equation_->inputs());
             jumps.set_points(points);
             at.jumps = jumps.output(0);
             for (std::size_t n = 1; n < jumps.output_count(); ++n) at.jump_slopes.push_back(jumps.output(n));
         }
-        // The series converges fastest for a solution that neither turns nor grows. The jumps that every
-        // state has come out exactly. Far from the poles so does the tangent of a normal law's cumulant
-        // function.
-        const double* const intensities = &grid.coefficients().values[Coefficients::intensity * grid.size()];
-        const double least = *std::min_element(intensities, intensities + grid.size());
-        at.rate.fill([&](std::size_t i) {
-            if (central) return least * at.jumps[i];
-            return Complex{math::broadcast(request.growth),
-                           2.0 * request.growth / (request.shift - 0.5) * points[i].im};
-        });
-        return {ReducedSolver(*equation_, grid, terms, step, request.differentiated, !central).solve(at),
-                grid.spacing, step, at.rate};
+        // The series converges fastest for a solution that neither turns nor grows, so the jumps that every
+        // state has are taken out.
+        const double least = std::ranges::min(nodes.along(Coefficients::intensity));
+        at.rate.fill([&](std::size_t i) { return least * at.jumps[i]; });
+        const double step = ExponentialSeries::step(longest_, terms);
+        return {ReducedSolver(*equation_, nodes, terms, step, request.differentiated, false).solve(at),
+                nodes.spacing, step, 0.0, at.rate};
+    }
+
+    /// Far from the poles the solution grows, which the series cannot follow. So the fastest growth on the
+    /// grid is taken out, and put back after each of several steps, before the solution has shrunk into the
+    /// series' error.
+    ReducedSolution solve_far(const Request& request, Frequencies& at, std::size_t terms) const {
+        constexpr double shrinking_per_step = 4.0;
+        const ReducedGrid nodes = far_grid(request);
+        const double most = std::ranges::max(nodes.along(Coefficients::price_variance));
+        const auto growth = [&](double variance, auto shift) {
+            return 0.5 * variance * shift * (shift - 1.0);
+        };
+        const double steps = std::max(
+            std::ceil(growth(most - request.variance, request.shift) * longest_ / shrinking_per_step), 1.0);
+        const double length = longest_ / steps, step = ExponentialSeries::step(2.0 * length, terms);
+        Lead lead{static_cast<std::size_t>(steps) - 1, length / step, {}};
+        Block mean_rate;
+        for (std::size_t i = 0; i < block_size; i += lane_width) {
+            const Complex p = at.p[i];
+            const Lane fastest = growth(most, p.re), usual = growth(request.variance, p.re),
+                       turning = request.variance * (p.re - 0.5) * p.im;
+            at.rate.set(i, {fastest, turning});
+            lead.lift.set(i, {math::exp((fastest - usual) * length), Lane{}});
+            mean_rate.set(i, {usual + (fastest - usual) / steps, turning});
+        }
+        return {ReducedSolver(*equation_, nodes, terms, step, false, true).solve(at, lead), nodes.spacing,
+                step, longest_ - length, mean_rate};
     }
 
     const Recipe& recipe_;

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "charlier/methods/fourier/reduced_grid.hpp"
+#include "charlier/methods/interrupt.hpp"
 #include "charlier/numerics/complex.hpp"
 #include "charlier/numerics/exponential_series.hpp"
 
@@ -51,6 +52,14 @@ struct Frequencies {
     std::vector<Block> jump_slopes;
 };
 
+/// Whole steps that come before the series, each of `length` g, after which the solution is multiplied by
+/// `lift`.
+struct Lead {
+    std::size_t steps = 0;
+    double length = 0.0;
+    Block lift{};
+};
+
 class ReducedSolver {
   public:
     /// With `kills`, paths are dropped at an end where the price is more volatile than today.
@@ -70,13 +79,14 @@ class ReducedSolver {
                                         equation.today(Coefficients::price_variance);
     }
 
-    /// A plane for each of the nodes about today.
-    Terms solve(const Frequencies& at) {
+    /// A plane for each of the nodes about today. Only an undifferentiated solution may have a `lead`.
+    Terms solve(const Frequencies& at, const Lead& lead = {}) {
         Terms result(fields_, stencil_size, terms_);
         for (std::size_t lane = 0; lane < block_size; lane += lane_width) {
             factorise(at, lane);
             std::fill(vectors_.begin() + static_cast<std::ptrdiff_t>(first_field * pitch_), vectors_.end(),
                       Complex{});
+            for (std::size_t n = 0; n < lead.steps; ++n) take_step(lead, lane);
             for (std::size_t k = 0; k < terms_; ++k) {
                 for (std::size_t field = 0; field < fields_; ++field) {
                     const Complex* const near =
@@ -136,6 +146,21 @@ class ReducedSolver {
             for (std::size_t k = radius + 1; k < stencil_size; ++k)
                 row->at[k] = -(entry[k] * row->at[radius]);
         }
+    }
+
+    /// Sums the series at every node, and starts it again from there.
+    void take_step(const Lead& lead, std::size_t lane) {
+        InterruptScope::check();
+        const ExponentialSeries weights(lead.length, terms_);
+        Complex* const sum = vector(forcing);
+        std::fill_n(sum, size_, constant(1.0));
+        for (std::size_t k = 0; k < terms_; ++k) {
+            const Complex* const term = vector(first_field + k % 2);
+            for (std::size_t i = 0; i < size_; ++i) sum[i] = fma(weights[k], term[i], sum[i]);
+            if (k + 1 < terms_) advance(0, k);
+        }
+        for (std::size_t i = 0; i < size_; ++i)
+            vector(first_field + 1)[i] = -(vector(first_field)[i] = -1.0 + lead.lift[lane] * sum[i]);
     }
 
     /// Chebyshev's recurrence, from term k of a field to the next, which replaces the one before.

@@ -80,34 +80,41 @@ class ReducedTransform final : public MarketTransform {
         if (!factors.empty()) differentiate(found, points, values, factors);
     }
 
-    /// The paths on which the volatility strays far have no moments, and are left out: the fewer the further
-    /// the line, since its prices are smaller. The lines end where those that remain still dominate the
-    /// transform.
-    bool add_own_lines(bool right, std::vector<Line>& lines) override {
-        constexpr double ratio = std::numbers::sqrt2, first_level = 1.5, least_depth = 14.0,
-                         depth_per_level = 1.5, max_excess = 1.6;
-        constexpr int max_lines = 20;
-        const double variance = stretch_->equation().today(Coefficients::price_variance) * inputs_.expiry;
-        double distance = std::max(std::sqrt(2 * first_level / variance), 2.0),
-               expected = 0.5 * variance * distance * distance;
+    /// The paths on which the volatility strays far have no moments, so those of probability exp(-depth) are
+    /// left
+    /// out. The lines end where those that remain still dominate the transform.
+    std::vector<Line> lines_without(double depth, bool right) override {
+        // The cumulant function at the last line would be this many depths if every path were as volatile as
+        // any.
+        constexpr double reach = 4.0;
+        constexpr std::size_t stride = 3;
+        std::vector<Line> lines;
+        // Jumps make the tails fat enough for the central line.
+        if (!logarithmic_ || recipe_.flag("reduced", 1)) return lines;
         if (!own_) own_.emplace(setup_, recipe_, inputs_.expiry);
-        for (int n = 0; logarithmic_ && n < max_lines && expected < underflow_exponent / 2;
-             ++n, distance *= ratio) {
-            const double shift = 0.5 + (right ? distance : -distance);
-            tails_.push_back({shift, 0.0, 0.0, 1, false, least_depth + depth_per_level * expected,
-                              expected / inputs_.expiry});
-            Block points;
-            points.fill([&](std::size_t) { return constant(shift); });
-            const double level =
-                expected +
-                std::log(sum(own_->solution(tails_.back(), points), tails_.back().level).values.re[0]);
-            if (!(level > 0.0 && level < (n == 0 ? 2.0 : 1.0) * max_excess * expected)) break;
-            tails_.back().growth = level / inputs_.expiry;
-            lines.push_back(
-                {shift, level, 2 * distance / std::sqrt(2 * level), 0.0, std::exp(-tails_.back().depth)});
-            expected = ratio * ratio * level;
+        const double today = own_->equation().today(Coefficients::price_variance), side = right ? 1.0 : -1.0;
+        Request request{right ? 1.0 : 0.0, 0.0, 0.0, 2, false, depth, today};
+        const double most = std::ranges::max(own_->far_grid(request).along(Coefficients::price_variance));
+        const double spacing = std::sqrt(2 * reach * depth / (most * inputs_.expiry)) / block_size;
+        if (!(spacing * block_size > 2.0)) return lines;
+        Block points;
+        points.fill([&](std::size_t i) {
+            return Complex{0.5 + side * spacing * ramp(static_cast<double>(i) + 1.0, 1.0), Lane{}};
+        });
+        request.shift = points.re[block_size - 1];
+        // Mean reversion can take most of today's variance away.
+        request.variance = 0.5 * today;
+        const Level found = sum(own_->solution(request, points), request.level);
+        for (std::size_t i = (block_size - 1) % stride; i < block_size; i += stride) {
+            const double shift = points.re[i],
+                         level = inputs_.expiry * found.solution->rate.re[i] + std::log(found.values.re[i]);
+            if (std::abs(shift - 0.5) < 2.0) continue;
+            if (!(level > (lines.empty() ? 0.0 : lines.back().level) && level < depth)) break;
+            const double variance = 2 * level / (shift * (shift - 1.0));
+            tails_.push_back({shift, 0.0, 0.0, 0, false, depth, variance / inputs_.expiry});
+            lines.push_back({shift, level, 2 / std::sqrt(variance), 0.0, std::exp(-depth)});
         }
-        return true;
+        return lines;
     }
 
   private:
@@ -122,16 +129,16 @@ class ReducedTransform final : public MarketTransform {
     /// Lines far from the poles have their own step.
     const ExponentialSeries& series(const ReducedSolution& solution, int level, bool differentiated) {
         Kept& kept = series_[differentiated][level];
-        if (kept.step != solution.step)
-            kept.series.emplace(inputs_.expiry / (kept.step = solution.step), solution.terms.count(),
-                                differentiated);
+        const double steps = (inputs_.expiry - solution.start) / solution.step;
+        if (kept.steps != steps)
+            kept.series.emplace(kept.steps = steps, solution.terms.count(), differentiated);
         return *kept.series;
     }
 
     CHARLIER_OUTLINE static Block combine(const Block* terms, std::size_t count,
                                           const ExponentialSeries& weights) {
         Complex sums[block_size / lane_width];
-        for (std::size_t k = count; k-- > 1;) {
+        for (std::size_t k = count; k-- > 0;) {
             CHARLIER_UNROLL
             for (std::size_t i = 0; i < block_size; i += lane_width)
                 sums[i / lane_width] = fma(weights[k], terms[k][i], sums[i / lane_width]);
@@ -252,7 +259,7 @@ class ReducedTransform final : public MarketTransform {
     static constexpr double faded_share = 0.3, greek_fading = 0.1, max_noise = 1e-3;
 
     struct Kept {
-        double step = 0.0;
+        double steps = 0.0;
         std::optional<ExponentialSeries> series;
     };
 
