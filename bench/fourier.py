@@ -54,6 +54,33 @@ def quantlib_heston(*settings: object) -> Callable[[], Floats]:
     return prices
 
 
+def numpy_surface(terms: int = 96) -> Floats:
+    """The Heston surface by Fang and Oosterlee's cosine series, once an expiry: the fastest peer at hand."""
+    v0, kappa, theta, xi, rho = HESTON.parameters.values()
+    rows = []
+    for expiry in EXPIRIES[:, 0]:
+        forward, deviation = SPOT * np.exp(RATE * expiry), np.sqrt(theta * expiry)
+        low, high = -10 * deviation, 6 * deviation
+        u = np.pi / (high - low) * np.arange(terms)
+        b = kappa - 1j * rho * xi * u
+        d = np.sqrt(b * b + xi**2 * u * (u + 1j))
+        g, decay = (b - d) / (b + d), np.exp(-d * expiry)
+        exponent = kappa * theta * ((b - d) * expiry - 2 * np.log((1 - g * decay) / (1 - g)))
+        exponent += v0 * (b - d) * (1 - decay) / (1 - g * decay)
+        weights = np.exp(exponent / xi**2 - 1j * u * low).real * (2 / (high - low))
+        strikes = STRIKES / forward
+        span = np.clip(np.log(strikes), low, high) - low
+        angles = np.outer(span, u[1:])
+        damped = weights[1:] / (1 + u[1:] ** 2)
+        put = (
+            strikes * (np.sin(angles) @ (damped / u[1:]) - np.cos(angles) @ damped)
+            + np.exp(low) * damped.sum()
+        )
+        put += weights[0] / 2 * (strikes * (span - 1) + np.exp(low))
+        rows.append(SPOT * (put + 1 - strikes))
+    return np.array(rows)
+
+
 def scipy_cev() -> Floats:
     power = 1 - CEV.beta
     scale = 2 * RATE / (CEV.sigma**2 * power * np.expm1(2 * RATE * power * EXPIRIES))
@@ -69,7 +96,16 @@ def gap(prices: Floats, truth: Floats, spot: float = SPOT) -> str:
 def heston_rows() -> list[Row]:
     truth = quantlib_heston(1e-13, 100_000)()
     peer = quantlib_heston(ql.AnalyticHestonEngine.OptimalCV, ql.FourierIntegration.gaussLaguerre(24))
-    return [
+    against_numpy = compare(
+        "Heston surface, `Auto`",
+        partial(surface, HESTON),
+        "the NumPy surface",
+        numpy_surface,
+        units=OPTIONS,
+        target=20,
+        accuracy=f"{gap(surface(HESTON), truth)} of spot; the peer {gap(numpy_surface(), truth)}",
+    )
+    return [against_numpy] + [
         compare(
             f"Heston surface, {method!r}",
             partial(surface, HESTON, method),
@@ -93,7 +129,7 @@ def model_row(kind: type[ch.Model]) -> Row:
 
 def run() -> list[Row]:
     (greeks,) = race(lambda: ch.Pricer(HESTON, spot=SPOT, rate=RATE).greeks(STRIKES, EXPIRIES))
-    others = (ch.Bates, ch.Merton, ch.Kou, ch.VarianceGamma, ch.Hawkes, ch.SquareRoot, ch.DoubleMeanReverting)
+    others = (ch.Bates, ch.Merton, ch.Kou, ch.VarianceGamma, ch.SquareRoot)
     return [
         *heston_rows(),
         Row("Heston surface, all nine Greeks", ours=greeks / OPTIONS),

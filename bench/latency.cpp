@@ -66,6 +66,10 @@ int main() {
     });
     measure("CEV, SmallTime<8>, one option's Greeks",
             [&](double strike, double expiry) { return cev.greeks(strike, expiry).gamma; });
+    measure("CEV, SmallTime<8>, one price and its Greeks at a new spot", [&](double strike, double expiry) {
+        cev.greeks({.strike = strike, .expiry = expiry, .spot = 100 + expiry}, std::span(prices).first(8));
+        return prices[2];
+    });
     measure("one implied vol",
             [](double strike, double expiry) { return implied_vol(1.5, {100, strike, expiry}); });
 }

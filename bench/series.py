@@ -71,7 +71,7 @@ def headline() -> list[Row]:
             "CEV, small time 8, 20 by 50, with model and Pricer",
             lambda: cev(ch.SmallTime(8)).price(*SURFACE),
             *SURFACE,
-            100,
+            130,
         ),
         against_exact(
             "CEV, `Auto`, 20 by 50, with model and Pricer", lambda: cev("auto").price(*SURFACE), *SURFACE, 50

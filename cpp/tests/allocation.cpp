@@ -6,12 +6,14 @@
 #include <charlier/generated/models/cev.hpp>
 #include <charlier/generated/models/heston.hpp>
 #include <charlier/generated/models/merton.hpp>
+#include <charlier/generated/models/sabr.hpp>
 #include <charlier/hermite.hpp>
 #include <charlier/pricer.hpp>
 #include <charlier/small_time.hpp>
 #include <charlier/volatility.hpp>
 #include <cstdlib>
 #include <new>
+#include <utility>
 
 #include "check.hpp"
 
@@ -64,15 +66,23 @@ void test_series(const Model& model, const Method& method) {
     check::that(allocations == built, "pricing allocates nothing");
 }
 
-void test_a_moving_book() {
-    check::subject = "a book of CEV";
-    const Pricer pricer{CEV{.sigma = 2, .beta = 0.5}, Market{.spot = 100, .rate = 0.03}, SmallTime<8>{}};
+template <class Model, class Method>
+void test_a_moving_book(const Model& model, const Method& method) {
+    check::subject =
+        "a book of " + std::string(Model::spec().name) + " by " + std::string(name_of(Method::id));
+    const Pricer pricer{model, Market{.spot = 100, .rate = 0.03}, method};
+    const std::size_t planes = 6 + Model::spec().parameters.size();
     std::array<double, 300> spots;
     for (std::size_t i = 0; i < spots.size(); ++i) spots[i] = 85 + 0.1 * static_cast<double>(i);
-    const std::size_t before = allocations;
+    std::size_t before = allocations;
     pricer.price({.strike = 105.0, .expiry = 0.1, .spot = 100.02}, std::span(values).first(1));
+    check::that(allocations == std::exchange(before, allocations), "a new spot allocates nothing");
+    pricer.greeks(105.0, 0.1);
+    check::that(allocations == std::exchange(before, allocations), "nor do Greeks");
+    pricer.greeks({.strike = 105.0, .expiry = 0.1, .spot = 100.02}, std::span(values).first(planes));
+    check::that(allocations == std::exchange(before, allocations), "nor Greeks at a new spot");
     pricer.price({.strike = 105.0, .expiry = 0.1, .spot = spots}, std::span(values).first(spots.size()));
-    check::that(allocations == before, "a new spot allocates nothing");
+    check::that(allocations == before, "nor many spots");
 }
 
 void test_implied_vols() {
@@ -106,7 +116,10 @@ int main() {
     test_series(Merton{.sigma = 0.15, .intensity = 0.5, .jump_mean = -0.1, .jump_std = 0.15},
                 Cumulant<3, 8>{});
     test_series(heston, Cumulant<3, 8>{});
-    test_a_moving_book();
+    test_a_moving_book(cev, SmallTime<8>{});
+    test_a_moving_book(cev, Adjoint<4>{});
+    test_a_moving_book(heston, SmallTime<8>{});
+    test_a_moving_book(SABR{.alpha = 2, .beta = 0.5, .nu = 0.4, .rho = -0.3}, SmallTime<4>{});
     test_implied_vols();
     return check::status();
 }

@@ -94,12 +94,12 @@ def normal_vol(model: Sabr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
 def relative_error(model: Sabr, z: sp.Expr, local: sp.Expr) -> sp.Expr:
     """The sizes of what the formula leaves out: the next power of the expiry, and the first away from the money.
 
-    bench/sabr.py measures how often this covers the true distance.
+    The weights are set so that it covers the true distance for most options; bench/no_formula.py counts them.
     """
     noise = model.nu**2 * EXPIRY
     level = (((1 - model.beta) * local) ** 2 + 2 * sp.Abs(model.rho * model.nu) * local) * EXPIRY
     away = sp.Abs(z) / (1 + sp.Abs(z))
-    return (noise + level) * ((noise + level) / 50 + away / 12)
+    return (noise + level) * ((noise + level) / 25 + away / 10)
 
 
 def derive(declaration: Declaration, order: int) -> Recipe:
@@ -107,7 +107,9 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     assert model is not None
     vol, z, local = lognormal_vol(model) if model.floor.is_finite else normal_vol(model)
     inputs = (*declaration.inputs, FORWARD, STRIKE, EXPIRY)
-    outputs = {"vol": [vol, sp.Abs(vol) * relative_error(model, z, local)], "slope": [vol.diff(STRIKE)]}
+    # Where the term in the expiry nearly cancels the rest, the vol is no measure of its own error.
+    size = sp.Max(sp.Abs(vol), vol.subs(EXPIRY, 0))
+    outputs = {"vol": [vol, size * relative_error(model, z, local)], "slope": [vol.diff(STRIKE)]}
     formulas = {}
     for name, values in outputs.items():
         builder = Builder(inputs)

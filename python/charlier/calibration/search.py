@@ -58,6 +58,8 @@ _EXACT_RESOLUTION, _FINEST_RESOLUTION, _AUTO_MARGIN, _SUM_RESOLUTION = 1e-250, 1
 # The tolerance of each stage on a grid, and its resolution. A grid's error falls with the price, so it resolves
 # prices far below its tolerance.
 _GRID_STAGES = ((1e-3, 1e-7), (1e-4, 1e-8), (1e-5, 1e-9), (1e-8, 1e-11))
+# The same for a transform that is solved on a grid, whose errors are this far below its tolerance far from the money.
+_REDUCED_STAGES, _REDUCED_MARGIN, _REDUCED_GAIN = (1e-5, 1e-6, 3e-8, 1e-9), 30, 1e-5
 # A method's errors change smoothly with the parameters, so a step resolves vols this many times finer than `tol`.
 _STEP_RESOLUTION = 10
 
@@ -93,7 +95,12 @@ def stages(model: type[Model], quotes: QuoteArrays, method: Method | None) -> li
     if "fourier" in model.methods:
         cheapest = float((black_prices(quotes.as_out_of_the_money()) / quotes.unit).min())
         tolerance = min(max(_PRICE_DIGITS * cheapest, _FINEST_TRANSFORM), Fourier().tol)
-        return [Stage(Fourier(tol=tolerance), tolerance)]
+        if not model._spec.transform_on_a_grid:
+            return [Stage(Fourier(tol=tolerance), tolerance)]
+        first, *others = (
+            Stage(Fourier(tol=tol), tol / _REDUCED_MARGIN, gain=_REDUCED_GAIN) for tol in _REDUCED_STAGES
+        )
+        return [first._replace(is_rough=True), *others]
     # A grid's errors fall with the price and a series' do not, so a grid gives better vols far from the money.
     engine = FiniteDifference if "finite_difference" in model.methods else Auto
     rough, fair, good, fine = (
@@ -206,7 +213,7 @@ class Search:
         """Go through the stages until the pricing errors are small beside the fit's own, or stop falling."""
         name = plan[0].method.name
         may_move = not is_start_given and name not in SERIES and bool(self._space.free)
-        is_cheap = name in ("exact", "fourier")
+        is_cheap = name == "exact" or (name == "fourier" and not self._model._spec.transform_on_a_grid)
         wanted = _STARTS if may_move and is_cheap and self._model.__name__ not in _ONE_MINIMUM else 1
         is_large = self._quotes.size > 2 * _SAMPLE_SLICES * _SAMPLE_STRIKES and name not in SERIES
         points: list[Floats] = []

@@ -397,7 +397,7 @@ inline constexpr Table monte_carlo_tables[] = {
 };
 
 inline constexpr double hagan_vol_constants[] = {
-    1.0,-1.0,2.0,0.041666666666666664,3.0,0.02,0.08333333333333333,
+    1.0,-1.0,2.0,0.041666666666666664,3.0,0.04,0.1,
 };
 
 inline constexpr Instruction hagan_vol_code[] = {
@@ -409,17 +409,18 @@ inline constexpr Instruction hagan_vol_code[] = {
     {Op::multiply,0,36},{Op::multiply,2,20},{Op::subtract,9,43},{Op::multiply,42,44},{Op::multiply,21,12},
     {Op::multiply,2,2},{Op::multiply,13,47},{Op::subtract,11,48},{Op::multiply,46,49},{Op::multiply,8,50},
     {Op::add,9,51},{Op::multiply,45,52},{Op::multiply,17,41},{Op::multiply,20,54},{Op::divide,55,45},{Op::add,9,56},
-    {Op::log,57},{Op::exprel,58},{Op::multiply,53,59},{Op::divide,60,41},{Op::multiply,0,21},{Op::multiply,21,14},
-    {Op::multiply,8,63},{Op::multiply,1,15},{Op::negate,16},{Op::select,16,16,66},{Op::multiply,1,67},
-    {Op::divide,68,0},{Op::add,9,69},{Op::multiply,0,70},{Op::multiply,65,67},{Op::divide,72,71},{Op::add,64,73},
-    {Op::multiply,62,74},{Op::subtract,43,9},{Op::multiply,36,76},{Op::subtract,48,11},{Op::multiply,46,78},
-    {Op::multiply,8,79},{Op::subtract,80,9},{Op::multiply,77,81},{Op::multiply,42,76},{Op::divide,55,83},
-    {Op::subtract,9,84},{Op::log,85},{Op::exprel,86},{Op::multiply,82,87},{Op::divide,88,41},{Op::negate,89},
-    {Op::select,89,89,90},{Op::multiply,75,91},{Op::multiply,8,92},
+    {Op::log,57},{Op::exprel,58},{Op::multiply,53,59},{Op::divide,60,41},{Op::multiply,21,14},{Op::multiply,8,62},
+    {Op::multiply,1,15},{Op::negate,16},{Op::select,16,16,65},{Op::multiply,1,66},{Op::divide,67,0},{Op::add,9,68},
+    {Op::multiply,0,69},{Op::multiply,64,66},{Op::divide,71,70},{Op::add,63,72},{Op::multiply,21,73},
+    {Op::multiply,8,74},{Op::multiply,45,59},{Op::divide,76,41},{Op::subtract,43,9},{Op::multiply,36,78},
+    {Op::subtract,48,11},{Op::multiply,46,80},{Op::multiply,8,81},{Op::subtract,82,9},{Op::multiply,79,83},
+    {Op::multiply,42,78},{Op::divide,55,85},{Op::subtract,9,86},{Op::log,87},{Op::exprel,88},{Op::multiply,84,89},
+    {Op::divide,90,41},{Op::negate,91},{Op::select,91,91,92},{Op::multiply,0,93},{Op::subtract,77,94},
+    {Op::select,95,77,94},{Op::multiply,75,96},
 };
 
 inline constexpr std::uint32_t hagan_vol_outputs[] = {
-    61,93,
+    61,97,
 };
 
 inline constexpr double hagan_slope_constants[] = {

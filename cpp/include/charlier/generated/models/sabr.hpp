@@ -1495,7 +1495,7 @@ inline constexpr Table monte_carlo_tables[] = {
 };
 
 inline constexpr double hagan_vol_constants[] = {
-    1.0,-1.0,0.5,0.041666666666666664,2.0,0.0005208333333333333,-2.0,3.0,0.25,0.02,0.08333333333333333,
+    1.0,-1.0,0.5,0.041666666666666664,2.0,0.0005208333333333333,-2.0,3.0,0.25,0.04,0.1,
 };
 
 inline constexpr Instruction hagan_vol_code[] = {
@@ -1518,23 +1518,24 @@ inline constexpr Instruction hagan_vol_code[] = {
     {Op::multiply,30,105},{Op::divide,106,102},{Op::add,10,107},{Op::log,108},{Op::exprel,109},
     {Op::multiply,101,110},{Op::divide,111,73},{Op::multiply,9,46},{Op::multiply,36,47},{Op::multiply,84,114},
     {Op::multiply,2,14},{Op::multiply,0,116},{Op::negate,3},{Op::select,3,3,118},{Op::multiply,117,119},
-    {Op::multiply,92,120},{Op::add,115,121},{Op::multiply,9,122},{Op::add,113,123},{Op::multiply,0,124},
-    {Op::multiply,46,19},{Op::multiply,9,126},{Op::multiply,122,19},{Op::multiply,9,128},{Op::add,127,129},
-    {Op::multiply,2,20},{Op::negate,30},{Op::select,30,30,132},{Op::multiply,2,133},{Op::negate,24},
-    {Op::select,24,24,135},{Op::log,136},{Op::multiply,23,137},{Op::exp,138},{Op::multiply,134,139},
-    {Op::divide,140,0},{Op::add,10,141},{Op::multiply,0,142},{Op::multiply,131,133},{Op::multiply,139,144},
-    {Op::divide,145,143},{Op::add,130,146},{Op::multiply,125,147},{Op::subtract,1,10},{Op::multiply,149,149},
-    {Op::multiply,13,150},{Op::multiply,38,151},{Op::add,10,152},{Op::multiply,150,150},{Op::multiply,15,154},
-    {Op::multiply,43,155},{Op::add,153,156},{Op::multiply,72,157},{Op::multiply,80,150},{Op::multiply,84,159},
-    {Op::add,93,160},{Op::subtract,77,14},{Op::multiply,75,162},{Op::subtract,161,163},{Op::multiply,9,164},
-    {Op::add,10,165},{Op::multiply,65,166},{Op::subtract,98,10},{Op::multiply,167,168},{Op::multiply,74,168},
-    {Op::divide,106,170},{Op::subtract,10,171},{Op::log,172},{Op::exprel,173},{Op::multiply,169,174},
-    {Op::divide,175,158},{Op::negate,176},{Op::select,176,176,177},{Op::multiply,148,178},{Op::multiply,22,137},
-    {Op::exp,180},{Op::multiply,179,181},
+    {Op::multiply,92,120},{Op::add,115,121},{Op::multiply,9,122},{Op::add,113,123},{Op::multiply,46,19},
+    {Op::multiply,9,125},{Op::multiply,122,19},{Op::multiply,9,127},{Op::add,126,128},{Op::multiply,2,20},
+    {Op::negate,30},{Op::select,30,30,131},{Op::multiply,2,132},{Op::negate,24},{Op::select,24,24,134},
+    {Op::log,135},{Op::multiply,23,136},{Op::exp,137},{Op::multiply,133,138},{Op::divide,139,0},{Op::add,10,140},
+    {Op::multiply,0,141},{Op::multiply,130,132},{Op::multiply,138,143},{Op::divide,144,142},{Op::add,129,145},
+    {Op::multiply,124,146},{Op::multiply,92,102},{Op::multiply,110,148},{Op::divide,149,73},{Op::subtract,1,10},
+    {Op::multiply,151,151},{Op::multiply,13,152},{Op::multiply,38,153},{Op::add,10,154},{Op::multiply,152,152},
+    {Op::multiply,15,156},{Op::multiply,43,157},{Op::add,155,158},{Op::multiply,72,159},{Op::multiply,80,152},
+    {Op::multiply,84,161},{Op::add,93,162},{Op::subtract,77,14},{Op::multiply,75,164},{Op::subtract,163,165},
+    {Op::multiply,9,166},{Op::add,10,167},{Op::multiply,65,168},{Op::subtract,98,10},{Op::multiply,169,170},
+    {Op::multiply,74,170},{Op::divide,106,172},{Op::subtract,10,173},{Op::log,174},{Op::exprel,175},
+    {Op::multiply,171,176},{Op::divide,177,160},{Op::negate,178},{Op::select,178,178,179},{Op::multiply,0,180},
+    {Op::multiply,22,136},{Op::exp,182},{Op::multiply,181,183},{Op::subtract,150,184},{Op::select,185,150,184},
+    {Op::multiply,147,186},
 };
 
 inline constexpr std::uint32_t hagan_vol_outputs[] = {
-    112,182,
+    112,187,
 };
 
 inline constexpr double hagan_slope_constants[] = {

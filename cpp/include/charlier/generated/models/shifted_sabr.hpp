@@ -1048,7 +1048,7 @@ inline constexpr Table monte_carlo_tables[] = {
 };
 
 inline constexpr double hagan_vol_constants[] = {
-    1.0,-1.0,0.5,0.041666666666666664,2.0,0.0005208333333333333,-2.0,3.0,0.25,0.02,0.08333333333333333,
+    1.0,-1.0,0.5,0.041666666666666664,2.0,0.0005208333333333333,-2.0,3.0,0.25,0.04,0.1,
 };
 
 inline constexpr Instruction hagan_vol_code[] = {
@@ -1072,23 +1072,24 @@ inline constexpr Instruction hagan_vol_code[] = {
     {Op::exprel,112},{Op::multiply,104,113},{Op::divide,114,76},{Op::multiply,10,49},{Op::multiply,39,50},
     {Op::multiply,87,117},{Op::multiply,2,15},{Op::multiply,0,119},{Op::negate,3},{Op::select,3,3,121},
     {Op::multiply,120,122},{Op::multiply,95,123},{Op::add,118,124},{Op::multiply,10,125},{Op::add,116,126},
-    {Op::multiply,0,127},{Op::multiply,49,20},{Op::multiply,10,129},{Op::multiply,125,20},{Op::multiply,10,131},
-    {Op::add,130,132},{Op::multiply,2,21},{Op::negate,33},{Op::select,33,33,135},{Op::multiply,2,136},
-    {Op::multiply,4,4},{Op::multiply,4,8},{Op::add,138,139},{Op::multiply,4,9},{Op::add,140,141},{Op::multiply,8,9},
-    {Op::add,142,143},{Op::negate,144},{Op::select,144,144,145},{Op::log,146},{Op::multiply,24,147},{Op::exp,148},
-    {Op::multiply,137,149},{Op::divide,150,0},{Op::add,11,151},{Op::multiply,0,152},{Op::multiply,134,136},
-    {Op::multiply,149,154},{Op::divide,155,153},{Op::add,133,156},{Op::multiply,128,157},{Op::subtract,1,11},
-    {Op::multiply,159,159},{Op::multiply,14,160},{Op::multiply,41,161},{Op::add,11,162},{Op::multiply,160,160},
-    {Op::multiply,16,164},{Op::multiply,46,165},{Op::add,163,166},{Op::multiply,75,167},{Op::multiply,83,160},
-    {Op::multiply,87,169},{Op::add,96,170},{Op::subtract,80,15},{Op::multiply,78,172},{Op::subtract,171,173},
-    {Op::multiply,10,174},{Op::add,11,175},{Op::multiply,68,176},{Op::subtract,101,11},{Op::multiply,177,178},
-    {Op::multiply,77,178},{Op::divide,109,180},{Op::subtract,11,181},{Op::log,182},{Op::exprel,183},
-    {Op::multiply,179,184},{Op::divide,185,168},{Op::negate,186},{Op::select,186,186,187},{Op::multiply,158,188},
-    {Op::multiply,23,147},{Op::exp,190},{Op::multiply,189,191},
+    {Op::multiply,49,20},{Op::multiply,10,128},{Op::multiply,125,20},{Op::multiply,10,130},{Op::add,129,131},
+    {Op::multiply,2,21},{Op::negate,33},{Op::select,33,33,134},{Op::multiply,2,135},{Op::multiply,4,4},
+    {Op::multiply,4,8},{Op::add,137,138},{Op::multiply,4,9},{Op::add,139,140},{Op::multiply,8,9},{Op::add,141,142},
+    {Op::negate,143},{Op::select,143,143,144},{Op::log,145},{Op::multiply,24,146},{Op::exp,147},
+    {Op::multiply,136,148},{Op::divide,149,0},{Op::add,11,150},{Op::multiply,0,151},{Op::multiply,133,135},
+    {Op::multiply,148,153},{Op::divide,154,152},{Op::add,132,155},{Op::multiply,127,156},{Op::multiply,95,105},
+    {Op::multiply,113,158},{Op::divide,159,76},{Op::subtract,1,11},{Op::multiply,161,161},{Op::multiply,14,162},
+    {Op::multiply,41,163},{Op::add,11,164},{Op::multiply,162,162},{Op::multiply,16,166},{Op::multiply,46,167},
+    {Op::add,165,168},{Op::multiply,75,169},{Op::multiply,83,162},{Op::multiply,87,171},{Op::add,96,172},
+    {Op::subtract,80,15},{Op::multiply,78,174},{Op::subtract,173,175},{Op::multiply,10,176},{Op::add,11,177},
+    {Op::multiply,68,178},{Op::subtract,101,11},{Op::multiply,179,180},{Op::multiply,77,180},{Op::divide,109,182},
+    {Op::subtract,11,183},{Op::log,184},{Op::exprel,185},{Op::multiply,181,186},{Op::divide,187,170},
+    {Op::negate,188},{Op::select,188,188,189},{Op::multiply,0,190},{Op::multiply,23,146},{Op::exp,192},
+    {Op::multiply,191,193},{Op::subtract,160,194},{Op::select,195,160,194},{Op::multiply,157,196},
 };
 
 inline constexpr std::uint32_t hagan_vol_outputs[] = {
-    115,192,
+    115,197,
 };
 
 inline constexpr double hagan_slope_constants[] = {

@@ -44,7 +44,10 @@ class HaganEngine final : public Engine {
                                : black::black_otm_price(forward - floor_, strike - floor_, deviation);
             };
             const Lane value = outside(total);
-            Lane missed = outside(total + off * root) - value;
+            // Where the vol is so large that the price has stopped rising, only a smaller one shows the
+            // error.
+            Lane missed = math::max(outside(total + off * root) - value,
+                                    value - outside(math::max(total - off * root, 0.0)));
             // Each derivative in the strike divides an error by about a standard deviation.
             const Lane width = normal_ ? total : total * (strike - floor_);
             for (int n = 0; n < run.payoff.strike_derivatives(); ++n)
