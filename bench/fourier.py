@@ -57,28 +57,26 @@ def quantlib_heston(*settings: object) -> Callable[[], Floats]:
 def numpy_surface(terms: int = 96) -> Floats:
     """The Heston surface by Fang and Oosterlee's cosine series, once an expiry: the fastest peer at hand."""
     v0, kappa, theta, xi, rho = HESTON.parameters.values()
-    rows = []
-    for expiry in EXPIRIES[:, 0]:
-        forward, deviation = SPOT * np.exp(RATE * expiry), np.sqrt(theta * expiry)
-        low, high = -10 * deviation, 6 * deviation
-        u = np.pi / (high - low) * np.arange(terms)
-        b = kappa - 1j * rho * xi * u
-        d = np.sqrt(b * b + xi**2 * u * (u + 1j))
-        g, decay = (b - d) / (b + d), np.exp(-d * expiry)
-        exponent = kappa * theta * ((b - d) * expiry - 2 * np.log((1 - g * decay) / (1 - g)))
-        exponent += v0 * (b - d) * (1 - decay) / (1 - g * decay)
-        weights = np.exp(exponent / xi**2 - 1j * u * low).real * (2 / (high - low))
-        strikes = STRIKES / forward
-        span = np.clip(np.log(strikes), low, high) - low
-        angles = np.outer(span, u[1:])
-        damped = weights[1:] / (1 + u[1:] ** 2)
-        put = (
-            strikes * (np.sin(angles) @ (damped / u[1:]) - np.cos(angles) @ damped)
-            + np.exp(low) * damped.sum()
-        )
-        put += weights[0] / 2 * (strikes * (span - 1) + np.exp(low))
-        rows.append(SPOT * (put + 1 - strikes))
-    return np.array(rows)
+    deviation = np.sqrt(theta * EXPIRIES)
+    low, high = -14 * deviation, 5 * deviation
+    u = np.pi / (high - low) * np.arange(terms)
+    b = kappa - 1j * rho * xi * u
+    d = np.sqrt(b * b + xi**2 * u * (u + 1j))
+    g, decay = (b - d) / (b + d), np.exp(-d * EXPIRIES)
+    exponent = kappa * theta * ((b - d) * EXPIRIES - 2 * np.log((1 - g * decay) / (1 - g)))
+    exponent += v0 * (b - d) * (1 - decay) / (1 - g * decay)
+    weights = np.exp(exponent / xi**2 - 1j * u * low).real * (2 / (high - low))
+    damped = weights[:, 1:] / (1 + u[:, 1:] ** 2)
+    strikes = STRIKES / (SPOT * np.exp(RATE * EXPIRIES))
+    span = np.clip(np.log(strikes), low, high) - low
+    # Horner's rule takes the place of a sine and a cosine for each term and strike.
+    turn, series = np.exp(1j * u[:, 1:2] * span), np.zeros(span.shape, complex)
+    for coefficient in (damped * (1 + 1j / u[:, 1:])).T[::-1, :, None]:
+        series += coefficient
+        series *= turn
+    put = np.exp(low) * damped.sum(axis=1, keepdims=True) - strikes * series.real
+    put += weights[:, :1] / 2 * (strikes * (span - 1) + np.exp(low))
+    return SPOT * (put + 1 - strikes)
 
 
 def scipy_cev() -> Floats:

@@ -38,6 +38,7 @@ class Stage(NamedTuple):
     # The search ends when a step's predicted gain is less than this share of the sum of squares.
     gain: float = 1e-7
     is_rough: bool = False  # a fit never ends with this stage
+    pooled: bool = False  # the slices share one market, which the pricing error then counts
 
 
 class Trial:
@@ -74,7 +75,7 @@ class Objective:
         self, model: type[Model], quotes: QuoteArrays, weights: Floats, spot: float, stage: Stage
     ) -> None:
         self.quotes = quotes = quotes.as_out_of_the_money()
-        self.method, self.gain = stage.method, stage.gain
+        self.method, self.gain, self.is_rough = stage.method, stage.gain, stage.is_rough
         self._for_slopes = stage.for_slopes or stage.method
         self.refusal = ""  # why the last point that could not be evaluated could not be
         self._root_expiry = np.sqrt(quotes.expiry)
@@ -97,7 +98,8 @@ class Objective:
             # One pass over the transform then serves each expiry, and parity loses no digit that it has.
             self._priced = quotes._replace(is_call=np.ones(quotes.size, dtype=bool))
             self._intrinsic = quotes.discount * np.maximum(quotes.forward - quotes.strike, 0)
-        self._pricer = QuotePricer(model, self._priced, spot)
+        self._pricer = QuotePricer(model, self._priced, spot, pooled=stage.pooled)
+        self._pooled = stage.pooled
 
     def _add_futures(self, weights: Floats) -> None:
         """A call less a put, both struck at the market's future, is the model's error in that future.
@@ -131,6 +133,8 @@ class Objective:
         count = self.quotes.size
         price = np.maximum(price[:count] - self._intrinsic, 0)
         moved = self._vols(price + error[:count]) - self._vols(price)
+        if self._pooled:
+            moved += np.abs(self._vols(price) - self._target - trial.errors[:count])
         return math.sqrt(moved @ moved / count)
 
     def _vols(self, price: Floats) -> Floats:

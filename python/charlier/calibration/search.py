@@ -38,6 +38,8 @@ _SAMPLE_STEPS, _SAMPLE_GAIN = 60, 1e-5
 _STARTS, _START_DEVIATION = 8, 0.8
 # A random start goes at most this share of the way to a bound, on which a model is often degenerate.
 _START_INSIDE = 0.8
+# A rough stage goes this far, since a grid is slowest on a bound, such as a correlation of 1.
+_ROUGH_INSIDE = 0.9
 # A sample may rank minima wrongly, so this many go on to the whole chain. Costs this close are one minimum.
 _MINIMA_KEPT, _SAME_MINIMUM = 3, 0.01
 # On a grid a step takes seconds, and a gain under this share is about what one standard error is worth.
@@ -58,8 +60,8 @@ _EXACT_RESOLUTION, _FINEST_RESOLUTION, _AUTO_MARGIN, _SUM_RESOLUTION = 1e-250, 1
 # The tolerance of each stage on a grid, and its resolution. A grid's error falls with the price, so it resolves
 # prices far below its tolerance.
 _GRID_STAGES = ((1e-3, 1e-7), (1e-4, 1e-8), (1e-5, 1e-9), (1e-8, 1e-11))
-# The same for a transform that is solved on a grid, whose errors are this far below its tolerance far from the money.
-_REDUCED_STAGES, _REDUCED_MARGIN, _REDUCED_GAIN = (1e-5, 1e-6, 3e-8, 1e-9), 30, 1e-5
+# The same for a transform that is solved on a grid, and the gain at which its stages end.
+_REDUCED_STAGES, _REDUCED_GAIN = ((1e-5, 1e-7), (2e-6, 1e-8), (1e-7, 1e-9), (1e-9, 1e-10)), 1e-4
 # A method's errors change smoothly with the parameters, so a step resolves vols this many times finer than `tol`.
 _STEP_RESOLUTION = 10
 
@@ -97,10 +99,14 @@ def stages(model: type[Model], quotes: QuoteArrays, method: Method | None) -> li
         tolerance = min(max(_PRICE_DIGITS * cheapest, _FINEST_TRANSFORM), Fourier().tol)
         if not model._spec.transform_on_a_grid:
             return [Stage(Fourier(tol=tolerance), tolerance)]
-        first, *others = (
-            Stage(Fourier(tol=tol), tol / _REDUCED_MARGIN, gain=_REDUCED_GAIN) for tol in _REDUCED_STAGES
+        first, second, *others = (
+            Stage(Fourier(tol=tol), resolution, gain=_REDUCED_GAIN) for tol, resolution in _REDUCED_STAGES
         )
-        return [first._replace(is_rough=True), *others]
+        return [
+            first._replace(is_rough=True, pooled=True, gain=_GRID_GAIN),
+            second._replace(pooled=True),
+            *others,
+        ]
     # A grid's errors fall with the price and a series' do not, so a grid gives better vols far from the money.
     engine = FiniteDifference if "finite_difference" in model.methods else Auto
     rough, fair, good, fine = (
@@ -176,7 +182,10 @@ class Search:
         limits = Limits(
             steps, max(gain, tolerance), count * max(_VOL_NOISE, tolerance / _STEP_RESOLUTION) ** 2
         )
-        return minimise(evaluate, point, first, self._space.lower, self._space.upper, limits)
+        inside = _ROUGH_INSIDE if objective.is_rough else 1.0
+        return minimise(
+            evaluate, point, first, inside * self._space.lower, inside * self._space.upper, limits
+        )
 
     def _starts(self) -> Iterator[Floats]:
         yield np.zeros(len(self._space.free))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from charlier import _core
 from charlier._arguments import shown
+from charlier._book import Book
 from charlier._errors import InputError
 from charlier._methods import Method, as_method
 from charlier._model import Model
@@ -55,15 +56,19 @@ class _Group(NamedTuple):
     expiry: Floats
     kind: NDArray[np.uint8]
     scale: Floats | float  # from the Pricer's prices to the chain's
+    book: Book | None = None  # each quote's own spot
 
 
 class QuotePricer:
-    """Prices fixed quotes under any parameters of one model."""
+    """Prices fixed quotes under any parameters of one model. If `pooled`, `gradient` uses `_pool`."""
 
-    def __init__(self, model: type[Model], quotes: QuoteArrays, spot: float) -> None:
+    def __init__(self, model: type[Model], quotes: QuoteArrays, spot: float, *, pooled: bool = False) -> None:
         self._size = quotes.size
         self._count = len(model.bounds)
         self._groups = list(_groups(model, quotes, spot))
+        self._for_gradient = (
+            [_pool(model, quotes, self._groups)] if pooled and len(self._groups) > 1 else self._groups
+        )
 
     def _pricers(self, model: Model, method: Method) -> Iterator[tuple[_Group, Pricer]]:
         for group in self._groups:
@@ -104,9 +109,13 @@ class QuotePricer:
     def gradient(self, model: Model, method: Method) -> Floats:
         """The price, then its derivative in each parameter, along the first axis."""
         planes = np.empty((1 + self._count, self._size))
-        for group, pricer in self._pricers(model, method):
+        for group in self._for_gradient:
+            pricer, options = (
+                Pricer(model, **group.market, method=method),
+                (group.strike, group.expiry, group.kind),
+            )
             planes[:, group.positions] = (
-                pricer._run(_GRADIENT, group.strike, group.expiry, group.kind, quiet=True)[0] * group.scale
+                pricer._run(_GRADIENT, *options, quiet=True, book=group.book)[0] * group.scale
             )
         return planes
 
@@ -145,6 +154,32 @@ def _groups(model: type[Model], quotes: QuoteArrays, spot: float) -> Iterator[_G
         yield _Group(
             positions, market, quotes.strike[positions] / unit, np.array(expiry), kind[positions], unit
         )
+
+
+def _pool(model: type[Model], quotes: QuoteArrays, slices: list[_Group]) -> _Group:
+    """One market for all the slices of a model with one dimension less, so that they share its solves.
+
+    Each slice takes the spot whose path, at the common growth, crosses its own at half its life. Its strikes are
+    scaled to that spot's forward. That is exact if the model has no growth, or if the slices agree on it.
+    """
+    spot, growth = np.empty((2, quotes.size))
+    for group in slices:
+        market = group.market
+        spot[group.positions] = market["spot"]
+        growth[group.positions] = market["rate"] - market.get("dividend", market["rate"])
+    common = float(np.average(growth, weights=quotes.expiry))
+    shift = np.exp((growth - common) * quotes.expiry / 2)
+    book = Book([("spot", len(model.bounds), spot * shift)], [])
+    market = {"spot": float(np.median(spot)), "dividend": -common}
+    return _Group(
+        slice(None),
+        market,
+        quotes.strike / shift,
+        quotes.expiry,
+        quotes.kinds(),
+        quotes.discount * shift,
+        book,
+    )
 
 
 def black_vols(quotes: QuoteArrays, price: Floats) -> Floats:

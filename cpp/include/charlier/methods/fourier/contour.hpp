@@ -96,7 +96,11 @@ class Contour {
             if (!math::any(open)) break;
         }
         for (std::size_t j = 1; j < out.size(); ++j) {
-            const bool unknown = integrals_[j].tail > unconverged * integrals_[j].mass;
+            // A grid's line ends where the price's tolerance lets it, which may leave a few digits of a
+            // slope.
+            const bool unknown =
+                integrals_[j].tail >
+                (line_.unit > 0.0 ? unconverged_on_a_grid : unconverged) * integrals_[j].mass;
             if (unknown) out[j] = math::select(open, math::not_a_number, out[j]);
         }
         return error + math::select(open, beyond_, 0.0);
@@ -158,7 +162,7 @@ class Contour {
     static constexpr double smooth_share = 1e-8;
     // A sensitivity may be rounding alone below this share of the price's integrand, and is not known while
     // this other share of its own lies beyond the panels.
-    static constexpr double vanishing = 1e-10, unconverged = 1e-4;
+    static constexpr double vanishing = 1e-10, unconverged = 1e-4, unconverged_on_a_grid = 0.02;
     // The phase across half a panel from which its series' boundary terms give the whole tail to rounding.
     static constexpr double exit_phase = 32.0;
     // What rounding leaves in four late coefficients, as a share of the integral of |values| (1 + |K|).

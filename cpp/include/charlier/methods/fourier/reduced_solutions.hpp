@@ -23,7 +23,9 @@ struct Request {
     double shift, lowest, highest;
     /// Each level has half as many cells again as the last, a longer grid and more terms.
     int level;
+    /// In today's state, and in so many of the inputs that the equation reads.
     bool differentiated;
+    std::size_t inputs = 0;
     /// For a line far from the poles: the paths that are left out have probability exp(-depth), and the
     /// cumulant function at `shift` is about that of a normal law with this rate of `variance`. The depth is
     /// zero on the central line.
@@ -144,8 +146,8 @@ class Stretch {
         const double least = std::ranges::min(nodes.along(Coefficients::intensity));
         at.rate.fill([&](std::size_t i) { return least * at.jumps[i]; });
         const double step = ExponentialSeries::step(longest_, terms);
-        return {ReducedSolver(*equation_, nodes, terms, step, request.differentiated, false).solve(at),
-                nodes.spacing, step, 0.0, at.rate};
+        return {ReducedSolver(*equation_, nodes, terms, step, request.inputs, false).solve(at), nodes.spacing,
+                step, 0.0, at.rate};
     }
 
     /// Far from the poles the solution grows, which the series cannot follow. So the fastest growth on the
@@ -171,8 +173,8 @@ class Stretch {
             lead.lift.set(i, {math::exp((fastest - usual) * length), Lane{}});
             mean_rate.set(i, {usual + (fastest - usual) / steps, turning});
         }
-        return {ReducedSolver(*equation_, nodes, terms, step, false, true).solve(at, lead), nodes.spacing,
-                step, longest_ - length, mean_rate};
+        return {ReducedSolver(*equation_, nodes, terms, step, 0, true).solve(at, lead), nodes.spacing, step,
+                longest_ - length, mean_rate};
     }
 
     const Recipe& recipe_;

@@ -62,16 +62,17 @@ struct Lead {
 
 class ReducedSolver {
   public:
-    /// With `kills`, paths are dropped at an end where the price is more volatile than today.
+    /// Differentiates in the first `inputs` of those that the equation reads. With `kills`, paths are dropped
+    /// at an end where the price is more volatile than today.
     ReducedSolver(const ReducedEquation& equation, const ReducedGrid& grid, std::size_t terms, double step,
-                  bool differentiated, bool kills)
+                  std::size_t inputs, bool kills)
         : grid_(grid),
           size_(grid.size()),
           pitch_(size_ + 2 * radius),
           terms_(terms),
           step_(step),
-          slopes_(differentiated ? equation.sample(grid.offsets, true) : std::vector<double>{}),
-          fields_(1 + slopes_.size() / (Coefficients::parts * size_)),
+          slopes_(inputs > 0 ? equation.sample(grid.offsets, true) : std::vector<double>{}),
+          fields_(1 + inputs),
           factors_(pitch_),
           vectors_((first_field + 2 * fields_) * pitch_) {
         for (const std::size_t side : {0, 1})

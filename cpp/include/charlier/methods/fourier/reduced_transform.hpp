@@ -57,7 +57,7 @@ class ReducedTransform final : public MarketTransform {
     }
 
     void evaluate(const Block& points, Block& cumulant, std::span<Block> factors) override {
-        const Level found = refine(points, !factors.empty());
+        const Level found = refine(points, factors.size());
         Block values = found.values;
         if (!logarithmic_) {
             values.fill([&](std::size_t i) {
@@ -93,7 +93,7 @@ class ReducedTransform final : public MarketTransform {
         if (!logarithmic_ || recipe_.flag("reduced", 1)) return lines;
         if (!own_) own_.emplace(setup_, recipe_, inputs_.expiry);
         const double today = own_->equation().today(Coefficients::price_variance), side = right ? 1.0 : -1.0;
-        Request request{right ? 1.0 : 0.0, 0.0, 0.0, 2, false, depth, today};
+        Request request{right ? 1.0 : 0.0, 0.0, 0.0, 2, false, 0, depth, today};
         const double most = std::ranges::max(own_->far_grid(request).along(Coefficients::price_variance));
         const double spacing = std::sqrt(2 * reach * depth / (most * inputs_.expiry)) / block_size;
         if (!(spacing * block_size > 2.0)) return lines;
@@ -111,7 +111,7 @@ class ReducedTransform final : public MarketTransform {
             if (std::abs(shift - 0.5) < 2.0) continue;
             if (!(level > (lines.empty() ? 0.0 : lines.back().level) && level < depth)) break;
             const double variance = 2 * level / (shift * (shift - 1.0));
-            tails_.push_back({shift, 0.0, 0.0, 0, false, depth, variance / inputs_.expiry});
+            tails_.push_back({shift, 0.0, 0.0, 0, false, 0, depth, variance / inputs_.expiry});
             lines.push_back({shift, level, 2 / std::sqrt(variance), 0.0, std::exp(-depth)});
         }
         return lines;
@@ -162,7 +162,8 @@ class ReducedTransform final : public MarketTransform {
     }
 
     /// Goes up the levels until two agree, or stop drawing nearer.
-    Level refine(const Block& points, bool differentiated) {
+    Level refine(const Block& points, std::size_t sensitivities) {
+        const bool differentiated = sensitivities > 0;
         // A first change has no rate to vouch for it. One that falls faster than the scheme's order allows is
         // luck.
         constexpr double first_share = 0.5, lucky_rate = 0.02, slowest_rate = 0.7;
@@ -172,6 +173,8 @@ class ReducedTransform final : public MarketTransform {
         if (tail != tails_.end()) request = *tail;
         request.lowest = points.im[0], request.highest = points.im[block_size - 1],
         request.differentiated = differentiated;
+        for (std::size_t n = 0; n < std::min(sensitivities, inputs_.size()); ++n)
+            request.inputs += recipe_.flag("reads", n);
         const Stretch& stretch = tail != tails_.end() ? *own_ : *stretch_;
         const auto solve = [&](int level) {
             return request.level = level, sum(stretch.solution(request, points), level);
@@ -233,7 +236,7 @@ class ReducedTransform final : public MarketTransform {
         const std::size_t count = inputs_.parameter_count;
         const Block slope = relative(0, 1, false);
         Block market[3];
-        for (std::size_t n = 0, field = 0; n < inputs_.size(); ++n) {
+        for (std::size_t n = 0, field = 0; n < std::min(factors.size(), inputs_.size()); ++n) {
             const Block own = recipe_.flag("reads", n) ? relative(++field, 0, false) : Block{};
             const double lowered =
                 n < count && logarithmic_ ? -floor_slopes[n] / (inputs_.spot() - floor) : 0.0;
