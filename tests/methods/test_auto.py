@@ -73,7 +73,7 @@ def test_a_result_depends_on_its_option_alone(name):
         ("Heston", 1.0, "fourier"),
         ("VarianceGamma", DAY, "fourier"),
         ("SABR", 1 / 12, "small_time"),
-        ("SABR", 5.0, "finite_difference"),
+        ("SABR", 5.0, "fourier"),
         ("GarchVix", DAY, "small_time"),
         ("GarchVix", 1.0, "finite_difference"),
     ],

@@ -64,10 +64,16 @@ def vols(scenario, pricer):
     sides = np.where(law.strikes < law.forward, "put", "call")
     contract = {"forward": law.forward, "strike": law.strikes, "expiry": scenario.expiry, "kind": sides}
     price, error_bound = law.values[0], law.error_bounds[0] + law.forward_error_bound * law.values[1]
-    low, truth, high = (
-        ch.implied_vol(price + n * error_bound, **contract, on_error="nan") for n in (-1, 0, 1)
+    # A model with no floor at zero has normal vols, which are in the units of the spot.
+    is_normal = law.strikes.min() <= 0 or law.forward <= 0
+    invert, quote = (
+        (ch.implied_normal_vol, pricer.implied_normal_vol)
+        if is_normal
+        else (ch.implied_vol, pricer.implied_vol)
     )
-    result, warned = with_warnings(lambda strikes: pricer.implied_vol(strikes, scenario.expiry), law.strikes)
+    allowed *= abs(pricer.spot) if is_normal else 1
+    low, truth, high = (invert(price + n * error_bound, **contract, on_error="nan") for n in (-1, 0, 1))
+    result, warned = with_warnings(lambda strikes: quote(strikes, scenario.expiry), law.strikes)
     error_bound = np.where(low > 0, np.maximum(high - truth, truth - low), np.inf)
     return records(miss=np.abs(result - truth) / allowed, error_bound=error_bound / allowed, warned=warned)
 

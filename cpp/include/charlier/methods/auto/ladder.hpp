@@ -119,10 +119,13 @@ class Ladder final : public Engine {
             run, vol_tolerance_ratio * traits().tolerance, {vol, error, price_error, kind}, rung,
             [](const Engine& method, const Run& part, VolKind wanted, double* value, double* off,
                double* price_off) {
-                if (method.implied_vols(part, wanted, value, off))
-                    std::fill_n(price_off, part.size(), 0.0);
-                else
+                double unused[max_run];
+                if (!method.implied_vols(part, wanted, value, off))
                     vols_from_prices(method, part, wanted, value, off, price_off);
+                else if (method.traits().method == MethodId::finite_difference)
+                    method.evaluate(part, unused, price_off);
+                else
+                    std::fill_n(price_off, part.size(), 0.0);
             },
             tail_vols);
         return true;

@@ -72,7 +72,8 @@ class ReducedGrid {
         }
         values_ = equation.sample(offsets);
         nodes.resize(size());
-        for (std::size_t i = 0; i < size(); ++i) set_node(i, natural);
+        const bool inside[] = {natural || is_carried(0, 1), is_carried(size() - 1, size() - 2)};
+        for (std::size_t i = 0; i < size(); ++i) set_node(i, inside[2 * i >= size()]);
     }
 
     std::size_t size() const { return spacing.count; }
@@ -102,10 +103,18 @@ class ReducedGrid {
                                           {0, -1. / 12, 1. / 3, -1. / 2, 1. / 3, -1. / 12, 0},
                                           {1. / 60, -1. / 10, 1. / 4, -1. / 3, 1. / 4, -1. / 10, 1. / 60}};
 
-    void set_node(std::size_t i, bool natural) {
+    /// Whether the drift carries an end inwards, with next to no noise. The solution there is then set by the
+    /// nodes inside, as it is at zero, and a rough rule would spoil today's slope.
+    bool is_carried(std::size_t end, std::size_t next) const {
+        constexpr double swamping = 3.0;
+        return coefficients()(Coefficients::drift, end) * (offsets[next] - offsets[end]) >
+               swamping * coefficients()(Coefficients::variance, end);
+    }
+
+    void set_node(std::size_t i, bool from_inside) {
         const bool upper = 2 * i >= size();
         const std::size_t room = std::min({i, size() - 1 - i, radius});
-        const bool lopsided = natural && !upper && room < radius;
+        const bool lopsided = from_inside && room < radius;
         const Rule& rule = lopsided ? beside_zero[room] : beside_a_cut[room];
         const double width = spacing.width,
                      per_cell = 1.0 / (spacing.step * std::sqrt(width * width + offsets[i] * offsets[i]));
