@@ -1,15 +1,22 @@
 """Early exercise and cash dividends, against QuantLib's engines."""
 
+import sys
+import warnings
+from pathlib import Path
+
 import numpy as np
 import QuantLib as ql
 
 import charlier as ch
 from harness import Row, compare
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.early_exercise import (
     DAYS,
     TODAY,
     american_option,
     black_scholes_process,
+    flat,
     grid_price,
     quantlib_american,
 )
@@ -130,10 +137,40 @@ def cash_dividends():
     )
 
 
+def heston():
+    model, market = ch.Heston(v0=0.04, kappa=1.5, theta=0.04, xi=0.5, rho=-0.6), MARKET
+    level = ql.QuoteHandle(ql.SimpleQuote(market["spot"]))
+    process = ql.HestonProcess(
+        flat(market["rate"]), flat(market["dividend"]), level, *model.parameters.values()
+    )
+    engine = ql.FdHestonVanillaEngine(ql.HestonModel(process), 100, 100, 50)
+    peer = priced_again([american_option("put", strike, DAYS, engine) for strike in STRIKES[::24]])
+    with warnings.catch_warnings():  # The finest grid does not reach this tolerance at every strike.
+        warnings.simplefilter("ignore", ch.AccuracyWarning)
+        truth = ch.Pricer(model, **market, method=ch.Auto(1e-7)).price(STRIKES, 1.0, **PUTS)
+
+    def ours():
+        return ch.Pricer(model, **market).price(STRIKES, 1.0, **PUTS)
+
+    errors = np.max(np.abs(ours() - truth)) / 100, np.max(np.abs(peer() - truth[::24])) / 100
+    return compare(
+        "50 Heston puts at one year, Pricer included",
+        ours,
+        "QuantLib's 100 by 100 by 50 grid",
+        peer,
+        units=50,
+        peer_units=3,
+        target=10,
+        accuracy="{:.0e} of spot; the peer {:.0e}".format(*errors),
+        turns=3,
+    )
+
+
 def run() -> list[Row]:
     return [
         puts("2,000 puts with their own strike, expiry and vol", *draws(2000), 15),
         puts("50 strikes of one vol and expiry", 0.25, STRIKES, DAYS, 60),
         implied_vols(),
         cash_dividends(),
+        heston(),
     ]

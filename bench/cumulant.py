@@ -137,7 +137,7 @@ def measure(pricer: ch.Pricer, strikes: Floats, expiry: float, kind: str) -> tup
     """Values and their errors. `density` has no public error, so it is read from the engine."""
     if kind == "density":
         value, error, _, _ = pricer._engine.run(
-            0, (strikes, np.array(expiry), ch._arguments.DENSITY), 1, True
+            0, (strikes, np.array(expiry), ch._arguments.DENSITY), 1, True, None
         )
         return value, error
     result = pricer.evaluate(strikes, expiry, kind)

@@ -15,7 +15,7 @@ import charlier as ch
 from harness import Row
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support.truth import greeks, scoring
+from support.truth import exercise, greeks, scoring
 from support.truth.scenarios import MAKERS, scenario
 
 SEED = 2
@@ -61,6 +61,25 @@ def judged(draw):
     return results
 
 
+# Early exercise and cash dividends: each check, its first arguments, and its draws.
+EXERCISE = [
+    ("American, against QuantLib", exercise.against_quantlib, (), 400),
+    ("exercise and cash dividends, against a grid", exercise.against_a_grid, (), 200),
+    *(
+        ("backward solvers, on European claims", exercise.against_the_european_law, (name,), 20)
+        for name in exercise.TRADED
+    ),
+]
+
+
+def judged_exercise(draw):
+    label, check, arguments = draw
+    table = check(*arguments, SEED)
+    if (worst := scoring.silent_misses(table).max(initial=0)) > 1:
+        print(f"{check.__name__}{(*arguments, SEED)}: {worst:.3g} tolerances", file=sys.stderr)
+    return label, table
+
+
 def sweep(share=1.0):
     """The records of each check, by model."""
     draws = [(name, i) for name, count in (COUNTS | PLANES).items() for i in range(math.ceil(share * count))]
@@ -69,6 +88,13 @@ def sweep(share=1.0):
         for (name, _), results in zip(draws, pool.map(judged, draws, chunksize=4), strict=True):
             for label, table in results:
                 parts[label][name].append(table)
+        early = [
+            (label, check, (*first, i))
+            for label, check, first, count in EXERCISE
+            for i in range(math.ceil(share * count))
+        ]
+        for label, table in pool.map(judged_exercise, early, chunksize=4):
+            parts[label]["all"].append(table)
     return {
         label: {name: np.concatenate(each) for name, each in part.items()} for label, part in parts.items()
     }

@@ -6,7 +6,9 @@
 #include <vector>
 
 #include "broadcast.hpp"
+#include "charlier/methods/backward/interface.hpp"
 #include "charlier/model/breaks.hpp"
+#include "dates.hpp"
 #include "direct.hpp"
 #include "kernels.hpp"
 #include "module.hpp"
@@ -26,6 +28,7 @@ struct BuiltEngine {
     /// How it was built. Null for an engine that is only part of a method.
     EngineFactory factory = nullptr;
     Settings settings = {};
+    bool exercising = false;
 };
 
 using EnginePointer = std::shared_ptr<BuiltEngine>;
@@ -34,12 +37,6 @@ using EnginePointer = std::shared_ptr<BuiltEngine>;
 Curve to_curve(py::handle value) {
     return PyFloat_Check(value.ptr()) ? Curve(PyFloat_AS_DOUBLE(value.ptr()))
                                       : value.attr("_native").cast<Curve>();
-}
-
-std::vector<double> to_vector(const py::tuple& values) {
-    std::vector<double> result;
-    for (const py::handle value : values) result.push_back(value.cast<double>());
-    return result;
 }
 
 /// Each entry sets the field of its name.
@@ -104,8 +101,21 @@ OptionGrid broadcast(const py::tuple& arrays) {
     return OptionGrid(std::apply(operands, option_columns), "expiry");
 }
 
-Options options_in(const auto& row) {
-    Options options{row.size};
+/// From None, or whether it is American and the Bermudan times.
+struct GivenExercise {
+    explicit GivenExercise(py::handle rights) {
+        if (rights.is_none()) return;
+        const auto pair = rights.cast<py::tuple>();
+        times = numbers_of(pair[1]);
+        style = pair[0].cast<bool>() ? Exercise::american : Exercise::bermudan;
+    }
+
+    Exercise style = Exercise::european;
+    std::vector<double> times;
+};
+
+Options options_in(const auto& row, const GivenExercise& exercise) {
+    Options options{.size = row.size, .exercise = exercise.style, .exercise_times = &exercise.times};
     std::size_t i = 0;
     std::apply([&](auto... column) { (row.read(i++, options.*column.second), ...); }, option_columns);
     return options;
@@ -151,7 +161,8 @@ void for_each_row(const auto& grid, std::size_t begin, std::size_t end, Interrup
 }
 
 py::tuple run(const BuiltEngine& self, int wanted, const py::tuple& arrays, std::size_t threads,
-              bool detailed) {
+              bool detailed, py::handle rights) {
+    const GivenExercise exercise(rights);
     const auto quantity = static_cast<Quantity>(wanted);
     const OptionGrid grid = broadcast(arrays);
     return run_grid(
@@ -159,7 +170,7 @@ py::tuple run(const BuiltEngine& self, int wanted, const py::tuple& arrays, std:
         [&](const Results& results, std::size_t begin, std::size_t end, Interrupt interrupt) {
             Report report;
             for_each_row(grid, begin, end, interrupt, [&](const auto& row) {
-                report.merge(kernels().run_batch(*self.engine, quantity, options_in(row),
+                report.merge(kernels().run_batch(*self.engine, quantity, options_in(row, exercise),
                                                  results.from(row.output, row.output_stride()), interrupt));
             });
             return report;
@@ -169,7 +180,8 @@ py::tuple run(const BuiltEngine& self, int wanted, const py::tuple& arrays, std:
 /// As `run`, where `given` has (name, index among the inputs, array) for each input that the options bring
 /// with them. An invalid one gives (cause, position) instead.
 py::tuple run_book(const BuiltEngine& self, int wanted, const py::tuple& arrays, const py::list& given,
-                   std::size_t threads, bool detailed) {
+                   std::size_t threads, bool detailed, py::handle rights) {
+    const GivenExercise exercise(rights);
     constexpr std::size_t first = std::tuple_size_v<decltype(option_columns)>,
                           count = first + std::tuple_size_v<OwnInputs>;
     const auto quantity = static_cast<Quantity>(wanted);
@@ -192,7 +204,7 @@ py::tuple run_book(const BuiltEngine& self, int wanted, const py::tuple& arrays,
         "expiry");
     const PriceRows printed =
         kernels().printed_series(self.engine->traits().method, self.model.spec->factors);
-    const Blueprint plan{*self.engine, self.factory, self.settings,
+    const Blueprint plan{*self.engine, self.factory, self.settings, self.exercising,
                          self.settings.steps == 1 ? printed : nullptr};
     try {
         return run_grid(*self.engine, quantity, grid, threads, detailed,
@@ -202,7 +214,7 @@ py::tuple run_book(const BuiltEngine& self, int wanted, const py::tuple& arrays,
                                 OwnInputs inputs{};
                                 for (std::size_t n = 0; n < own.size(); ++n)
                                     row.read(first + n, inputs.at(std::get<1>(own[n])));
-                                book->add(options_in(row), inputs, row.output, row.output_stride());
+                                book->add(options_in(row, exercise), inputs, row.output, row.output_stride());
                             });
                             return book->finish();
                         });
@@ -245,17 +257,50 @@ py::tuple build(const SpecHandle& model, const py::tuple& values, double spot, p
     return py::make_tuple(built, direct_call({built, built->engine.get()}));
 }
 
+/// The same method extended to early exercise, under a model with all its recipes and with these cash
+/// dividends.
+py::tuple exercising(const BuiltEngine& self, const SpecHandle& model, const py::tuple& dividends) {
+    const Setup& given = self.engine->setup();
+    Market market = given.market();
+    market.cash_dividends = cash_dividends_of(dividends);
+    const Setup setup(*model.spec, given.parameters(), std::move(market));
+    const auto built = std::make_shared<BuiltEngine>(BuiltEngine{
+        model, kernels().exercising(self.factory, setup, self.settings), self.factory, self.settings, true});
+    return py::make_tuple(built, direct_call({built, built->engine.get()}));
+}
+
+/// The lower and upper end of the spots at which an option is exercised.
+py::tuple exercise_region(const BuiltEngine& self, double strike, double expiry, double time, int kind,
+                          py::handle rights) {
+    if (!self.exercising) throw InputError("this engine has no early exercise");
+    const GivenExercise exercise(rights);
+    ExerciseRegion region;
+    run_parts(1, 1, [&](std::size_t, std::size_t, std::size_t, Interrupt interrupt) {
+        const InterruptScope scope(interrupt);
+        try {
+            region =
+                static_cast<const backward::ExercisingEngine&>(*self.engine)
+                    .region({expiry, payoff_of(static_cast<Kind>(kind)), exercise.style, &exercise.times},
+                            strike, time);
+        } catch (const Interrupted&) {  // `run_parts` raises the signal.
+        }
+    });
+    return py::make_tuple(region.lower, region.upper);
+}
+
 }  // namespace
 
 void bind_engines(py::module_& module) {
     py::class_<Curve>(module, "Curve")
         .def(py::init([](const py::tuple& expiries, const py::tuple& rates) {
-            return Curve(to_vector(expiries), to_vector(rates));
+            return Curve(numbers_of(expiries), numbers_of(rates));
         }))
         .def("zero_rate", &Curve::zero_rate);
     py::class_<BuiltEngine, EnginePointer>(module, "Engine")
         .def("run", run)
         .def("run_book", run_book)
+        .def("exercising", exercising)
+        .def("exercise_region", exercise_region)
         .def("forward", forward)
         .def("follows_time",
              [](const BuiltEngine& self, double expiry) {

@@ -37,6 +37,7 @@ struct Blueprint {
     const Engine& engine;
     EngineFactory factory;
     const Settings& settings;
+    bool exercising;  ///< the factory's engines are extended to early exercise and cash dividends
     PriceRows printed;
 };
 
@@ -59,6 +60,7 @@ struct Kernels {
     Faults (*black_with_terms)(black::american::Task, const OneOrMany<double>& given, const SpotContracts&,
                                const OneOrMany<double>& time, const black::american::Terms&,
                                std::span<double>, std::size_t plane);
+    std::unique_ptr<Engine> (*exercising)(EngineFactory european, const Setup&, const Settings&);
     std::unique_ptr<OpenBook> (*open_book)(const Blueprint&, Quantity, const Results&, Interrupt);
     PriceRows (*printed_series)(MethodId, int factors);
     EngineFactory hermite_parts;

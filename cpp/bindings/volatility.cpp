@@ -91,7 +91,7 @@ py::tuple black_greeks(bool lognormal, bool on_spot, const py::tuple& arrays) {
 /// Gives (results, faults). The arrays are the vol or price, spot, strike, expiry, rate, dividend, time and
 /// kind. The faults are None, or the invalid options, those with no vol and the inaccurate.
 py::tuple black_with_terms(int number, const py::tuple& arrays, bool american, const py::tuple& times,
-                           const py::tuple& dividends) {
+                           const py::tuple& dividends, double tol) {
     using namespace black::american;
     const auto task = static_cast<Task>(number);
     const Broadcast<8> grid({{{task == Task::vol ? "price" : "vol", arrays[0]},
@@ -104,7 +104,7 @@ py::tuple black_with_terms(int number, const py::tuple& arrays, bool american, c
                               {"kind", arrays[7]}}});
     const std::vector<double> exercise_times = numbers_of(times);
     const std::vector<CashDividend> cash = cash_dividends_of(dividends);
-    const Terms terms{american, cash, exercise_times};
+    const Terms terms{american, cash, exercise_times, tol};
     std::vector<py::ssize_t> shape = grid.shape();
     if (results_of(task) > 1) shape.insert(shape.begin(), static_cast<py::ssize_t>(results_of(task)));
     py::array_t<double> results(shape);

@@ -1,6 +1,6 @@
 find_package(Threads REQUIRED)
 
-foreach(name IN ITEMS pricing volatility allocation contracts operations two_widths book surface)
+foreach(name IN ITEMS pricing volatility allocation contracts operations two_widths book surface early_exercise)
   add_executable(test_${name} ${name}.cpp)
   target_link_libraries(test_${name} PRIVATE charlier::charlier Threads::Threads)
   target_compile_options(test_${name} PRIVATE ${charlier_warnings})

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,17 +15,30 @@ from ._errors import AccuracyWarning, InputError
 from ._exercise import CashDividends, Exercise, Rights, as_cash_dividends, as_rights
 
 # The native module's Task.
-PRICE, VOL, GREEKS, _REGION = range(4)
+PRICE, VOL, GREEKS, REGION = range(4)
 _TODAY = np.array(0.0)
+# Making five small arrays takes a tenth of the time of 50 prices, and most calls repeat most of them.
+_number = lru_cache(maxsize=64)(np.array)
 
 
 class Terms(NamedTuple):
     rights: Rights
     cash_dividends: tuple[tuple[float, float], ...]
+    tol: float = 1e-6
+
+
+_AMERICAN = Terms(as_rights("american"), ())
 
 
 def terms_of(exercise: object, cash_dividends: object) -> Terms | None:
     """None where Black's formula applies."""
+    if (
+        type(exercise) is str
+        and exercise == "american"
+        and type(cash_dividends) is tuple
+        and not cash_dividends
+    ):
+        return _AMERICAN
     rights, dividends = as_rights(exercise), as_cash_dividends(cash_dividends)
     return Terms(rights, dividends) if rights.is_early or dividends else None
 
@@ -45,21 +59,38 @@ def solve(
             "early exercise and cash dividends need spot, rate and dividend in place of forward and discount "
             "(for an option on a future, give its price as spot, and the rate as dividend too)"
         )
-    strike, expiry, kind = contract
-    arrays = (
-        as_floats(given, "price" if task == VOL else "vol"),
-        as_floats(market.spot, "spot"),
-        as_floats(strike, "strike"),
-        as_floats(expiry, "expiry"),
-        as_floats(market.rate, "rate"),
-        as_floats(market.dividend, "dividend"),
-        time,
-        as_kinds(kind),
-    )
-    values, faults = _core.black_with_terms(task, arrays, *terms.rights, terms.cash_dividends)
+    arrays = _arrays(task, given, market, contract, time)
+    values, faults = _core.black_with_terms(task, arrays, *terms.rights, terms.cash_dividends, terms.tol)
     if faults is not None:
         _report(task, arrays, terms, faults, on_error)
     return values
+
+
+def faultless_prices(vol: Any, market: Spot, contract: tuple[Any, Any, Kinds], terms: Terms) -> Floats | None:
+    """None if there is anything to report, for a caller that has its own messages."""
+    try:
+        arrays = _arrays(PRICE, vol, market, contract, _TODAY)
+        values, faults = _core.black_with_terms(PRICE, arrays, *terms.rights, terms.cash_dividends, terms.tol)
+    except InputError:
+        return None
+    return values if faults is None else None
+
+
+def _arrays(
+    task: int, given: Any, market: Spot, contract: tuple[Any, Any, Kinds], time: Floats
+) -> tuple[Any, ...]:
+    strike, expiry, kind = contract
+    spot, rate, dividend = market
+    return (
+        _number(given) if type(given) is float else as_floats(given, "price" if task == VOL else "vol"),
+        _number(spot) if type(spot) is float else as_floats(spot, "spot"),
+        _number(strike) if type(strike) is float else as_floats(strike, "strike"),
+        _number(expiry) if type(expiry) is float else as_floats(expiry, "expiry"),
+        _number(rate) if type(rate) is float else as_floats(rate, "rate"),
+        _number(dividend) if type(dividend) is float else as_floats(dividend, "dividend"),
+        time,
+        as_kinds(kind),
+    )
 
 
 def black_exercise_boundary(
@@ -85,18 +116,18 @@ def black_exercise_boundary(
     """
     terms = Terms(as_rights(exercise), as_cash_dividends(cash_dividends))
     market = Spot(1.0, rate, dividend)
-    lower, upper = solve(_REGION, vol, market, (strike, expiry, kind), terms, time=as_floats(times, "times"))
+    lower, upper = solve(REGION, vol, market, (strike, expiry, kind), terms, time=as_floats(times, "times"))
     return like_inputs(
         boundary_of(lower, upper, kind, far=far), vol, strike, expiry, times, rate, dividend, kind
     )
 
 
-def boundary_of(lower: Floats, upper: Floats, kind: Kinds, *, far: object) -> Floats:
+def boundary_of(lower: Floats, upper: Floats, kind: Kinds, *, far: object, lowest: float = 0.0) -> Floats:
     """One end of exercise regions, where an empty one has its lower end above its upper."""
     if not isinstance(far, bool | np.bool_):
         raise InputError(f"far must be True or False, got {shown(far)}")
     is_put = as_kinds(kind) == KINDS.index("put")
-    return np.where(lower > upper, np.where(is_put, 0.0, np.inf), np.where(is_put != far, upper, lower))
+    return np.where(lower > upper, np.where(is_put, lowest, np.inf), np.where(is_put != far, upper, lower))
 
 
 class _Option(NamedTuple):

@@ -68,6 +68,8 @@ def as_floats(values: object, name: str) -> Floats:
         return values
     if type(values) is float:
         return np.array(values)
+    if type(values) is int and -(2**63) < values < 2**63:
+        return np.array(float(values))
     try:
         if _is_a(values, "pandas", "Series") and getattr(getattr(values, "dtype", None), "kind", "") in "fiu":
             values = values.to_numpy(dtype=np.float64, na_value=np.nan)  # type: ignore[attr-defined]

@@ -11,6 +11,9 @@ _Floats: TypeAlias = NDArray[np.float64]
 # By fault: how many options have it; the strike, expiry and offending value of the first; and its Greek or state.
 Report: TypeAlias = dict[str, tuple[int, float, float, float, int]]
 
+# Whether it is American, and the Bermudan times.
+_Rights: TypeAlias = tuple[bool, tuple[float, ...]]
+
 simd_level: str
 
 def fit_series(
@@ -71,6 +74,7 @@ class Engine:
         options: tuple[_Floats, _Floats, NDArray[np.uint8]],  # strike, expiry and kind
         threads: int,
         detailed: bool,
+        rights: _Rights | None,
         /,
     ) -> tuple[_Floats, _Floats, NDArray[np.uint8], Report | None]: ...
     # `own` has each input's name, index and values. An invalid one gives only its cause and its flat index.
@@ -81,8 +85,15 @@ class Engine:
         own: list[tuple[str, int, _Floats]],
         threads: int,
         detailed: bool,
+        rights: _Rights | None,
         /,
     ) -> tuple[_Floats, _Floats, NDArray[np.uint8], Report | None] | tuple[str, int]: ...
+    def exercising(
+        self, spec: Spec, cash_dividends: tuple[tuple[float, float], ...], /
+    ) -> tuple[Engine, Callable[..., Any]]: ...
+    def exercise_region(
+        self, strike: float, expiry: float, time: float, kind: int, rights: _Rights | None, /
+    ) -> tuple[float, float]: ...
     def forward(self, expiry: float, /) -> tuple[float, float]: ...
     def follows_time(self, expiry: float, /) -> bool: ...
     def undefined_coefficient(self, expiry: float, /) -> tuple[int, float] | None: ...
@@ -119,6 +130,7 @@ def black_with_terms(
     american: bool,
     times: tuple[float, ...],
     cash_dividends: tuple[tuple[float, float], ...],
+    tol: float,
     /,
 ) -> tuple[_Floats, tuple[tuple[int, int], ...] | None]: ...
 def convert_one(conversion: int, /, *values: float) -> float: ...

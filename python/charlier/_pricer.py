@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Final, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._american import boundary_of
 from ._arguments import (
     DENSITY,
     KIND_NUMBERS,
@@ -24,8 +25,10 @@ from ._arguments import (
 )
 from ._book import Book, Parameters, read_book
 from ._curve import Curve
+from ._early import black_scholes_prices, check_vanillas, exercise_regions
 from ._errors import InputError
-from ._methods import NAMES, Method, as_method
+from ._exercise import EUROPEAN, CashDividends, Exercise, Rights, as_cash_dividends, as_rights
+from ._methods import NAMES, Auto, Method, as_method
 from ._model import Model
 from ._reports import SERIES, Batch, caveat_clauses, refuse_invalid, warn, warn_about, why_no_value
 
@@ -37,8 +40,14 @@ MAX_THREADS = 1024
 
 # charlier::batch::Quantity
 _PRICE, _IMPLIED_VOL, _TERMS, _GREEKS, _GRADIENT, _CAVEATS, _NORMAL_VOL = range(7)
-_METHOD_NAMES = np.array(NAMES, dtype=object)
+_METHOD_NAMES = np.array((*NAMES, "integral_equation"), dtype=object)
 _CALL = as_kinds("call")
+# Defaults that are known by their identity, which spares the usual call their checks.
+_EUROPEAN: Final = "european"
+_NO_DIVIDENDS: Final = ()
+_ARGUMENTS = ("model", "spot", "rate", "dividend", "method", "threads", "cash_dividends")
+# The stored format of a Pricer with cash dividends. Format 1 is the same with none.
+_WITH_DIVIDENDS = 2
 # Values and, if they were asked for, errors and methods.
 _Results = tuple[Floats, Floats, NDArray[np.uint8]]
 
@@ -82,13 +91,25 @@ class Pricer:
 
     Arguments broadcast as in NumPy: floats give a float, and a pandas Series keeps its index. The keywords `spot`,
     `rate`, `dividend` and `parameters` replace the Pricer's own for one call, and broadcast with the rest.
+    `cash_dividends` are pairs of a time and an amount by which the spot then falls, to no less than zero.
 
     >>> import charlier as ch
     >>> round(ch.Pricer(ch.CEV(sigma=2.5, beta=0.5), spot=100, rate=0.03).price(100, 1.0), 4)
     11.3548
     """
 
-    __slots__ = ("_direct", "_dividend", "_engine", "_method", "_model", "_rate", "_spot", "_threads")
+    __slots__ = (
+        "_cash_dividends",
+        "_direct",
+        "_dividend",
+        "_early",
+        "_engine",
+        "_method",
+        "_model",
+        "_rate",
+        "_spot",
+        "_threads",
+    )
     __module__ = "charlier"
 
     def __init__(
@@ -100,6 +121,7 @@ class Pricer:
         dividend: float | Curve = 0.0,
         method: Method | str = "auto",
         threads: int = 1,
+        cash_dividends: CashDividends = _NO_DIVIDENDS,
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(
@@ -120,6 +142,11 @@ class Pricer:
         self._engine, self._direct = _core.build(
             _spec_for(model, method), model._values, spot, rate, dividend, method.name, method._settings
         )
+        self._early: _core.Engine | None = None
+        self._cash_dividends = () if cash_dividends is _NO_DIVIDENDS else as_cash_dividends(cash_dividends)
+        if self._cash_dividends:
+            self._engine, self._direct = self._extended("cash dividends")
+            self._early = self._engine
 
     @property
     def model(self) -> Model:
@@ -136,6 +163,11 @@ class Pricer:
     @property
     def dividend(self) -> float | Curve:
         return self._dividend
+
+    @property
+    def cash_dividends(self) -> tuple[tuple[float, float], ...]:
+        """Each one's time and amount, in order of time."""
+        return self._cash_dividends
 
     @property
     def method(self) -> Method:
@@ -155,8 +187,13 @@ class Pricer:
         rate: ArrayLike | Curve | None = None,
         dividend: ArrayLike | Curve | None = None,
         parameters: Parameters | None = None,
+        exercise: Exercise = _EUROPEAN,
     ) -> Any:
-        """The discounted price."""
+        """The discounted price. A call or a put may have `exercise="american"`, or a `Bermudan`."""
+        if exercise is not _EUROPEAN:
+            return self._price_under(
+                as_rights(exercise), (strike, expiry, kind), (spot, rate, dividend), parameters
+            )
         if not (spot is rate is dividend is None and parameters is None):
             (price, _, _), given = self._run_own(
                 _PRICE, strike, expiry, as_kinds(kind), spot, rate, dividend, parameters
@@ -178,10 +215,20 @@ class Pricer:
         rate: ArrayLike | Curve | None = None,
         dividend: ArrayLike | Curve | None = None,
         parameters: Parameters | None = None,
+        exercise: Exercise = _EUROPEAN,
     ) -> Evaluation:
         """The price, its estimated error and the method that gave it."""
         (price, error, method), given = self._run_own(
-            _PRICE, strike, expiry, as_kinds(kind), spot, rate, dividend, parameters, detailed=True
+            _PRICE,
+            strike,
+            expiry,
+            as_kinds(kind),
+            spot,
+            rate,
+            dividend,
+            parameters,
+            detailed=True,
+            rights=as_rights(exercise),
         )
         names = _METHOD_NAMES[method.ravel()].reshape(method.shape)
         return Evaluation(
@@ -241,16 +288,30 @@ class Pricer:
         rate: ArrayLike | Curve | None = None,
         dividend: ArrayLike | Curve | None = None,
         parameters: Parameters | None = None,
+        exercise: Exercise = _EUROPEAN,
     ) -> Greeks:
         """Delta, gamma, theta, rho, dividend rho and the sensitivity to each parameter."""
         planes = None
-        if spot is rate is dividend is None and parameters is None and type(kind) is str:
+        if (
+            spot is rate is dividend is None
+            and parameters is None
+            and type(kind) is str
+            and exercise is _EUROPEAN
+        ):
             planes = self._direct(_GREEKS, strike, expiry, KIND_NUMBERS.get(kind))
         if type(planes) is not list:
             given: list[Any] = []
             if planes is None:
                 (planes, _, _), given = self._run_own(
-                    _GREEKS, strike, expiry, as_kinds(kind), spot, rate, dividend, parameters
+                    _GREEKS,
+                    strike,
+                    expiry,
+                    as_kinds(kind),
+                    spot,
+                    rate,
+                    dividend,
+                    parameters,
+                    rights=as_rights(exercise),
                 )
             planes = (
                 planes.tolist()
@@ -262,6 +323,34 @@ class Pricer:
         greeks = tuple.__new__(Greeks, (delta, gamma, theta, rho, by_name))
         greeks.price, greeks.dividend_rho = price, dividend_rho
         return greeks
+
+    def exercise_boundary(
+        self,
+        strike: ArrayLike,
+        expiry: ArrayLike,
+        times: ArrayLike,
+        kind: Kinds = "put",
+        *,
+        spot: ArrayLike | None = None,
+        rate: ArrayLike | Curve | None = None,
+        dividend: ArrayLike | Curve | None = None,
+        parameters: Parameters | None = None,
+        exercise: Exercise = "american",
+        far: bool = False,
+    ) -> Any:
+        """The spot at and below which a put is exercised, or at and above which a call is, at `times` from today.
+
+        Where exercise never pays, a put gives 0 and a call infinity. `far=True` gives the other end of the
+        region, which two negative rates can close. A second factor is held at today's level.
+        """
+        pricer, book = self._with_inputs(spot, rate, dividend, parameters)
+        rights, given = as_rights(exercise), book.given if book else []
+        pricer._engine_for(rights, as_kinds(kind))
+        lower, upper = exercise_regions(pricer, (strike, expiry, times, kind), book, rights)
+        lowest = min(self._engine.support()[0], 0.0)
+        return like_inputs(
+            boundary_of(lower, upper, kind, far=far, lowest=lowest), strike, expiry, times, kind, *given
+        )
 
     def density(
         self,
@@ -308,6 +397,10 @@ class Pricer:
         """
         from ._expectation import expect
 
+        if self._cash_dividends:
+            raise InputError(
+                "expect does not take cash dividends: price the calls, puts and digitals that make up the payoff"
+            )
         return expect(self._vanillas(self._method), payoff, expiry, points)
 
     def _vanillas(self, method: Method) -> "Vanillas":
@@ -322,6 +415,50 @@ class Pricer:
         prices = partial(pricer._run, _PRICE, quiet=True)
         return Vanillas(pricer._engine, prices, pricer._caveats, spot, rate, method, model, self._vanillas)
 
+    def _extended(self, purpose: str) -> tuple[_core.Engine, Callable[..., Any]]:
+        """The engine with early exercise and this Pricer's cash dividends, and its direct call."""
+        if self._method.name not in ("auto", "finite_difference"):
+            raise InputError(f"{self._method.name} cannot price {purpose}: use method='auto'")
+        return self._engine.exercising(_spec_for(self._model, Auto()), self._cash_dividends)
+
+    def _engine_for(self, rights: Rights, kinds: NDArray[np.uint8]) -> _core.Engine:
+        if not rights.is_early:
+            return self._engine
+        check_vanillas(kinds)
+        if self._early is None:
+            self._early = self._extended("early exercise")[0]
+        return self._early
+
+    def _replace(self, **changes: Any) -> "Pricer":
+        return Pricer(**{name: changes.get(name, getattr(self, name)) for name in _ARGUMENTS})
+
+    def _price_under(
+        self,
+        rights: Rights,
+        contract: tuple[Any, Any, Kinds],
+        market: tuple[Any, Any, Any],
+        parameters: Parameters | None,
+    ) -> Any:
+        prices = black_scholes_prices(self, rights, contract, market, parameters)
+        if prices is not None:
+            return prices
+        strike, expiry, kind = contract
+        (price, _, _), given = self._run_own(
+            _PRICE, strike, expiry, as_kinds(kind), *market, parameters, rights=rights
+        )
+        return like_inputs(price, *contract, *given)
+
+    def _with_inputs(
+        self, spot: Any, rate: Any, dividend: Any, parameters: Parameters | None
+    ) -> tuple["Pricer", Book | None]:
+        """The Pricer with any curves among these inputs, and the rest of them."""
+        if spot is rate is dividend is parameters is None:
+            return self, None
+        market = {"spot": spot, "rate": rate, "dividend": dividend}
+        curves = {name: value for name, value in market.items() if isinstance(value, Curve)}
+        pricer = self._replace(**curves) if curves else self
+        return pricer, read_book(self._model, market | dict.fromkeys(curves), parameters)
+
     def _run_own(
         self,
         quantity: int,
@@ -334,20 +471,11 @@ class Pricer:
         parameters: Parameters | None,
         *,
         detailed: bool = False,
+        rights: Rights = EUROPEAN,
     ) -> tuple[_Results, list[Any]]:
         """`_run` for options that may have their own inputs, and those inputs as they were given."""
-        pricer, book = self, None
-        if not (spot is rate is dividend is parameters is None):
-            market = {"spot": spot, "rate": rate, "dividend": dividend}
-            if curves := {name: value for name, value in market.items() if isinstance(value, Curve)}:
-                own: dict[str, Any] = {
-                    "spot": self._spot,
-                    "rate": self._rate,
-                    "dividend": self._dividend,
-                } | curves
-                pricer = Pricer(self._model, **own, method=self._method, threads=self._threads)
-            book = read_book(self._model, market | dict.fromkeys(curves), parameters)
-        results = pricer._run(quantity, strike, expiry, kinds, book=book, detailed=detailed)
+        pricer, book = self._with_inputs(spot, rate, dividend, parameters)
+        results = pricer._run(quantity, strike, expiry, kinds, book=book, detailed=detailed, rights=rights)
         return results, book.given if book else []
 
     def _run(
@@ -360,13 +488,15 @@ class Pricer:
         detailed: bool = False,
         quiet: bool = False,
         book: Book | None = None,
+        rights: Rights = EUROPEAN,
     ) -> _Results:
         name = "level" if kinds is DENSITY else "strike"
         options = as_floats(strike, name), as_floats(expiry, "expiry"), kinds
+        engine, early = (self._engine_for(rights, kinds), rights) if rights.is_early else (self._engine, None)
         if book is None:
-            values, errors, methods, report = self._engine.run(quantity, options, self._threads, detailed)
+            values, errors, methods, report = engine.run(quantity, options, self._threads, detailed, early)
         else:
-            outcome = self._engine.run_book(quantity, options, book.columns, self._threads, detailed)
+            outcome = engine.run_book(quantity, options, book.columns, self._threads, detailed, early)
             if len(outcome) == 2:
                 raise book.refusal(*outcome, options)
             values, errors, methods, report = outcome
@@ -380,7 +510,7 @@ class Pricer:
     def _caveats(self, strike: ArrayLike, expiry: ArrayLike, kinds: NDArray[np.uint8]) -> list[str]:
         """What a warning should say of the model itself, for a caller that prices these options quietly."""
         options = as_floats(strike, "strike"), as_floats(expiry, "expiry"), kinds
-        return caveat_clauses(self._engine.run(_CAVEATS, options, 1, False)[3] or {}, self._model)
+        return caveat_clauses(self._engine.run(_CAVEATS, options, 1, False, None)[3] or {}, self._model)
 
     def _evaluate_quietly(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds) -> tuple[Floats, Floats]:
         """Prices and their errors, for a caller that judges the errors itself."""
@@ -391,17 +521,22 @@ class Pricer:
         return self._run(_GRADIENT, strike, expiry, as_kinds(kind), quiet=True)[0]
 
     def __getstate__(self) -> dict[str, Any]:
-        names = ("model", "spot", "rate", "dividend", "method", "threads")
-        return {"format": 1, **{name: getattr(self, name) for name in names}}
+        state = {name: getattr(self, name) for name in _ARGUMENTS}
+        if not self._cash_dividends:  # Earlier versions can then read it.
+            del state["cash_dividends"]
+        return {"format": _WITH_DIVIDENDS if self._cash_dividends else 1, **state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         from ._storage import check_format
 
-        check_format(state["format"])
+        if state["format"] != _WITH_DIVIDENDS:
+            check_format(state["format"])
         Pricer.__init__(self, **{name: value for name, value in state.items() if name != "format"})
 
     def __repr__(self) -> str:
         market = f"spot={self._spot!r}, rate={self._rate!r}, dividend={self._dividend!r}"
+        if self._cash_dividends:
+            market += f", cash_dividends={list(self._cash_dividends)}"
         return f"Pricer({self._model!r}, {market}, method={self._method!r})"
 
 

@@ -139,6 +139,6 @@ def _rows(
     """B, C and D for each order and then z, along the first axis; and the batch's report."""
     arrays = as_floats(strike, "strike"), as_floats(expiry, "expiry"), as_kinds(kind)
     check_labels(strike, expiry, kind)
-    rows, _, _, report = _engine(pricer, method).run(_TERMS, arrays, pricer.threads, False)
+    rows, _, _, report = _engine(pricer, method).run(_TERMS, arrays, pricer.threads, False, None)
     refuse_invalid(report or {}, *arrays[:2])
     return rows, report

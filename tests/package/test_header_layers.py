@@ -13,6 +13,8 @@ INNER = sorted(
 )
 # They are public, and bring the public names that their users have always had.
 PUBLIC_IN_A_FOLDER = {"smile/svi.hpp", "smile/svi_fit.hpp"}
+# The backward solvers use the grid's axes and the transform's cumulant functions.
+BORROWED = {"backward": ("finite_difference", "fourier")}
 
 
 def includes(header):
@@ -26,7 +28,7 @@ def may_include(header, other):
     if theirs[0] == "generated":
         return not includes(other)
     if own[0] == theirs[0] == "methods" and len(theirs) == 3:
-        return len(own) == 3 and theirs[1] in (own[1], "series")
+        return len(own) == 3 and theirs[1] in (own[1], "series", *BORROWED.get(own[1], ()))
     return LAYERS.index(theirs[0]) <= LAYERS.index(own[0])
 
 

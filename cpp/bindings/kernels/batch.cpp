@@ -19,17 +19,19 @@ namespace {
 struct Build {
     EngineFactory factory;
     const Settings& settings;
+    bool exercising;
 
     std::unique_ptr<Engine> operator()(const Setup& setup, bool few_options) const {
         Settings chosen = settings;
         chosen.few_options = few_options;
-        return factory(setup, chosen);
+        return exercising ? kernels().exercising(factory, setup, chosen) : factory(setup, chosen);
     }
 };
 
 struct BookOfEngines final : OpenBook {
     BookOfEngines(const Blueprint& plan, Quantity quantity, const Results& results, Interrupt interrupt)
-        : book(plan.engine, {plan.factory, plan.settings}, plan.printed, quantity, results, interrupt) {}
+        : book(plan.engine, {plan.factory, plan.settings, plan.exercising}, plan.printed, quantity, results,
+               interrupt) {}
 
     void add(const Options& options, const OwnInputs& inputs, std::ptrdiff_t first,
              std::ptrdiff_t step) override {

@@ -17,6 +17,7 @@ Faults black_greeks(const OneOrMany<double>&, GreekContracts, std::span<double>,
 Faults black_with_terms(black::american::Task, const OneOrMany<double>&, const SpotContracts&,
                         const OneOrMany<double>&, const black::american::Terms&, std::span<double>,
                         std::size_t);
+std::unique_ptr<Engine> exercising(EngineFactory, const Setup&, const Settings&);
 std::unique_ptr<OpenBook> open_book(const Blueprint&, Quantity, const Results&, Interrupt);
 PriceRows printed_series(MethodId, int);
 std::unique_ptr<OpenSurface> open_surface(const smile::SurfaceData&);
@@ -28,6 +29,7 @@ extern constinit const Kernels table{.engines = {automatic, small_time, adjoint,
                                      .convert = convert,
                                      .black_greeks = black_greeks,
                                      .black_with_terms = black_with_terms,
+                                     .exercising = exercising,
                                      .open_book = open_book,
                                      .printed_series = printed_series,
                                      .hermite_parts = hermite_parts,

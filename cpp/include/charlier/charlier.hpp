@@ -6,6 +6,7 @@
 #include "charlier/auto.hpp"
 #include "charlier/black.hpp"
 #include "charlier/cumulant.hpp"
+#include "charlier/early_exercise.hpp"
 #include "charlier/exact.hpp"
 #include "charlier/finite_difference.hpp"
 #include "charlier/fourier.hpp"

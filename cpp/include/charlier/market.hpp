@@ -5,5 +5,5 @@
 #include "charlier/model/market.hpp"
 
 namespace charlier {
-using model::Curve, model::Market;
+using model::CashDividend, model::Curve, model::Market;
 }  // namespace charlier

@@ -19,9 +19,13 @@
 
 #include "charlier/spec.hpp"
 
+namespace charlier::methods::backward {
+class ExercisingEngine;
+}
+
 namespace charlier::inline CHARLIER_ISA {
 
-using batch::Finding, batch::Report;
+using batch::Finding, batch::Report, contract::Exercise;
 
 struct Evaluation {
     double price, error;
@@ -58,6 +62,8 @@ struct OptionBook {
     OneOrMany<Kind> kind = Kind::call;
     std::optional<OneOrMany<double>> spot = {}, rate = {}, dividend = {};
     std::vector<std::pair<std::string_view, OneOrMany<double>>> parameters = {};
+    Exercise exercise = Exercise::european;
+    std::vector<double> exercise_times = {};  ///< for `Exercise::bermudan`
 };
 
 struct Auto;
@@ -85,6 +91,31 @@ class Pricer {
                              {&result.price, &result.error, &result.method})
                              .clean();
         return result;
+    }
+
+    /// Early exercise needs the method `EarlyExercise`. `times` are a Bermudan option's.
+    double price(double strike, double expiry, Kind kind, Exercise exercise,
+                 const std::vector<double>& times = {}) const {
+        return evaluate(strike, expiry, kind, exercise, times).price;
+    }
+
+    Evaluation evaluate(double strike, double expiry, Kind kind, Exercise exercise,
+                        const std::vector<double>& times = {}) const {
+        Evaluation result{};
+        result.trusted = batch::run_batch(*engine_, batch::Quantity::price,
+                                          {1, {&strike}, {&expiry}, {&kind}, exercise, &times},
+                                          {&result.price, &result.error, &result.method})
+                             .clean();
+        return result;
+    }
+
+    /// The spots, from `lower` to `upper`, at which an American option is exercised at `time`.
+    template <class Engine = methods::backward::ExercisingEngine>
+    auto exercise_region(double strike, double expiry, double time, Kind kind = Kind::put) const
+        requires Method::exercises
+    {
+        return static_cast<const Engine&>(*engine_).region(
+            {expiry, contract::payoff_of(kind), Exercise::american}, strike, time);
     }
 
     /// Many strikes at one expiry. `errors` may be empty. Spans of the wrong size throw.
@@ -153,11 +184,13 @@ class Pricer {
                    {.value = out.data(), .plane = 1});
     }
 
-    auto greeks(double strike, double expiry, Kind kind = Kind::call) const {
+    auto greeks(double strike, double expiry, Kind kind = Kind::call, Exercise exercise = Exercise::european,
+                const std::vector<double>& times = {}) const {
         constexpr std::size_t count = std::tuple_size_v<decltype(Model{}.parameters())>;
         double v[batch::market_greeks + count];
-        const Report report =
-            run(batch::Quantity::greeks, {&strike, 1}, {&expiry, 0}, kind, {.value = v, .plane = 1});
+        const Report report = batch::run_batch(*engine_, batch::Quantity::greeks,
+                                               {1, {&strike}, {&expiry, 0}, {&kind, 0}, exercise, &times},
+                                               {.value = v, .plane = 1});
         namespace greek = methods::greek;
         Greeks<count> result{v[greek::price],        v[greek::delta], v[greek::gamma],
                              v[greek::theta],        v[greek::rho],   {},
@@ -195,6 +228,11 @@ class Pricer {
 
     std::unique_ptr<methods::Engine> build(const model::Setup& setup,
                                            [[maybe_unused]] bool few_options = false) const {
+        if constexpr (!requires { Method::exercises; }) {
+            if (!setup.market().cash_dividends.empty())
+                throw InputError(
+                    "cash dividends need the method EarlyExercise, from charlier/early_exercise.hpp");
+        }
         if constexpr (Method::id == MethodId::automatic) {
             return method_.template build_for<Model>(setup, few_options);
         } else {
@@ -238,7 +276,8 @@ class Pricer {
         constexpr Kind call = Kind::call;
         priced.add(
             {size, column("strike", book.strike, size), column("expiry", book.expiry, size),
-             is_vol(quantity) ? numerics::Column<const Kind>{&call, 0} : column("kind", book.kind, size)},
+             is_vol(quantity) ? numerics::Column<const Kind>{&call, 0} : column("kind", book.kind, size),
+             is_vol(quantity) ? Exercise::european : book.exercise, &book.exercise_times},
             inputs, 0, 1);
         return priced.finish();
     }

@@ -15,16 +15,18 @@ from charlier._errors import InputError
 from charlier._methods import Method
 from charlier._model import Model
 from charlier._pricer import Pricer
+from charlier.cli.exercise import cash_dividends_of, exercise_of
 from charlier.cli.options import ChainOptions, assignments
 from charlier.cli.output import remarks
 from charlier.market.columns import PRICES, VOLS, Column, check_mapping, listing
 from charlier.market.hints import MAX_RATE, Hints
+from charlier.market.identity import STYLES
 from charlier.market.numbers import NumberReader
 from charlier.market.source import Table, load_table
 
 _MARKET = ("spot", "rate", "dividend")
 _QUOTES = (*PRICES, *VOLS, "last", "contract")
-_FOR_A_BOOK = (*_MARKET, "kind", "column", "sheet", "decimal")
+_FOR_A_BOOK = (*_MARKET, "kind", "column", "sheet", "decimal", "exercise", "cash_dividends", "quote_time")
 # The role of a parameter's column is this, and then its name.
 _PARAMETER = "parameter "
 _DAYS_A_YEAR = 365
@@ -64,7 +66,9 @@ class Rows:
             raise InputError("the book has no column spot: add one, or pass --spot")
         first = {name: float(values[row]) for name, values in self.parameters.items()}
         try:
-            pricer = Pricer(model(**{**given, **first}), **market, method=method)
+            pricer = Pricer(
+                model(**{**given, **first}), **market, method=method, cash_dividends=cash_dividends_of(flags)
+            )
         except InputError as error:
             is_the_rows = any(f"{name} must" in str(error) for name in (*first, *self.market))
             raise InputError(f"{error}{f' at position {row}' * is_the_rows}") from None
@@ -182,6 +186,17 @@ def _rows(table: Table, parameters: list[str], flags: ChainOptions) -> Rows:
         "strike": numbers(column_of("strike")),
         "kind": np.array([names[kind] for kind in kinds]),
     }
+    if table.find("exercise") or flags.exercise is not None:
+        styles = (
+            table.cells[column_of("exercise").position]
+            if table.find("exercise")
+            else [exercise_of(flags)] * len(expiry)
+        )
+        options["exercise"] = np.array([STYLES.get(str(style).strip().lower(), "") for style in styles])
+        for row in np.flatnonzero(options["exercise"] == ""):
+            raise InputError(
+                f"line {table.lines[row]}: exercise must be european or american, got {shown(styles[row])}"
+            )
     market = {name: numbers(column_of(name)) for name in _MARKET if table.find(name)}
     for name in market.keys() - {"spot"}:
         for row in np.flatnonzero(np.abs(market[name]) >= MAX_RATE):

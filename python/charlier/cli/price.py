@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import sys
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,13 +14,14 @@ from charlier._errors import InputError
 from charlier._methods import Method
 from charlier._model import Model
 from charlier._pricer import Pricer
+from charlier.cli.exercise import cash_dividends_of, exercise_of
 from charlier.cli.model_options import MethodOptions, ModelName, find_model, split_arguments
 from charlier.cli.options import ChainOptions, PlotFile, number
 from charlier.cli.output import Output, check_picture, write_picture
 
 # A larger grid is most likely a mistyped step, and its table would fill the memory.
 MAX_OPTIONS = 1_000_000
-_WITHOUT_FILE = ("spot", "rate", "dividend", "kind")
+_WITHOUT_FILE = ("spot", "rate", "dividend", "kind", "exercise", "cash_dividends", "quote_time")
 
 
 def _grid(text: str) -> Any:
@@ -134,21 +136,42 @@ def _price_grid(
         raise InputError(f"that is {count:,} options, and the limit is {MAX_OPTIONS:,}")
     expiries, strikes, kinds = (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
     pricer = Pricer(
-        model, spot=market.spot, rate=market.rate or 0.0, dividend=market.dividend or 0.0, method=method
+        model,
+        spot=market.spot,
+        rate=market.rate or 0.0,
+        dividend=market.dividend or 0.0,
+        method=method,
+        cash_dividends=cash_dividends_of(market),
     )
     options = {"expiry": expiries, "strike": strikes, "kind": kinds}
+    if market.exercise is not None:
+        options["exercise"] = np.full(count, exercise_of(market))
     return options | _results(pricer, options, {}, greeks)
 
 
 def _results(pricer: Pricer, options: dict[str, Any], own: dict[str, Any], greeks: bool) -> dict[str, Any]:
     """`own` has the inputs that the options bring with them."""
     strikes, expiries = options["strike"], options["expiry"]
-    result = pricer.evaluate(**options, **own)
-    table = {"price": result.price}
+    is_american = np.asarray(options.get("exercise", "european")) == "american"
+
+    def by_exercise(call: Callable[..., Any], names: tuple[str, ...]) -> dict[str, Any]:
+        """Each exercise is asked for all rows, with no strike in the other's, so that errors keep their rows."""
+        found: dict[str, Any] = {}
+        for exercise, is_own in (("european", ~is_american), ("american", is_american)):
+            if is_own.any() or not (found or is_american.any()):
+                kinds = np.where(is_own, options["kind"], "call")
+                result = call(np.where(is_own, strikes, np.nan), expiries, kinds, exercise=exercise, **own)
+                found = {
+                    name: np.where(is_own, getattr(result, name), found.get(name, getattr(result, name)))
+                    for name in names
+                }
+        return found
+
+    result = by_exercise(pricer.evaluate, ("price", "error", "method"))
+    table = {"price": result.pop("price")}
     is_live = (expiries > 0) & (strikes > 0)  # the others have no vol, and that is no cause for a warning
     table["implied_vol"] = pricer.implied_vol(np.where(is_live, strikes, np.nan), expiries, **own)
-    table |= {"error": result.error, "method": result.method}
+    table |= result
     if greeks:
-        sensitivities = pricer.greeks(**options, **own)._asdict()
-        table |= {name: sensitivities[name] for name in ("delta", "gamma", "theta", "rho")}
+        table |= by_exercise(pricer.greeks, ("delta", "gamma", "theta", "rho"))
     return table

@@ -39,7 +39,7 @@ class Book {
             std::all_of(inputs.begin(), inputs.begin() + static_cast<std::ptrdiff_t>(count_ + 3),
                         [](const auto& column) { return column.data == nullptr || column.stride == 0; });
         const bool shared = alike && options.size >= worth_an_engine;
-        if (shared && complete && !(setup_.spec().scale_free && inputs[count_].data != nullptr))
+        if (shared && complete && !(scales_with_spot(setup_) && inputs[count_].data != nullptr))
             return engines_.price_alike(options, inputs, first, step);
         const bool in_lanes = !shared && suits_lanes(part);
         for (std::size_t start = 0; start < options.size && !(start > 0 && interrupt_());
@@ -96,7 +96,7 @@ class Book {
             own_.traits().method == MethodId::automatic && spec.find(MethodId::exact) != nullptr;
         if (spec.scale_free && (by_formula || given == (part.inputs[count_].data != nullptr))) return false;
         return (quantity_ == Quantity::price || quantity_ == Quantity::greeks) &&
-               part.options.exercise == Exercise::european &&
+               part.options.exercise == Exercise::european && setup_.market().cash_dividends.empty() &&
                (part.inputs[count_ + 1].data != nullptr || setup_.market().rate.is_flat()) &&
                (part.inputs[count_ + 2].data != nullptr || setup_.market().dividend.is_flat());
     }

@@ -72,12 +72,19 @@ class BatchVisitor {
             report_.no_vol.add(strike, expiry, 0.0);
             return fill(index, math::not_a_number, math::not_a_number);
         }
-        expiry == 0.0 ? expired(index, strike, claim.payoff) : struck_at_zero(index, claim);
+        expiry == 0.0 ? expired(index, strike, claim) : struck_at_zero(index, claim);
     }
 
   private:
     // Stands in for a zero strike, as a share of the spot, where the limit is the engine's to find.
     static constexpr double tiny_strike = 1e-30;
+
+    bool is_beyond_european(const Claim& claim) const {
+        return claim.features() != 0 || !engine_.setup().market().cash_dividends.empty();
+    }
+    double leeway(const Claim& claim) const {
+        return is_beyond_european(claim) ? engine_.leeway(claim) : 1.0;
+    }
 
     [[noreturn]] void refuse(const Claim& claim) const {
         throw InputError(std::string(name_of(engine_.traits().method)) + " cannot price " +
@@ -125,8 +132,14 @@ class BatchVisitor {
         results_.fill(engine_, quantity_, static_cast<std::ptrdiff_t>(index) * results_.stride, first, rest);
     }
 
-    void expired(std::size_t index, double strike, Payoff payoff) {
-        const double spot = engine_.setup().market().spot;
+    /// A dividend today is paid first, unless an American holder is quicker.
+    void expired(std::size_t index, double strike, const Claim& claim) {
+        const Payoff payoff = claim.payoff;
+        double spot = engine_.setup().market().spot;
+        for (const CashDividend& dividend : engine_.setup().market().cash_dividends) {
+            if (dividend.time == 0.0 && (claim.exercise != Exercise::american || payoff.below))
+                spot = std::max(spot - dividend.amount, 0.0);
+        }
         fill(index, exercise_value(payoff, spot, strike), 0.0);
         if (quantity_ == Quantity::greeks && payoff.side() * (spot - strike) > 0.0)
             put(results_.value + greek::delta * results_.plane, index, payoff.units());
@@ -142,7 +155,7 @@ class BatchVisitor {
         const bool absorbed = payoff.is_digital() && engine_.traits().terms == 0 && !setup.spec().scale_free;
         const double strike = tiny_strike * setup.scale();
         const Run limit{claim, {&strike, 1}};
-        if (claim.features() != 0 || absorbed || (differentiated && !setup.spec().traded()))
+        if (is_beyond_european(claim) || absorbed || (differentiated && !setup.spec().traded()))
             return run(limit, Places{index});
         if (payoff.below) return fill(index, 0.0, 0.0);
         const double zero = 0.0;
@@ -192,11 +205,11 @@ class BatchVisitor {
             engine_.evaluate({{run.expiry, payoffs::call}, run.strikes}, price, price_error);
         }
         const double* const judged = in_price ? price_error : error;
-        const double allowed =
-            in_price ? engine_.allowed_error(payoffs::call)
-                     : vol_tolerance_ratio * (traits.method == MethodId::automatic
-                                                  ? traits.tolerance
-                                                  : std::max(traits.tolerance, Settings{}.tolerance));
+        const double allowed = in_price ? engine_.allowed_error(payoffs::call)
+                                        : vol_tolerance_ratio * leeway(run) *
+                                              (traits.method == MethodId::automatic
+                                                   ? traits.tolerance
+                                                   : std::max(traits.tolerance, Settings{}.tolerance));
         for (std::size_t i = 0; i < run.size(); ++i) {
             if (std::isnan(vol[i])) {
                 report_.no_vol.add(run.strikes[i], run.expiry, 0.0);
@@ -253,7 +266,7 @@ class BatchVisitor {
         engine_.greeks(run, out);
         check(run, run.strikes, {&run.expiry, 0}, out.price, error, {}, {});
         for (std::size_t i = 0; i < run.size(); ++i) {
-            if (!(worst[i].share <= greek_tolerance_ratio * engine_.traits().tolerance))
+            if (!(worst[i].share <= greek_tolerance_ratio * engine_.traits().tolerance * leeway(run)))
                 report_.greeks.add(run.strikes[i], run.expiry, worst[i].share, worst[i].plane);
         }
     }
@@ -275,7 +288,7 @@ class BatchVisitor {
     void check(const Claim& claim, std::span<const double> strikes, Column<const double> expiry,
                const double* price, const double* error, Column<const double> forward,
                Column<const double> discount) {
-        const double allowed = engine_.allowed_error(claim.payoff),
+        const double allowed = engine_.allowed_error(claim.payoff) * leeway(claim),
                      slack = allowed * (bound_allowance / series_tolerance);
         const bool bounded = engine_.traits().terms > 0;
         const Setup& setup = engine_.setup();

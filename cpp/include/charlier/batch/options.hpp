@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "charlier/contract/kind.hpp"
 #include "charlier/methods/engine.hpp"
@@ -19,8 +20,12 @@ struct Options {
     Column<const double> strike = {}, expiry = {};
     Column<const Kind> kind = {};
     Exercise exercise = Exercise::european;
+    const std::vector<double>* exercise_times = nullptr;
 
-    Claim claim(std::size_t i) const { return {expiry[i], payoff_of(kind[i]), exercise}; }
+    Claim claim(std::size_t i) const {
+        return {expiry[i], payoff_of(kind[i]), exercise,
+                exercise == Exercise::bermudan ? exercise_times : nullptr};
+    }
 
     /// Whether two options have the same claim, apart from its expiry.
     bool alike(std::size_t i, std::size_t j) const { return kind[i] == kind[j]; }

@@ -16,6 +16,10 @@ namespace charlier::batch::inline CHARLIER_ISA {
 /// So many options with the same inputs repay building a series for them.
 inline constexpr std::size_t worth_an_engine = 32;
 
+inline bool scales_with_spot(const Setup& setup) {
+    return setup.spec().scale_free && setup.market().cash_dividends.empty();
+}
+
 /// `build(const Setup&, bool few_options)` makes an engine like `own`.
 template <class Build>
 class SharedEngines {
@@ -38,7 +42,7 @@ class SharedEngines {
         return refusing(position, [&] {
             return Setup(own_.setup().spec(), {values, count_},
                          {values[count_], curve(values[count_ + 1], market.rate),
-                          curve(values[count_ + 2], market.dividend)});
+                          curve(values[count_ + 2], market.dividend), market.cash_dividends});
         });
     }
 
@@ -70,7 +74,7 @@ class SharedEngines {
         key[count_] = anchor(spot, options.claim(i).payoff);
         waiting_.push_back(
             {options.strike[i], options.expiry[i], spot, place, options.kind[i], keys_.size() - count_ - 3});
-        exercise_ = options.exercise;
+        exercise_ = options.exercise, exercise_times_ = options.exercise_times;
         if (waiting_.size() == max_waiting) flush();
     }
 
@@ -127,7 +131,7 @@ class SharedEngines {
     double anchor(double spot, Payoff payoff) const {
         constexpr double nearly = 0.8, widest_ratio = 1e6;
         const double own = own_.setup().market().spot, ratio = spot / own;
-        if (!own_.setup().spec().scale_free || !(ratio > 1 / widest_ratio && ratio < widest_ratio))
+        if (!scales_with_spot(own_.setup()) || !(ratio > 1 / widest_ratio && ratio < widest_ratio))
             return spot;
         const bool stricter = payoff.is_digital() &&
                               allowed_error(payoff, 1.0, spot) < nearly * allowed_error(payoff, 1.0, own);
@@ -171,7 +175,7 @@ class SharedEngines {
         }
         values_.resize(planes * size);
         Report found = run_batch(engine_for(key, size, static_cast<std::size_t>(group[0].place)), quantity_,
-                                 {size, {strikes}, {expiries}, {kinds}, exercise_},
+                                 {size, {strikes}, {expiries}, {kinds}, exercise_, exercise_times_},
                                  {values_.data(), results_.error != nullptr ? errors : nullptr,
                                   results_.method != nullptr ? methods : nullptr, 1, size},
                                  interrupt_);
@@ -182,6 +186,10 @@ class SharedEngines {
             const Results into = results_.from(group[i].place, 1);
             for (std::size_t p = 0; p < planes; ++p)
                 into.value[p * into.plane] = values_[p * size + i] * factor(i, p);
+            // Scaling must not round a price below the payoff.
+            if (exercise_ == Exercise::american && group[i].expiry >= 0.0 && group[i].spot != spot)
+                *into.value = std::max(*into.value,
+                                       exercise_value(payoff_of(kinds[i]), group[i].spot, group[i].strike));
             if (into.error != nullptr) *into.error = errors[i] * factor(i, 0);
             if (into.method != nullptr) *into.method = methods[i];
         }
@@ -203,7 +211,9 @@ class SharedEngines {
     Results results_;
     Interrupt interrupt_;
     std::size_t count_;
+    // A book has one exercise for all its options.
     Exercise exercise_ = Exercise::european;
+    const std::vector<double>* exercise_times_ = nullptr;
     // A few options at a new spot wait without allocating.
     Scratch<Waiting, 64> waiting_;
     Scratch<double, 64 * 12> keys_;

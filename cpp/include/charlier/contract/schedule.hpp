@@ -42,6 +42,8 @@ struct Period {
     double cash = 0.0;
     bool exercise = false;
 
+    bool operator==(const Period&) const = default;
+
     double end() const { return start + length; }
     double growth() const { return std::exp((rate - dividend) * length); }
     double discount() const { return std::exp(-rate * length); }
@@ -59,6 +61,9 @@ struct Schedule {
     Payoff payoff;
     bool american;
     std::vector<Period> periods;
+    bool signed_levels = false;  ///< the spot and the strike may be negative
+
+    bool operator==(const Schedule&) const = default;
 
     double length() const { return periods.back().end() - periods.front().start; }
 
@@ -80,13 +85,14 @@ struct Schedule {
         for (Period& period : periods) period.rate += rate, period.dividend += dividend;
     }
 
-    /// Whether exercise can pay before a period's end: the interest on the strike may outweigh the yield on
-    /// the spot.
-    bool exercises_within(const Period& period) const {
+    /// Whether holding the payoff can earn more than holding the option: the interest on the strike may
+    /// outweigh the yield on the spot.
+    bool earns_by_exercise(const Period& period) const {
         const double earned = payoff.below ? period.rate : period.dividend;
         const double forgone = payoff.below ? period.dividend : period.rate;
-        return american && (earned > 0.0 || forgone < earned);
+        return earned > 0.0 || forgone < earned || (signed_levels && forgone != earned);
     }
+    bool exercises_within(const Period& period) const { return american && earns_by_exercise(period); }
     bool exercises_within_any() const {
         return std::ranges::any_of(periods,
                                    [this](const Period& period) { return exercises_within(period); });
@@ -143,7 +149,10 @@ struct Schedule {
     }
 
     Schedule from(std::size_t first) const {
-        return {payoff, american, {periods.begin() + static_cast<std::ptrdiff_t>(first), periods.end()}};
+        return {payoff,
+                american,
+                {periods.begin() + static_cast<std::ptrdiff_t>(first), periods.end()},
+                signed_levels};
     }
 
     /// Takes today's events, which are periods of no length, and leaves the rest to `later(schedule, spot)`.
@@ -151,16 +160,18 @@ struct Schedule {
     Reading from_today(double spot, double strike, Later&& later) const {
         if (periods.front().length > 0.0) return later(*this, spot);
         Reading best;
+        bool worthless = false;
         std::size_t first = 0;
         for (; first < periods.size() && periods[first].length == 0.0; ++first) {
             const Reading now = paid(spot, strike);
             if ((periods[first].exercise || first + 1 == periods.size()) && now.value > best.value)
-                best = {now.value, spot > 0.0 ? now.delta : 0.0};
-            spot = std::max(spot - periods[first].cash, 0.0);
+                best = {now.value, worthless ? 0.0 : now.delta};
+            if (periods[first].cash > 0.0)
+                spot = std::max(spot - periods[first].cash, 0.0), worthless = spot == 0.0;
         }
         if (first == periods.size()) return best;
         const Schedule rest = from(first);
-        const Reading held = spot > 0.0 ? later(rest, spot) : rest.without_vol(0.0, strike);
+        const Reading held = worthless ? rest.without_vol(0.0, strike) : later(rest, spot);
         return best.value > held.value ? best : held;
     }
 };

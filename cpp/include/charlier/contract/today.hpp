@@ -39,7 +39,7 @@ Reading read_today(const auto& values, std::size_t cell, const Schedule& schedul
         if (!down && !up) break;
         down && (!up || first + last > 2 * cell) ? --first : ++last;
     }
-    double spots[stencil], known[stencil];
+    double spots[stencil] = {}, known[stencil] = {};
     for (std::size_t i = first; i <= last; ++i)
         spots[i - first] = values.spot(i), known[i - first] = values.value(i);
     const Reading held = interpolate(spots, known, last - first + 1, spot);
@@ -47,6 +47,23 @@ Reading read_today(const auto& values, std::size_t cell, const Schedule& schedul
     const bool past = (exercised(cell) && held.delta <= payoff.delta) ||
                       (exercised(cell + 1) && held.delta >= payoff.delta);
     return schedule.american && payoff.value > 0.0 && (held.value <= payoff.value || past) ? payoff : held;
+}
+
+/// What a solver that only knows whether each node is exercised may be out by, at a spot next to its
+/// boundary.
+double boundary_error(const auto& values, std::size_t cell, const Schedule& schedule, double strike) {
+    // The time value is a parabola from the boundary, which may be half a cell out: an eighth of its second
+    // difference.
+    constexpr double share = 1.0 / 8;
+    if (cell < 2 || cell + 4 > values.size() || !schedule.exercises_within(schedule.periods.front()))
+        return 0.0;
+    double gaps[6], bend = 0.0;
+    for (std::size_t k = 0; k < 6; ++k)
+        gaps[k] = std::max(time_value(values, cell - 2 + k, schedule.payoff, strike), 0.0);
+    const auto [least, most] = std::minmax({gaps[1], gaps[2], gaps[3], gaps[4]});
+    for (std::size_t k = 1; least == 0.0 && most > 0.0 && k < 5; ++k)
+        bend = std::max(bend, std::abs(gaps[k - 1] - 2 * gaps[k] + gaps[k + 1]));
+    return share * bend;
 }
 
 /// The nodes of a range of spots, which are taken before the spot falls by `cash`. Those beyond it feel the
@@ -70,7 +87,7 @@ class Window {
 };
 
 /// The exercised nodes nearest to the strike, with each end placed between the nodes; an end of the grid
-/// gives zero or infinity. Where the values are `constrained` they meet the payoff at a tangent, and
+/// gives an infinity. Where the values are `constrained` they meet the payoff at a tangent, and
 /// otherwise they cross it.
 ExerciseRegion region_today(const auto& values, Payoff payoff, double strike, bool constrained) {
     const auto size = static_cast<std::ptrdiff_t>(values.size());
@@ -86,7 +103,7 @@ ExerciseRegion region_today(const auto& values, Payoff payoff, double strike, bo
     const auto edge = [&](std::ptrdiff_t last, std::ptrdiff_t step) {
         // The grid's own error fades within a few nodes of the boundary.
         const std::ptrdiff_t skipped = constrained ? 3 : -1, count = 4;
-        if (!inside(last + step)) return step > 0 ? HUGE_VAL : 0.0;
+        if (!inside(last + step)) return step > 0 ? HUGE_VAL : -HUGE_VAL;
         const double near = spot(last), next = spot(last + step), middle = (near + next) / 2;
         double gaps[count], spots[count];
         for (std::ptrdiff_t k = 0; k < count; ++k) {
@@ -107,11 +124,26 @@ ExerciseRegion region_today(const auto& values, Payoff payoff, double strike, bo
     return {std::min(near, far), std::max(near, far)};
 }
 
-/// The region at the start of a schedule of positive length. `solve(schedule, lowest, highest, fine)` gives
-/// the values for a range of spots, and `deviation` is that of the spot's logarithm over the life. A wide
-/// range finds the ends, and a narrow one places each.
+/// How the spot spreads over an option's life.
+struct Spread {
+    double deviation;  ///< as a share of `size`
+    double lowest = 0.0, highest = HUGE_VAL, size = 1.0;
+
+    /// A level moved by a share: of its height above the least level, or if there is none of `size`.
+    double moved(double level, double share) const {
+        constexpr double nearest = 1e-3;
+        const double far =
+            std::isinf(lowest) ? level + share * size : lowest + (level - lowest) * std::exp(share);
+        return std::min(far, level + (1 - nearest) * (highest - level));
+    }
+};
+
+/// The region at the start of a schedule of positive length; NaN if the solver fails. `solve(schedule,
+/// lowest, highest, fine)` gives the values for a range of spots. A wide range finds the ends, and a narrow
+/// one places each.
 template <class Solve>
-ExerciseRegion find_region(const Schedule& schedule, double strike, double deviation, Solve&& solve) {
+ExerciseRegion find_region(const Schedule& schedule, double strike, const Spread& spread, Solve&& solve) {
+    const double deviation = spread.deviation;
     std::size_t first = 0;
     bool dated = false;
     double cash = 0.0;  // what is paid today, after the first chance to exercise
@@ -123,11 +155,15 @@ ExerciseRegion find_region(const Schedule& schedule, double strike, double devia
     const Period& period = rest.periods.front();
     const bool constrained = cash == 0.0 && schedule.exercises_within(period), put = schedule.payoff.below;
     if (!constrained && !dated) return {};
-    if (strike == 0.0) return put ? ExerciseRegion{} : ExerciseRegion{0.0, HUGE_VAL};
+    if (put ? strike <= spread.lowest : strike >= spread.highest) return {};
+    const double anchor = strike > spread.lowest && strike < spread.highest ? strike : spread.size;
     const auto within = [&](double lowest, double highest, bool fine) {
         constexpr double least_share = 1e-3;
-        const auto& values = solve(rest, std::max(lowest - cash, least_share * lowest),
-                                   std::max(highest - cash, least_share * highest), fine);
+        const auto fallen = [&](double level) {
+            return cash > 0.0 ? std::max(level - cash, least_share * level) : level;
+        };
+        const auto& values = solve(rest, fallen(lowest), fallen(highest), fine);
+        if (std::isnan(values.value(0))) return ExerciseRegion{values.value(0), values.value(0)};
         const Window<std::remove_cvref_t<decltype(values)>> window(values, cash, lowest, highest);
         return window.size() == 0 ? ExerciseRegion{}
                                   : region_today(window, schedule.payoff, strike, constrained);
@@ -140,15 +176,17 @@ ExerciseRegion find_region(const Schedule& schedule, double strike, double devia
     const double width =
         deviations * deviation + (schedule.periods.size() > 1 ? anywhere : std::min(yields, anywhere));
     const double margin = narrow_deviations * deviation + narrow_share * width;
-    ExerciseRegion region =
-        within(strike * std::exp(put ? -width : -margin), strike * std::exp(put ? margin : width), false);
-    if (region.empty()) return region;
+    const bool spans = anchor != strike;
+    ExerciseRegion region = within(spread.moved(anchor, put || spans ? -width : -margin),
+                                   spread.moved(anchor, put && !spans ? margin : width), false);
+    if (!(region.lower <= region.upper)) return region;
     for (const auto end : {&ExerciseRegion::lower, &ExerciseRegion::upper}) {
-        if (region.*end == 0.0 || region.*end == HUGE_VAL) continue;
-        const double placed =
-            within(region.*end * std::exp(-margin), region.*end * std::exp(margin), true).*end;
-        if (placed > 0.0 && placed < HUGE_VAL) region.*end = placed;
+        if (std::isinf(region.*end)) continue;
+        const ExerciseRegion near =
+            within(spread.moved(region.*end, -margin), spread.moved(region.*end, margin), true);
+        if (!near.empty() && std::isfinite(near.*end)) region.*end = near.*end;
     }
+    region.lower = std::max(region.lower, spread.lowest);
     return region;
 }
 

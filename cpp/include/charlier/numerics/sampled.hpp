@@ -19,7 +19,7 @@ struct Reading {
 };
 
 /// The polynomial through `count` points, at `at`. There are at most eight.
-inline Reading interpolate(const double* x, const double* y, std::size_t count, double at) {
+CHARLIER_OUTLINE inline Reading interpolate(const double* x, const double* y, std::size_t count, double at) {
     double differences[8];
     std::copy_n(y, count, differences);
     for (std::size_t order = 1; order < count; ++order) {
@@ -43,7 +43,8 @@ struct Kink {
 /// A node at the kink itself must hold the value from the left. `spread` is a variance, in cells, by which
 /// the kink is also smoothed: with `cell_variance` no value falls, as an exercise constraint needs, at a
 /// second-order cost.
-inline void correct_kink(Column<double> values, std::size_t size, const Kink& kink, double spread = 0.0) {
+CHARLIER_OUTLINE inline void correct_kink(Column<double> values, std::size_t size, const Kink& kink,
+                                          double spread = 0.0) {
     if (!(kink.position >= 0.0 && kink.position < static_cast<double>(size - 1))) return;
     const auto left = static_cast<std::size_t>(kink.position);
     const double t = static_cast<double>(left + 1) - kink.position;

@@ -23,7 +23,7 @@ class VolSearch {
         : target_(price), european_(Valuer::contract_of(option).on_forward()) {
         const Terms& terms = valuer.terms();
         if (valuer.is_european(option)) {
-            finish(invert<Law::lognormal>(option_of(price, european_)));
+            finish(european_vol(price));
             return;
         }
         floor_ = valuer.floor(option);
@@ -35,7 +35,12 @@ class VolSearch {
         const double ceiling = (option.payoff.below ? option.strike : option.spot) *
                                (terms.rights().any_before(option.expiry) ? std::max(kept, 1.0) : kept);
         if (price <= floor_ + rounding || price >= ceiling || option.expiry == 0.0) {
-            finish(std::abs(price - floor_) <= rounding && !near_exercise_ ? 0.0 : math::not_a_number);
+            // The price at a low vol may be below that at none by its error.
+            const double slack = floor_ > 0.0 ? valuer.allowed_error(option) : 0.0;
+            finish(price <= floor_ + rounding && price >= floor_ - (option.expiry > 0.0 ? slack : rounding) &&
+                           !near_exercise_
+                       ? 0.0
+                       : math::not_a_number);
             return;
         }
         for (const CashDividend& each : terms.cash_dividends) {
@@ -44,6 +49,7 @@ class VolSearch {
                     each.amount * std::exp((option.rate - option.dividend) * (option.expiry - each.time));
         }
         const double root = std::sqrt(option.expiry);
+        near_enough_ = floor_ > 0.0 ? noise_share * valuer.allowed_error(option) : 0.0;
         highest_ = most_total_vol / root;
         const double first = european_vol(price);
         vol = std::min(first > 0.0 ? first : usual_total_vol / root, highest_);
@@ -58,7 +64,8 @@ class VolSearch {
         error = trial.error;
         if (std::isnan(trial.price) || low_ >= highest_ || ++steps_ == max_steps)
             return finish(math::not_a_number);
-        if (!rough && trial.price == target_) return finish(here);
+        const double off = std::abs(trial.price - target_);
+        if (!rough && off <= near_enough_) return finish(here);
         const bool informative = trial.price > floor_ + intrinsic_rounding * floor_;
         if (informative) {
             std::copy_backward(known_, known_ + 2, known_ + 3);
@@ -68,10 +75,11 @@ class VolSearch {
         const double step = std::abs(next - here);
         if (!rough && count_ > 1 &&
             step * std::abs(here - known_[1].vol) <= converged_product * here * here &&
-            step <= converged_step * here)
+            step <= converged_step * here && next >= low_ && next <= high_ &&
+            off <= converged_share * (target_ - floor_))
             return finish(next);
         if (steps_ == 1 && informative)
-            next = european_vol(target_ - trial.price + price<Law::lognormal>(option_of(here, european_)));
+            next = european_vol(target_ - trial.price + european_price(here, european_));
         if (high_ - low_ <= converged_bracket * low_) return finish((low_ + high_) / 2);
         // Interpolation that has stopped gaining gives way to bisection.
         const bool stalls = steps_ > patient_steps && steps_ % 2 == 0;
@@ -91,12 +99,18 @@ class VolSearch {
     // As shares of the vol. A secant's error is about the product of its last two steps.
     static constexpr double converged_product = 1e-7, converged_step = 1e-3, converged_bracket = 1e-9;
 
+    // Interpolation is trusted within this share of the time value. In the money, a miss of this share of the
+    // tolerance is below a solver's noise.
+    static constexpr double converged_share = 0.05, noise_share = 1e-5;
+
     struct Point {
         double vol, miss;
     };
 
     void finish(double result) { vol = result, done = true; }
-    double european_vol(double price) const { return invert<Law::lognormal>(option_of(price, european_)); }
+    CHARLIER_OUTLINE double european_vol(double price) const {
+        return invert<Law::lognormal>(option_of(price, european_));
+    }
 
     /// Nearly straight in the vol: a time value grows as a square from the exercise value, and else like
     /// exp(-1 / vol^2).
@@ -112,7 +126,8 @@ class VolSearch {
         return curved >= low_ && curved <= high_ ? curved : interpolate(misses, vols, 2, 0.0).value;
     }
 
-    double target_ = 0.0, floor_ = 0.0, low_ = 0.0, high_ = math::infinity, highest_ = 0.0;
+    double target_ = 0.0, floor_ = 0.0, low_ = 0.0, high_ = math::infinity, highest_ = 0.0,
+           near_enough_ = 0.0;
     Contract european_ = {};
     Point known_[3] = {};
     int count_ = 0, steps_ = 0;

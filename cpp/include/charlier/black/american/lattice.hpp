@@ -9,60 +9,15 @@
 #include <cstddef>
 #include <vector>
 
-#include "charlier/contract/schedule.hpp"
+#include "charlier/contract/even_grid.hpp"
 #include "charlier/numerics/arrays.hpp"
 
 namespace charlier::black::american::inline CHARLIER_ISA {
 
-/// A period, or a part of one, and how many steps it takes at level 0. Each level doubles them.
-struct Piece {
-    std::size_t period;
-    double share;  ///< of the period's length
-    bool closes;   ///< it ends with the period's event
-    std::size_t steps;
-};
-
-/// Cuts the periods so that no grid meets a kink that is too sharp for it. `total_vol` is over the whole
-/// life.
+/// `total_vol` is over the whole life.
 inline std::vector<Piece> plan_lattice(const Schedule& schedule, double total_vol) {
     constexpr double usual_steps = 40.0, steps_per_variance = 12.0;  // The second keeps a cell below 0.5.
-    constexpr std::size_t fewest_steps = 4;
-    // A step is at most twice the time since the last kink, which is counted as no less than this share of
-    // the life.
-    constexpr double widening = 2.0, shortest_share = 2e-5;
-    // Near today the grid is made finer twice over by this factor in time, for a spot that is close to the
-    // boundary.
-    constexpr double nearing = 16.0;
-    const double life = schedule.length();
-    const double usual = life / std::max(usual_steps, steps_per_variance * total_vol * total_vol);
-    std::vector<Piece> plan;
-    double smoothed = life;
-    for (std::size_t i = schedule.periods.size(); i-- > 0;) {
-        const Period& period = schedule.periods[i];
-        double left = period.length;
-        bool closes = true;
-        const auto add = [&](double length) {
-            const auto steps = std::max(static_cast<std::size_t>(std::ceil(length / usual)), fewest_steps);
-            plan.push_back(
-                {i, period.length > 0.0 ? length / period.length : 1.0, closes, length > 0.0 ? steps : 0});
-            left -= length, closes = false;
-        };
-        double since_kink = 0.0;
-        for (double longest = widening * smoothed; longest < usual && left > 2 * fewest_steps * longest;
-             longest = widening * since_kink) {
-            since_kink += fewest_steps * longest;
-            add(fewest_steps * longest);
-        }
-        if (i == 0 && schedule.exercises_within(period)) {
-            for (double rest = std::min(left, 4 * fewest_steps * usual) / nearing; rest > usual / nearing;
-                 rest /= nearing)
-                add(left - rest);
-        }
-        add(left);
-        smoothed = std::max(period.length, shortest_share * life);
-    }
-    std::reverse(plan.begin(), plan.end());
-    return plan;
+    return pieces_of(schedule, std::max(usual_steps, steps_per_variance * total_vol * total_vol), 1);
 }
 
 /// Keeps its memory from one option to the next. The schedule's first period has a positive length.
@@ -110,9 +65,6 @@ class Lattice {
   private:
     // The grids reach this many deviations, beyond which lies a probability of 1e-7.
     static constexpr double reach = 5.2;
-    // After a dividend that could take all, values are straight below this share of it, or of a smaller
-    // strike.
-    static constexpr double straight_below = 1e-3;
     // At level 0 no grid has more cells than this, and no cell is a smaller share of the total vol.
     static constexpr double most_cells = 1200.0, least_cell = 1e-3;
     static constexpr std::size_t stencil = 6, margin = 4;
@@ -174,8 +126,7 @@ class Lattice {
                 unresolved_ =
                     std::max(unresolved_, std::min(layer, away * length / static_cast<double>(steps)));
             if (piece.closes && period.cash > 0.0) {
-                const double floor =
-                    straight_below * std::clamp(strike, straight_below * period.cash, period.cash);
+                const double floor = straight_below(period.cash, strike);
                 low = std::log(std::max(std::exp(low) - period.cash, floor));
                 high = std::log(std::max(std::exp(high) - period.cash, floor));
             }
@@ -185,16 +136,10 @@ class Lattice {
     Column<double> nodes() { return {values_.data()}; }
 
     void pay(const Schedule& schedule, const Grid& grid, double strike) {
-        const Payoff payoff = schedule.payoff;
-        const double cash = payoff.cash(strike), units = payoff.units(), side = payoff.side();
         double position = (std::log(strike) - grid.first) / grid.cell;
         if (std::abs(position - std::round(position)) < 1e-6) position = std::round(position);
         values_.resize(grid.size);
-        for (std::size_t i = 0; i < grid.size; ++i)
-            nodes()[i] = (static_cast<double>(i) > position) != payoff.below ? cash + units * spots_[i] : 0.0;
-        const double slope = side * units * strike * grid.cell;
-        correct_kink(nodes(), grid.size,
-                     {position, side * (cash + units * strike), slope, slope * grid.cell});
+        lay_payoff(schedule.payoff, strike, position, grid.cell, spots_.data(), values_.data(), grid.size);
         at_zero_ = schedule.paid(0.0, strike).value;
     }
 

@@ -33,8 +33,8 @@ class OnLattice {
     }
 
     /// `coarser`, if given, receives the same from the level before, as a measure of their errors.
-    BlackGreeks greeks(const Scheduled& option, double allowed, double& error,
-                       BlackGreeks* coarser = nullptr) {
+    [[gnu::cold]] BlackGreeks greeks(const Scheduled& option, double allowed, double& error,
+                                     BlackGreeks* coarser = nullptr) {
         BlackGreeks held{.price = -1.0};
         error = 0.0;
         const Reading today =
@@ -54,7 +54,7 @@ class OnLattice {
     }
 
     /// At the schedule's start. The spot is not read.
-    ExerciseRegion region(const Scheduled& option) {
+    [[gnu::cold]] ExerciseRegion region(const Scheduled& option) {
         constexpr int coarse_level = 2, fine_level = 6;
         // With no vol there is no lattice, and this much moves a boundary by about as little.
         constexpr double least_total_vol = 1e-5;
@@ -62,7 +62,7 @@ class OnLattice {
                      vol = std::max(option.vol, least_total_vol / root);
         if (!(vol * root < most_total_vol)) return {math::not_a_number, math::not_a_number};
         return find_region(
-            option.schedule, option.strike, vol * root,
+            option.schedule, option.strike, {vol * root},
             [&](const Schedule& rest, double lowest, double highest, bool fine) -> const Lattice& {
                 plan_ = plan_lattice(rest, vol * root);
                 lattice_.solve(rest, plan_, vol, option.strike, lowest, highest,
@@ -109,21 +109,23 @@ class OnLattice {
         constexpr double most_drift = 100.0;
         if (!(total_vol < most_total_vol && drift < most_drift)) return {nan, math::infinity, -1};
         plan_ = plan_lattice(schedule, total_vol);
-        constexpr double caution = 0.4;
+        constexpr double caution = 0.4, cut_off = 1e-9;  // The second is for what lies beyond the grids.
         Richardson values(caution);
         const double weight = weight_of(schedule);
         const Reading payoff = schedule.american ? schedule.paid(spot, strike) : Reading{};
         for (int level = 0;; ++level) {
             const double value = read(schedule, vol, spot, strike, level).value;
             values.add(value, weight);
-            const double error = values.error() + lattice_.unresolved() * strike;
+            const double error =
+                values.error() + lattice_.unresolved() * strike +
+                cut_off * std::min(total_vol, 1.0) * (schedule.payoff.is_digital() ? 1.0 : spot);
             if (error > allowed && level < last_level && (lattice_.work() < most_work || level < 2)) continue;
             return {value == payoff.value ? value : std::max(values.limit(), payoff.value), error, level};
         }
     }
 
     /// Every bump keeps the plan, so that the lattice changes smoothly.
-    BlackGreeks differences(const Scheduled& base, int level) {
+    [[gnu::cold]] BlackGreeks differences(const Scheduled& base, int level) {
         // As shares of the vol and of the last period, and in total vols. Volga needs a bump well above the
         // lattice's noise.
         constexpr double vol_bump = 0.02, time_bump = 0.01, rate_bump = 1e-3;
@@ -141,7 +143,7 @@ class OnLattice {
                        rate_bump * std::min(base.vol * std::sqrt(life), 1.0) / life);
     }
 
-    static BlackGreeks without_vol(const Scheduled& base) {
+    [[gnu::cold]] static BlackGreeks without_vol(const Scheduled& base) {
         constexpr double bump = 1e-6;
         const Reading today = base.schedule.without_vol(base.spot, base.strike);
         if (base.schedule.length() == 0.0) return {.price = today.value, .delta = today.delta};
@@ -151,8 +153,8 @@ class OnLattice {
             0.0, bump, bump);
     }
 
-    static BlackGreeks central(const Scheduled& base, auto at, double vol_bump, double time_bump,
-                               double rate_step) {
+    [[gnu::cold]] static BlackGreeks central(const Scheduled& base, auto at, double vol_bump,
+                                             double time_bump, double rate_step) {
         const Reading middle = at(base);
         BlackGreeks greeks{.price = middle.value, .delta = middle.delta, .gamma = middle.gamma};
         const Reading payoff = base.schedule.paid(base.spot, base.strike);

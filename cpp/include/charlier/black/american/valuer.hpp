@@ -11,6 +11,10 @@
 
 namespace charlier::black::american::inline CHARLIER_ISA {
 
+CHARLIER_OUTLINE inline double european_price(double vol, const Contract& contract) {
+    return price<Law::lognormal>(option_of(vol, contract));
+}
+
 /// It keeps scratch, so each thread needs its own. The options are valid, and vanillas if they can be
 /// exercised early.
 class Valuer {
@@ -32,6 +36,10 @@ class Valuer {
         return !terms_.has_dates(option.expiry) &&
                (option.expiry == 0.0 ||
                 !kind_of_exercise.exercises_within({0.0, option.expiry, option.rate, option.dividend}));
+    }
+
+    bool suits_equation(const Option& option) const {
+        return !terms_.has_dates(option.expiry) && Put(option).suits_equation();
     }
 
     static SpotContract contract_of(const Option& option) {
@@ -62,14 +70,16 @@ class Valuer {
         for (std::size_t i = 0; i < options.size(); ++i) {
             const Option& option = options[i];
             if (is_european(option)) {
-                const double formula =
-                    price<Law::lognormal>(option_of(option.vol, contract_of(option).on_forward()));
+                const double formula = european_price(option.vol, contract_of(option).on_forward());
                 results[i] = {std::max(formula, terms_.american ? exercise_value(option) : 0.0),
                               price_rounding * (option.spot + option.strike)};
             } else if (as_put(option, slack, puts[count])) {
                 places[count++] = i;
             } else {
                 results[i] = lattice_.price(scheduled(option), slack * allowed_error(option));
+                if (!pays_cash_by(terms_.cash_dividends, option.expiry))
+                    results[i].price = std::max(results[i].price,
+                                                european_price(option.vol, contract_of(option).on_forward()));
             }
         }
         PutBatch({puts, count}, slack * terms_.tol);
@@ -100,7 +110,8 @@ class Valuer {
     }
 
     /// Where each option is exercised at its own time, which is at most its expiry. The spots are not read.
-    void regions(std::span<const Option> options, const double* times, ExerciseRegion* results) {
+    [[gnu::cold]] void regions(std::span<const Option> options, const double* times,
+                               ExerciseRegion* results) {
         Dynamics<double> waiting[lane_width];
         std::size_t places[lane_width], count = 0;
         const auto solve = [&] {
