@@ -29,7 +29,7 @@ def check_vols(surface, expiries):
 
 
 def test_it_gives_back_the_vols_before_between_and_after_the_quotes(surface):
-    check_vols(surface, [7 / 365, 30 / 365, 0.6, 2.5])
+    check_vols(surface, [7 / 365, 30 / 365, 0.6, 1.3])
 
 
 @pytest.mark.skipif(not MARKET.is_dir(), reason="the real market files are absent")
@@ -71,3 +71,13 @@ def test_the_model_can_be_pickled_but_is_not_taken_for_an_equation(surface):
     for message, call in refusals.items():
         with pytest.raises(ch.InputError, match=message):
             call()
+
+
+def test_american_puts_on_a_flat_surface_are_those_of_black_and_scholes():
+    strike, expiry = np.tile(np.linspace(60, 160, 21), 2), np.repeat([0.25, 1.0], 21)
+    table = {"strike": strike, "expiry": expiry, "forward": 100 * np.exp(0.06 * expiry), "implied_vol": 0.25}
+    pricer = ch.fit_surface(ch.read_chain(table, spot=100, rate=0.06)).pricer(method=ch.Auto(tol=1e-5))
+    puts = {"strike": [90, 100, 115], "expiry": 1.0, "kind": "put"}
+    expected = ch.black_price(0.25, spot=100, rate=0.06, exercise="american", **puts)
+    assert (expected - pricer.price(**puts)).min() > 0.2
+    np.testing.assert_allclose(pricer.price(**puts, exercise="american"), expected, atol=0.01)
