@@ -44,18 +44,19 @@ def test_a_printed_term_is_lis_omega(order, beta):
     )
 
 
-@pytest.mark.parametrize("name", ["CEV", "NonlinearMeanReverting", "Heston", "SABR"])
+@pytest.mark.parametrize("name", ["CEV", "QuadraticVariance", "Heston", "GarchDiffusion"])
 @pytest.mark.parametrize("method", [ch.SmallTime, ch.Adjoint])
-def test_the_printed_orders_are_those_of_the_recursion(name, method):
-    """Above the printed order an engine walks the schedule that SymPy's own terms come from."""
-    if name == "NonlinearMeanReverting" and method is ch.Adjoint:
-        name = "QuadraticVariance"
+def test_every_printed_order_is_that_of_the_recursion(name, method):
+    """A Pricer walks the schedule that SymPy's own terms come from, and options with their own inputs do not."""
     printed = 8 if method is ch.SmallTime and ch.models[name].factors == 1 else 4
-    own, walked = cases.pricer(name, method(printed)), cases.pricer(name, method(printed + 2))
-    strikes = cases.strikes_about(own, 0.1)
-    assert own.terms(strikes, 0.1) == pytest.approx(
-        walked.terms(strikes, 0.1)[: printed + 1], rel=1e-9, abs=1e-15 * own.spot
-    )
+    walked = cases.pricer(name, method(printed))
+    strikes = cases.strikes_about(walked, 0.3)
+    own = {key: np.full(len(strikes), value) for key, value in walked.model.parameters.items()}
+    sums = np.cumsum(walked.terms(strikes, 0.3), axis=0)
+    for order in range(2, printed + 1):
+        found = cases.pricer(name, method(order)).price(strikes, 0.3, parameters=own)
+        assert found == pytest.approx(sums[order], rel=0, abs=1e-12), order
+    assert not np.array_equal(found, walked.price(strikes, 0.3)), "both went the same way"
 
 
 @pytest.mark.parametrize("paper", equations.PAPERS)
