@@ -22,7 +22,7 @@ SEED = 2
 # Draws of 21 strikes each. The models whose references or prices take longest get the fewest.
 COUNTS = dict.fromkeys(MAKERS, 450) | {"DoubleMeanReverting": 50, "Hawkes": 150}
 COUNTS |= dict.fromkeys(("QuadraticVariance", "NonlinearMeanReverting", "GarchVix"), 200)
-PLANES = {"GarchDiffusion": 40, "SABR": 60, "DoubleLognormalVix": 40}
+PLANES = {"GarchDiffusion": 40, "SABR": 60, "NormalSABR": 20, "ShiftedSABR": 20, "DoubleLognormalVix": 40}
 VANILLAS = "calls and puts"
 # One draw in this many also goes through the checks beyond the vanillas.
 THINNING = 4
