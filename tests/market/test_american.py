@@ -89,6 +89,18 @@ def test_an_ex_dividend_step_is_inferred():
     assert any("dividends are inferred" in note for note in found.notes)
 
 
+def test_a_dividend_on_the_day_of_an_expiry():
+    days = np.array([15, 29, 36, 91])
+    table, forwards = chain(days, ex_days={29: 1.0}), forward_at(days, ex_days={29: 1.0})
+    assert_found(ch.read_chain(table, exercise="american", rate=0.05, cash_dividends={day(29): 1}), forwards)
+    np.testing.assert_allclose(ch.read_chain(table).slices["forward"], forwards, rtol=5e-4)
+
+
+def test_wrong_dividends_are_warned_of(paying):
+    with pytest.warns(ch.AccuracyWarning, match="do not share an American vol.*cash_dividends="):
+        ch.read_chain(paying, exercise="american", rate=0.05, cash_dividends={day(28): 3})
+
+
 def test_the_eve_of_a_dividend():
     table = chain([7], 400, ex_days={1: 1.6}, vol=0.1)
     forward = forward_at(7, 400, ex_days={1: 1.6})

@@ -86,7 +86,7 @@ FORMATS = {
     "parquet with an index": lambda table: table.set_index(["expiration", "strike"]).to_parquet(),
     **{
         f"json by {orient}": lambda table, orient=orient: table.astype(str).to_json(orient=orient)
-        for orient in ("records", "columns", "split", "table")
+        for orient in ("records", "columns", "index", "split", "table")
     },
     "json of lists": lambda table: json.dumps(table.astype(str).to_dict("list")),
     "json in a fence": lambda table: f"```json\n{table.astype(str).to_json(orient='records')}\n```\n",

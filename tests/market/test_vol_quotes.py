@@ -137,6 +137,20 @@ def test_spellings_of_deltas(columns):
     np.testing.assert_allclose(true_delta(strikes, VOLS, 1, "forward"), [0.9, 0.75, 0.25, 0.1])
 
 
+def test_a_smile_in_one_row():
+    def quotes(text):
+        return read(text, **MARKET, delta_convention="forward").quotes
+
+    by_side = quotes("Tenor,25D Put,ATM,25D Call\n2Y,11.0,10.2,10.4\n")
+    np.testing.assert_allclose(
+        true_delta(by_side["strike"], by_side["implied_vol"], 1, "forward"), [0.75, 0.5, 0.25]
+    )
+    with pytest.warns(ch.AccuracyWarning, match="broker's strangle"):
+        pd.testing.assert_frame_equal(quotes("Tenor,ATM,25RR,25BF\n2Y,10.2,-0.6,0.5\n"), by_side)
+    with pytest.raises(ch.InputError, match="25 delta need ATM, a risk reversal and a butterfly"):
+        quotes("Tenor,ATM,25RR\n2Y,10.2,-0.6\n")
+
+
 def test_deltas_that_cannot_be_placed():
     table = {"years": EXPIRY, "delta": [0.99, 0.25], "implied_vol": 0.1, "forward": 1.1}
     with pytest.raises(ch.InputError, match="foreign rate"):

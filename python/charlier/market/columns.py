@@ -83,6 +83,8 @@ _MAPPABLE = (
 # A set of quotes is named by its time, as in bid_1545, and a zone by a word, as in timestamp_utc.
 _QUOTE_SET = re.compile(rf"(.+?)((?:[01]\d|2[0-3])[0-5]\d|{AT_THE_CLOSE})")
 _ZONE_SUFFIX = re.compile(r"(.+?)[\s_-](utc|gmt|[ecmp][sd]?t|ces?t)", re.IGNORECASE)
+_POINTS = {"c": "c", "call": "c", "p": "p", "put": "p", "rr": "rr", "bf": "bf", "fly": "bf"}
+_POINT = f"(?P<point>{'|'.join(_POINTS)})"
 # Among the rows above a table, one that can give a strike is the header before any that cannot.
 HAS_STRIKES = 1_000
 # A word in a heading that is not understood, and the name that a message suggests for it.
@@ -143,6 +145,17 @@ def plain(heading: object) -> str:
     return re.sub(r"[\W_]+", "", re.sub(r"\.\d$", "", text))  # pandas renames a second "Bid" to "Bid.1"
 
 
+def smile_point(heading: str) -> str | None:
+    """A heading such as "25D Put" or "RR 10" as "25p" or "10rr"."""
+    text = plain(heading)
+    if text in ("atm", "atmvol", "atmf"):
+        return text.removesuffix("vol")
+    match = re.fullmatch(rf"(?P<delta>\d\d?)(?:d|delta)?{_POINT}", text) or re.fullmatch(
+        rf"{_POINT}(?P<delta>\d\d?)d?", text
+    )
+    return match["delta"] + _POINTS[match["point"]] if match else None
+
+
 @functools.lru_cache(maxsize=4096)
 def meaning(heading: str) -> tuple[str, str | None, int] | None:
     """Role, side and rank of a heading such as "Strike", "Call Bid", "bid_p", "bid_1545" or "Ask (USD)"."""
@@ -161,7 +174,7 @@ def meaning(heading: str) -> tuple[str, str | None, int] | None:
                 side, rest = match.group(*order)
                 if rest in _ROLES and _ROLES[rest][0] in _SIDED:
                     return _ROLES[rest][0], "call" if side[0] == "c" else "put", _ROLES[rest][1]
-    return None
+    return ("smile_point", None, 0) if smile_point(heading) else None
 
 
 def header_score(cells: Sequence[object], mapping: Mapping[str, str]) -> int:
@@ -182,7 +195,8 @@ def header_score(cells: Sequence[object], mapping: Mapping[str, str]) -> int:
     ]
     count = sum(map(bool, roles))
     return count + HAS_STRIKES * (
-        count > 1 and bool({"strike", "symbol", "contract", "root", "delta", "put_delta"} & set(roles))
+        count > 1
+        and bool({"strike", "symbol", "contract", "root", "delta", "put_delta", "smile_point"} & set(roles))
     )
 
 

@@ -92,6 +92,7 @@ def _zone(given: object) -> dt.tzinfo | None:
 def _dividend_list(given: Any) -> list[tuple[Any, float]] | None:
     if given is None:
         return None
+    given = given.to_numpy() if hasattr(given, "columns") else given
     try:
         pairs = [(when, amount) for when, amount in (given.items() if hasattr(given, "items") else given)]
     except (TypeError, ValueError):

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from charlier._errors import InputError
-from charlier.market import deltas, screening, units
+from charlier.market import delta_grid, deltas, screening, units
 from charlier.market.cells import Cells
 from charlier.market.exchange import Exchange
 from charlier.market.hints import Hints
 from charlier.market.identity import exercise_style, identify
 from charlier.market.layout import Layout
 from charlier.market.ledger import Ledger, Problems
+from charlier.market.numbers import NumberReader
 from charlier.market.parity import Floats
 from charlier.market.remarks import read_remarks
 from charlier.market.table import Table
@@ -107,6 +108,7 @@ def _ages(timing: Timing) -> dict[str, Floats]:
 
 def read_options(table: Table, hints: Hints, ledger: Ledger) -> tuple[pd.DataFrame, Options]:
     """Quotes as the file states them, less those that cannot be read or belong to another chain."""
+    table = delta_grid.by_row(table, NumberReader(table, hints.decimal), ledger)
     layout = Layout(table, hints, ledger)
     remarks = read_remarks(table, layout.numbers)
     layout.check_complete(has_expiration=hints.expiration is not None or remarks.expiration is not None)

@@ -84,8 +84,11 @@ def _tick(prices: Floats) -> float:
     return float(_TICKS[is_rounded].max(initial=0))
 
 
-def find_pairs(quotes: pd.DataFrame, is_normal: bool) -> dict[int, Pairs]:
-    """Pairs by slice, from quotes sorted by slice, strike and kind. Those with no bid are a last resort."""
+def find_pairs(quotes: pd.DataFrame, is_normal: bool, is_deep: bool = False) -> dict[int, Pairs]:
+    """Pairs by slice, from quotes sorted by slice, strike and kind. Those with no bid are a last resort.
+
+    `is_deep` keeps the pairs of which one option is too cheap to have a bid.
+    """
     index, strike, mid, idle = (quotes[name].to_numpy() for name in ("slice", "strike", "mid", "idle_days"))
     size = np.full_like(strike, np.abs(strike).max() or 1.0) if is_normal else strike
     spread = (quotes["ask"] - quotes["bid"]).to_numpy()
@@ -95,7 +98,7 @@ def find_pairs(quotes: pd.DataFrame, is_normal: bool) -> dict[int, Pairs]:
     rounding = _ROUNDING_NOISE * _tick(quotes["ask"].fillna(quotes["mid"]).to_numpy())
     pairs = {}
     for group in np.split(calls, np.flatnonzero(np.diff(index[calls])) + 1) if calls.size else ():
-        with_bids = group[has_bid[group] & has_bid[group + 1]]
+        with_bids = group[(np.logical_or if is_deep else np.logical_and)(has_bid[group], has_bid[group + 1])]
         at = with_bids if with_bids.size >= min(group.size, _MIN_STRIKES_FOR_NOISE) else group
         widths = np.maximum(np.hypot(spread[at], spread[at + 1]), _MIN_SPREAD * size[at])
         call, put = mid[at], mid[at + 1]

@@ -29,6 +29,8 @@ from charlier.market.source import load_table, source_name
 
 # Each slice has a regression of its own. No market lists a tenth as many.
 MAX_SLICES = 10_000
+# A chain that was only taken to be European is in doubt if more than this share of it looks stale.
+_MAX_STALE_SHARE = 0.2
 
 
 def read_chain(
@@ -197,13 +199,18 @@ def _on_forwards(
 def _build(quotes: pd.DataFrame, options: Options, hints: Hints, ledger: Ledger) -> Chain:
     slices = _slices(quotes)
     quotes, lines = _in_one_currency(quotes, slices, options, hints, ledger)
-    was_unknown, options = options.exercise is None, with_style(slices, lines, options, hints, ledger)
+    was_unknown, options = options.exercise is None, with_style(quotes, slices, lines, options, hints, ledger)
     if options.exercise == "european":
         if was_unknown:  # early exercise is no longer an excuse for a steep line
             units.strike_divisor(quotes, lines, slices["expiry"].tolist(), None, hints, may_be_american=False)
         slices = find_curves(slices, lines, options, hints, ledger)
         quotes = _on_forwards(quotes, slices, options, ledger)
+        count = len(quotes)
         quotes = screening.drop_stale(quotes, options.is_normal, ledger) if options.is_priced else quotes
+        if was_unknown and hints.rate is None and (share := 1 - len(quotes) / count) > _MAX_STALE_SHARE:
+            ledger.assumptions.append(
+                f'{share:.0%} of the quotes are dropped as stale; if the options are American, pass exercise="american"'
+            )
         return _chain(vols.complete(quotes, options.is_priced, options.is_normal), slices, options, ledger)
     slices, terms = american.find_market(slices, lines, options, hints, ledger)
     quotes = _on_forwards(quotes, slices, options, ledger)

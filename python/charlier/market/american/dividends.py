@@ -17,8 +17,8 @@ from charlier.market.parity import Floats, Line, allow_for_wide_spreads
 
 # A step is looked into if it is this share of the spot, and this many errors of the forwards on either side.
 _LEAST_STEP, _STEP_ERRORS = 7e-4, 3.0
-# No more steps than this are looked into, which bounds the work: quarterly dividends for six years.
-_MAX_SEARCHES = 24
+# No more steps than this are looked into, which bounds the work: two for each quarter of six years.
+_MAX_SEARCHES = 48
 # Without a dividend, the carry between two slices differs from the rate by about this, for the cost of borrowing the
 # share. A steady yield is believed up to the second.
 _CARRY_ERROR, _MAX_YIELD = 0.005, 0.1
@@ -103,9 +103,11 @@ class Inference:
         times = ex_times(self._options, 0.0 if last is None else terms.expiry[last], expiry)
         # A dividend on the last day hardly lowers a slice's own calls, and so shows mostly in the next forward.
         times = times if own else times[-1:] * bool(later)
+        if times and self._searches >= _MAX_SEARCHES:
+            self.open_until = self.open_until or expiry
         if not times or self._searches >= _MAX_SEARCHES:
             return
-        self._searches += bool(own)
+        self._searches += 1
         one = slice(index, index + 1)
         alone = Terms(terms.expiry[one], terms.forward[one], terms.rate[one], terms.level, self.dividends)
         sample = self._sample.take(self._sample.index == index).renumbered()
@@ -129,7 +131,8 @@ class Inference:
         )
         takes_later_step = is_certain and best.amount > (own + later) / 2
         is_dividend = best.cost < as_yield.cost - (_LEAST_EVIDENCE if takes_later_step else _EVIDENCE)
-        if is_dividend and times[-1] - times[0] > _ONE_DIVIDEND:
+        # A share that pays in steps goes on doing so, and a long gap may hold several.
+        if (is_dividend or self.steps) and times[-1] - times[0] > _ONE_DIVIDEND:
             self.open_until = self.open_until or expiry
         self.forward[index] = (best if is_dividend else as_yield).forward
         if is_dividend:

@@ -38,9 +38,9 @@ _SETTLED_SPREAD, _SETTLED_FORWARD, _SETTLED_RATE, _MAX_STEPS = 0.1, 3e-5, 5e-4, 
 # A step from a poor guess is held to this factor on the forward.
 _MAX_MOVE = 1.1
 # Before any quotes are seen the rate is taken as this, give or take this. It matters only if they say little.
-_USUAL_RATE, _RATE_RANGE = 0.03, 0.03
+USUAL_RATE, _RATE_RANGE = 0.03, 0.03
 # A fit that lacks a dividend can give any rate, and is in error by at least as much as that is outside these.
-_RATES = (-0.02, 0.6)
+RATES = (-0.02, 0.6)
 
 
 @dataclass(frozen=True)
@@ -83,10 +83,8 @@ class Sample:
         sign = self.sides(terms) if sides is None else sides
         outer, inner = np.where(sign > 0, (self.call, self.put), (self.put, self.call))
         option = self.index, self.strike, sign
-        vol = terms.smoothed.vol(*option, outer)
-        if terms.cash_dividends:  # the dividends' own effect on the vol hardly depends on it
-            vol = vol**2 / terms.smoothed.vol(*option, terms.price(*option, vol))
-        return np.asarray(sign * (terms.price(self.index, self.strike, -sign, vol) - inner))
+        vol = terms.quick_vol(option, outer)
+        return np.asarray(sign * (terms.price((self.index, self.strike, -sign), vol) - inner))
 
     def sides(self, terms: Terms) -> Floats:
         return np.where(self.strike >= terms.forward[self.index], 1.0, -1.0)
@@ -151,8 +149,10 @@ class Sample:
         as_quoted = self.strike, self.call - self.put, self.spread
         strike, difference, spread = self._as_european(terms) if is_american else as_quoted
         lines, time_value = {}, np.minimum(self.call, self.put)
+        usable = np.flatnonzero(np.isfinite(difference))
+        slice_of = self.index[usable]
         for index, source in self.sources.items():
-            at = np.flatnonzero((self.index == index) & np.isfinite(difference))
+            at = usable[slice(*np.searchsorted(slice_of, [index, index + 1]))]
             if not at.size:
                 continue
             noise = max(source.least_noise, _LEAST_NOISE)
@@ -182,9 +182,9 @@ def _through(line: Line, pair: int, discount: float, rounding: float) -> Line:
 def likely_rates(expiry: Floats, lines: dict[int, Line]) -> tuple[Floats, Floats]:
     """Each slice's rate and its error. NaN if no line has a slope."""
     rate, error = rate_curve(expiry, allow_for_wide_spreads(lines))
-    error = np.hypot(error, rate - rate.clip(*_RATES))
+    error = np.hypot(error, rate - rate.clip(*RATES))
     share = error**2 / (error**2 + _RATE_RANGE**2)
-    return (rate + share * (_USUAL_RATE - rate)).clip(*_RATES), _RATE_RANGE * np.sqrt(share)
+    return (rate + share * (USUAL_RATE - rate)).clip(*RATES), _RATE_RANGE * np.sqrt(share)
 
 
 def solve(

@@ -6,7 +6,7 @@ import datetime as dt
 import pandas as pd
 
 from charlier.market.american.dividends import Inference, Step
-from charlier.market.american.search import Search, knows_dividends, usable_lines
+from charlier.market.american.search import MAX_UNEXPLAINED, Search, knows_dividends, usable_lines
 from charlier.market.american.spot import SpotRange
 from charlier.market.american.terms import Terms
 from charlier.market.forwards import find_curves, implied_spot
@@ -18,8 +18,8 @@ from charlier.market.timing import DAYS_A_YEAR
 
 # The quotes do not determine a rate with a larger error than this, or a spot that may differ by this share.
 _MAX_RATE_ERROR, _MAX_SPOT_RANGE = 0.01, 0.01
-# Stale quotes alone seldom leave more than this share of the pairs unexplained.
-_MAX_UNEXPLAINED = 0.2
+# The caller's own dividends are questioned only if they leave this share of the pairs unexplained.
+_MAX_UNEXPLAINED_AS_GIVEN = 0.35
 
 
 def _day(time: float, options: Options) -> str:
@@ -51,7 +51,7 @@ def _report_dividends(inference: Inference, unexplained: float, options: Options
             f"the quotes do not determine the dividends, first those up to {_day(inference.open_until, options)}, "
             "which move the forwards and the vols; set them with cash_dividends="
         )
-    elif unexplained > _MAX_UNEXPLAINED:
+    elif unexplained > MAX_UNEXPLAINED:
         ledger.assumptions.append(
             f"what was inferred leaves {unexplained:.0%} of the call and put pairs unexplained, "
             "as several dividends between two expiries would; set them with cash_dividends="
@@ -99,6 +99,11 @@ def find_market(
             spots = None if level == options.spot else search.spots
         if search.inference:
             _report_dividends(search.inference, search.unexplained_share(), options, ledger)
+        elif (share := search.unexplained_share()) > _MAX_UNEXPLAINED_AS_GIVEN:
+            ledger.assumptions.append(
+                f"{share:.0%} of the calls and puts of one strike do not share an American vol; "
+                "check rate=, cash_dividends=, spot= and exercise="
+            )
         if not search.has_rates and slices["rate_error"].notna().all():
             _report_rates(slices, ledger)
     else:

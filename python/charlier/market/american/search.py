@@ -6,7 +6,7 @@ import pandas as pd
 from charlier._arguments import is_number
 from charlier.market.american.dividends import Inference
 from charlier.market.american.ex_dates import with_first_hour
-from charlier.market.american.pairs import TIE, Sample, likely_rates, solve
+from charlier.market.american.pairs import TIE, USUAL_RATE, Sample, likely_rates, solve
 from charlier.market.american.spot import SpotRange, spot_range
 from charlier.market.american.terms import Terms
 from charlier.market.forwards import find_rates, listed
@@ -17,7 +17,10 @@ from charlier.market.parity import Floats, Line
 # Early exercise bends parity towards low rates, so the first guess is no lower than the first of these.
 _FIRST_RATES = (0.01, 0.1)
 # The dividends are found again if they moved a rate by more than this, up to this many times in all.
-_RATE_SHIFT, _DIVIDEND_ROUNDS = 2e-3, 3
+_RATE_SHIFT, _DIVIDEND_ROUNDS = 2e-3, 4
+# Stale quotes alone seldom leave more than this share of the pairs unexplained. A missing dividend does, and then the
+# rate may be off by this much, however well the pairs agree on it.
+MAX_UNEXPLAINED, _MISLED_RATE = 0.2, 0.05
 # So many spots are tried across the range that the quotes allow, if that is wider than their spreads.
 _SPOTS = 5
 
@@ -41,7 +44,7 @@ def first_guess(slices: pd.DataFrame, lines: dict[int, Line], options: Options, 
             _FIRST_RATES[1],
         )
     for index, line in lines.items():
-        forward[index] = line.forward(np.exp(-rate[index] * expiry[index]))
+        forward[index] = max(line.forward(np.exp(-rate[index] * expiry[index])), line.forward(1.0) / 2)
     terms = Terms(expiry, forward, rate, None, options.cash_dividends or ())
     return (
         terms
@@ -92,7 +95,10 @@ class Search:
         self.spots = spots = spot_range(
             quoted, self.terms, np.nan_to_num(self.rates[1][0], nan=_FIRST_RATES[1])
         )
-        level = spots.level(stated)
+        # An inferred rate is not sure enough to rule out the stated spot, as the dividends are not yet known.
+        level = (
+            stated if stated == self.terms.level and stated and not self.has_rates else spots.level(stated)
+        )
         if level != stated and spots.most - spots.least > spots.slack:
             levels = (level, *np.linspace(spots.least, spots.most, _SPOTS))
             costs = [
@@ -105,9 +111,22 @@ class Search:
 
     def _infer_dividends(self, options: Options) -> None:
         for _ in range(_DIVIDEND_ROUNDS):
-            before = self.terms
-            self.inference = found = Inference(self.sample, before, self.lines, self.rates[1], options)
+            last = before = self.terms
+            error = self.rates[1]
+            if not self.has_rates and self.unexplained_share() > MAX_UNEXPLAINED:
+                # Dividends only lower the apparent rate, and the carry too.
+                first = min(self.lines)
+                carry = np.log(before.forward[first] / before.spot[first]) / before.expiry[first]
+                before = before.replace(
+                    rate=np.maximum(before.rate, np.clip(carry, USUAL_RATE, _FIRST_RATES[1]))
+                )
+                error = np.full_like(error, _MISLED_RATE)
+            self.inference = found = Inference(self.sample, before, self.lines, error, options)
             if found.steps or before.cash_dividends:
                 self._solve(before.replace(forward=found.forward, cash_dividends=found.dividends))
-            if np.abs(self.terms.rate - before.rate).max() < _RATE_SHIFT or not self.lines:
+            if (
+                self.terms is last
+                or np.abs(self.terms.rate - before.rate).max() < _RATE_SHIFT
+                or not self.lines
+            ):
                 break

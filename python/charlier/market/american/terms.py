@@ -15,9 +15,13 @@ from charlier.market.vols import kinds, positive
 from charlier.volatility import black_price, implied_vol
 
 Dividends = tuple[tuple[float, float], ...]
+Option = tuple[Indices, Floats, Floats]  # slice, strike, and 1 for a call or -1 for a put
 
 # Each round gains as many digits as the dividends are small beside the spot.
 _CARRY_ROUNDS = 8
+# A correction to a vol of less than this share leaves an error of about its square. A larger one gets a secant step,
+# whose slope is at least this.
+_SMALL_CORRECTION, _LEAST_SLOPE = 0.02, 0.2
 
 
 @dataclass(frozen=True)
@@ -60,22 +64,35 @@ class Terms:
         """With a yield in place of the cash dividends, which makes a price many times cheaper."""
         return self.replace(cash_dividends=()) if self.cash_dividends else self
 
-    def _options(self, index: Indices, strike: Floats, sign: Floats) -> dict[str, Any]:
+    def _arguments(self, option: Option) -> dict[str, Any]:
+        index, strike, sign = option
         market = {name: getattr(self, name)[index] for name in ("spot", "expiry", "rate", "dividend")}
         return market | {"strike": strike, "kind": kinds(sign), "cash_dividends": self.cash_dividends}
 
     def price(
-        self,
-        index: Indices,
-        strike: Floats,
-        sign: Floats,
-        vol: Floats,
-        exercise: Literal["american", "european"] = "american",
+        self, option: Option, vol: Floats, exercise: Literal["american", "european"] = "american"
     ) -> Floats:
-        return np.asarray(black_price(vol, **self._options(index, strike, sign), exercise=exercise))
+        return np.asarray(black_price(vol, **self._arguments(option), exercise=exercise))
 
-    def vol(self, index: Indices, strike: Floats, sign: Floats, price: Floats) -> Floats:
+    def vol(self, option: Option, price: Floats) -> Floats:
         """NaN for a price that no vol gives, or that every low vol does."""
-        return positive(
-            implied_vol(price, **self._options(index, strike, sign), exercise="american", on_error="nan")
-        )
+        return positive(implied_vol(price, **self._arguments(option), exercise="american", on_error="nan"))
+
+    def quick_vol(self, option: Option, price: Floats) -> Floats:
+        """`vol` out of the money, for one or two prices: the vol under a yield, less what the dividends add to it."""
+        target = self.smoothed.vol(option, price)
+        if not self.cash_dividends:
+            return target
+
+        def excess(rows: Option, vol: Floats) -> Floats:
+            return self.smoothed.vol(rows, self.price(rows, vol)) - vol
+
+        first = excess(option, target)
+        vol = positive(target - first)
+        far = np.abs(first) > _SMALL_CORRECTION * target
+        if far.any():
+            index, strike, sign = option
+            second = excess((index[far], strike[far], sign[far]), vol[far])
+            slope = np.maximum(1 + (first[far] - second) / first[far], _LEAST_SLOPE)
+            vol[far] -= (second - first[far]) / slope
+        return positive(vol)

@@ -12,14 +12,12 @@ def complete(quotes: pd.DataFrame, terms: Terms, is_priced: bool) -> pd.DataFram
     """The premium for early exercise is Black-Scholes' at the mid's vol, and comes off the bid and the ask alike."""
     options = quotes["slice"].to_numpy(), quotes["strike"].to_numpy(), quotes["sign"].to_numpy()
     if is_priced:
-        vol = terms.vol(*options, quotes["mid"].to_numpy())
+        vol = terms.vol(options, quotes["mid"].to_numpy())
     else:
-        quotes = vols.priced(quotes, lambda each: terms.price(*options, each))
+        quotes = vols.priced(quotes, lambda each: terms.price(options, each))
         vol = quotes["implied_vol"].to_numpy()
-        vol = np.where(
-            np.isnan(vol), terms.vol(*options, np.where(np.isnan(vol), quotes["mid"], np.nan)), vol
-        )
-    premium = np.maximum(quotes["mid"].to_numpy() - terms.price(*options, vol, "european"), 0)
+        vol = np.where(np.isnan(vol), terms.vol(options, np.where(np.isnan(vol), quotes["mid"], np.nan)), vol)
+    premium = np.maximum(quotes["mid"].to_numpy() - terms.price(options, vol, "european"), 0)
     european = vols.Converter(quotes)
     found = {
         name: european.vol(quotes[price].to_numpy() - premium)

@@ -1,5 +1,6 @@
 """JSON: the records of options, wherever they stand in a document, with what the levels above them say."""
 
+import collections
 import json
 import re
 from collections.abc import Iterator, Mapping
@@ -100,11 +101,14 @@ class _Walk:
         facts, found = _facts(node) if nested else node, False
         if nested:
             rows = self._table(node)
+            # Groups with the same keys are records, under labels of their own.
+            shapes = collections.Counter(tuple(child) for child in nested.values() if isinstance(child, dict))
             inner = context | self._inherited(facts)
             for key, child in (nested if rows is None else {"": rows}).items():
                 label: Record = {"kind": _KINDS[plain(key)]} if plain(key) in _KINDS else {}
                 label |= {"expiration": date[0]} if (date := _DATE.match(key)) else {}
-                is_group = isinstance(child, dict) and not label and not any(map(_is_nested, child.values()))
+                is_plain = isinstance(child, dict) and not any(map(_is_nested, child.values()))
+                is_group = is_plain and not label and shapes[tuple(child)] == 1
                 for record in () if is_group else self.records(child, inner | label):
                     found = True
                     yield record
