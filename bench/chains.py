@@ -1,6 +1,8 @@
 """Reading chains: a large file against the same rows in a DataFrame, and American quotes against European."""
 
+import json
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +10,11 @@ import pandas as pd
 
 import charlier as ch
 from harness import Row, compare
+from support.paths import MARKET
 
 EXPIRIES, STRIKES = 500, 1_000
 FORWARD, VOL = 5000.0, 0.2
+SPY = "cboe_spy_2023-09-14.csv"
 
 
 def million_rows():
@@ -44,5 +48,31 @@ def large_file() -> Row:
         )
 
 
+def american_file(name: str, arguments: dict) -> Row:
+    path = MARKET / SPY
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ch.AccuracyWarning)
+        found = ch.read_chain(path, **arguments).slices.set_index("expiration")["atm_vol"]
+        worst = max(abs(found[each["expiration"]] - each["atm_vol"]) for each in expected()["slices"])
+        return compare(
+            f"`read_chain`, 7,042 SPY quotes, {name}",
+            lambda: ch.read_chain(path, **arguments),
+            "the same as European",
+            lambda: ch.read_chain(path, exercise="european"),
+            target=1 / 20,
+            accuracy=f"{worst:.4f} in at-the-money vol",
+            turns=2,
+        )
+
+
+def expected() -> dict:
+    return json.loads((MARKET / "american_expected.json").read_text())[SPY]
+
+
 def run() -> list[Row]:
-    return [large_file()]
+    rows = [large_file()]
+    if MARKET.is_dir():
+        given = {name: expected()[name] for name in ("spot", "cash_dividends")}
+        given["rate"] = ch.Curve(**expected()["rate"])
+        rows += [american_file("given rates and dividends", given), american_file("given nothing", {})]
+    return rows

@@ -76,7 +76,7 @@ class Sample:
         return dataclasses.replace(self, index=np.zeros_like(self.index))
 
     def misses(self, terms: Terms, sides: Floats | None = None) -> Floats:
-        """Call less put, less the model's at the vol of the one that is out of the money; NaN if that has none.
+        """Call less put, less the model's at the vol of the one that has no exercise value; NaN if that has none.
 
         `sides` fixes which one that is, 1 for the call, so that it does not switch within a difference.
         """
@@ -87,7 +87,7 @@ class Sample:
         return np.asarray(sign * (terms.price((self.index, self.strike, -sign), vol) - inner))
 
     def sides(self, terms: Terms) -> Floats:
-        return np.where(self.strike >= terms.forward[self.index], 1.0, -1.0)
+        return np.where(self.strike >= terms.spot[self.index], 1.0, -1.0)
 
     def european_misses(self, terms: Terms) -> Floats:
         return np.asarray(

@@ -66,12 +66,16 @@ class _Readings:
         self._parity_fails = bool(np.mean(np.abs(misses) > _ARBITRAGE * self._sample.spread) > _FAILING_SHARE)
 
     def _misses(self, reading: str) -> Floats:
-        sample = self._sample
         if reading == "share with dividends":
-            return sample.misses(Search(self._slices, self._lines, self._options, self._hints).terms)
-        return sample.misses(
-            solve(sample, self._guess.replace(level=None) if reading == "future" else self._guess)[0]
-        )
+            terms = Search(self._slices, self._lines, self._options, self._hints).terms
+        elif reading == "share" and self._options.spot is None:  # which the search looks for too
+            without = dataclasses.replace(self._options, cash_dividends=())
+            terms = Search(self._slices, self._lines, without, self._hints).terms
+        else:
+            terms = solve(
+                self._sample, self._guess.replace(level=None) if reading == "future" else self._guess
+            )[0]
+        return self._sample.misses(terms)
 
     def costs(self, reading: str) -> Floats:
         if reading not in self._costs:

@@ -79,7 +79,7 @@ class Terms:
         return positive(implied_vol(price, **self._arguments(option), exercise="american", on_error="nan"))
 
     def quick_vol(self, option: Option, price: Floats) -> Floats:
-        """`vol` out of the money, for one or two prices: the vol under a yield, less what the dividends add to it."""
+        """`vol` of options with no exercise value, for less work: that under a yield, less what dividends add."""
         target = self.smoothed.vol(option, price)
         if not self.cash_dividends:
             return target
