@@ -46,9 +46,8 @@ def _from_file(path: str) -> list[tuple[float | str, float]]:
         if len(data) > _MAX_BYTES:
             raise InputError(f"a file of dividends has at most {_MAX_BYTES >> 20} MiB")
         lines = as_utf8(data, "dividends are read from CSV").decode().splitlines()
-        separator = next(
-            (each for each in ";\t,=" if lines and any(each in line for line in lines[-2:])), " "
-        )
+        filled = [line for line in lines if line.strip()]
+        separator = next((each for each in ";\t,=" if any(each in line for line in filled[-1:])), " ")
         rows = [[cell for cell in row if cell.strip()] for row in csv.reader(lines, delimiter=separator)]
     except (OSError, csv.Error, InputError) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None

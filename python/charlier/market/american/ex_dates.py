@@ -2,6 +2,8 @@
 
 import datetime as dt
 
+import numpy as np
+
 from charlier.market.american.pairs import TIE, Sample
 from charlier.market.american.terms import Terms
 from charlier.market.options import Options
@@ -9,8 +11,8 @@ from charlier.market.timing import DAYS_A_YEAR
 
 # Within this many days it matters at what hour a dividend falls. One that falls after today's close is this far off.
 _NEAR_DAYS, _AT_ONCE = 7, dt.timedelta(minutes=1)
-# The hour is judged on the slices that expire within this many years after it.
-_HOUR_REACH = 0.1
+# The hour is judged on so many slices after it.
+_HOUR_SLICES = 3
 
 
 def ex_times(options: Options, after: float, until: float) -> list[float]:
@@ -35,7 +37,7 @@ def with_first_hour(sample: Sample, terms: Terms, options: Options) -> Terms:
     """
     (time, amount), *later = terms.cash_dividends
     expiry = terms.expiry[sample.index]
-    near = sample.take((expiry >= time) & (expiry < time + _HOUR_REACH))
+    near = sample.take(np.isin(sample.index, np.unique(sample.index[expiry >= time])[:_HOUR_SLICES]))
     if time > _NEAR_DAYS / DAYS_A_YEAR or not near.index.size:
         return terms
     times = ex_times(options, 0.0, min(time + 1 / DAYS_A_YEAR, expiry[expiry >= time].min()))

@@ -63,13 +63,14 @@ class Search:
         self.inference: Inference | None = None
         guess = first_guess(slices, quoted, options, hints)
         self.sample = Sample.of(quoted, guess.spot)
-        self._solve(guess)
+        # A yield in place of the dividends comes near for little work.
+        self._solve(guess.smoothed)
+        if options.cash_dividends:
+            terms = self.terms.replace(cash_dividends=options.cash_dividends)
+            has_dates = not any(is_number(when) for when, _ in hints.dividend_list or ())
+            self._solve(with_first_hour(self.sample, terms, options) if has_dates else terms)
         if not options.on_future:
             self._settle_spot(quoted, options.spot)
-        if options.cash_dividends and not any(is_number(when) for when, _ in hints.dividend_list or ()):
-            timed = with_first_hour(self.sample, self.terms, options)
-            if timed is not self.terms:
-                self._solve(timed)
         if self.lines and not knows_dividends(slices, options, hints):
             self._infer_dividends(options)
 

@@ -78,7 +78,7 @@ class Terms:
         """NaN for a price that no vol gives, or that every low vol does."""
         return positive(implied_vol(price, **self._arguments(option), exercise="american", on_error="nan"))
 
-    def quick_vol(self, option: Option, price: Floats) -> Floats:
+    def quick_vol(self, option: Option, price: Floats, small: float = _SMALL_CORRECTION) -> Floats:
         """`vol` of options with no exercise value, for less work: that under a yield, less what dividends add."""
         target = self.smoothed.vol(option, price)
         if not self.cash_dividends:
@@ -89,7 +89,7 @@ class Terms:
 
         first = excess(option, target)
         vol = positive(target - first)
-        far = np.abs(first) > _SMALL_CORRECTION * target
+        far = np.abs(first) > small * target
         if far.any():
             index, strike, sign = option
             second = excess((index[far], strike[far], sign[far]), vol[far])

@@ -4,15 +4,31 @@ import numpy as np
 import pandas as pd
 
 from charlier.market import vols
-from charlier.market.american.terms import Terms
+from charlier.market.american.terms import Option, Terms
 from charlier.market.columns import PRICES, VOLS
+from charlier.market.parity import Floats
+
+# The quick vol gets its secant step unless its first correction is under this share, whose square is negligible.
+_NO_SECANT = 1e-3
+
+
+def _vols(terms: Terms, options: Option, price: Floats) -> Floats:
+    """Options with no exercise value take two prices each, where the full inversion takes four."""
+    index, strike, sign = options
+    vol, is_easy = np.full(len(price), np.nan), sign * (terms.spot[index] - strike) <= 0
+    vol[is_easy] = terms.quick_vol(
+        (index[is_easy], strike[is_easy], sign[is_easy]), price[is_easy], _NO_SECANT
+    )
+    rest = np.isnan(vol)
+    vol[rest] = terms.vol((index[rest], strike[rest], sign[rest]), price[rest])
+    return vol
 
 
 def complete(quotes: pd.DataFrame, terms: Terms, is_priced: bool) -> pd.DataFrame:
     """The premium for early exercise is Black-Scholes' at the mid's vol, and comes off the bid and the ask alike."""
     options = quotes["slice"].to_numpy(), quotes["strike"].to_numpy(), quotes["sign"].to_numpy()
     if is_priced:
-        vol = terms.vol(options, quotes["mid"].to_numpy())
+        vol = _vols(terms, options, quotes["mid"].to_numpy())
     else:
         quotes = vols.priced(quotes, lambda each: terms.price(options, each))
         vol = quotes["implied_vol"].to_numpy()
