@@ -135,7 +135,20 @@ def test_options_on_futures(sign):
     found = ch.read_chain(table, on_future=True if sign == "an argument" else None)
     assert_found(found, futures)
     assert not found.is_carried
+    priced = found.price(ch.BlackScholes(sigma=0.25))
+    assert priced["model_price"].between(priced["bid"], priced["ask"]).all()
     np.testing.assert_allclose(found.slices["dividend"], 0.05, atol=3e-3)
+
+
+def test_a_model_gives_american_prices(paying):
+    found = ch.read_chain(paying, exercise="american", rate=0.05, cash_dividends=DIVIDENDS)
+    priced = found.price(ch.BlackScholes(sigma=0.25))
+    assert priced["model_price"].between(priced["bid"], priced["ask"]).all()
+    np.testing.assert_allclose(priced["model_vol"].dropna(), 0.25)
+    with pytest.raises(ch.InputError, match="Bachelier is a model of a future"):
+        found.price(ch.Bachelier(sigma=25))
+    with pytest.raises(ch.InputError, match="cannot price"):
+        found.price(ch.BlackScholes(sigma=0.25), method="small_time")
 
 
 def test_american_vols_are_read_as_such():

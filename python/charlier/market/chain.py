@@ -3,6 +3,7 @@
 import dataclasses
 import datetime as dt
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from charlier._arguments import as_float
 from charlier._errors import InputError
 from charlier._methods import Method
 from charlier._model import Model
+from charlier.market.american.pricing import american_prices
 from charlier.market.arrays import QuoteArrays
 from charlier.market.columns import NORMAL_VOLS, VOLS, listing
 from charlier.market.ledger import tally
@@ -113,11 +115,15 @@ class Chain:
         """`quotes` with `model_price`, `model_vol` and the price's estimated `error`.
 
         Each slice is priced on its own forward and discount factor, and `model_vol` is the Black vol on them.
+        An American chain gets American prices, with its cash dividends; `model_vol` stays the European vol.
         """
+        arrays, american = QuoteArrays.of(self.quotes, self.slices), None
         if self.exercise == "american":
-            raise InputError("a model cannot price American quotes yet")
-        arrays = QuoteArrays.of(self.quotes, self.slices)
-        return self._with(pd.DataFrame(price_table(model, method, arrays, self.spot), self.quotes.index))
+            american = partial(
+                american_prices, quotes=arrays, slices=self.slices, cash_dividends=self.cash_dividends
+            )
+        table = price_table(model, method, arrays, self.spot, american)
+        return self._with(pd.DataFrame(table, self.quotes.index))
 
     def select(
         self,

@@ -1,7 +1,7 @@
 """A model's prices for a chain's quotes, each slice on its own forward and discount factor."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -206,11 +206,21 @@ def outside_bounds(model: Model, quotes: QuoteArrays, price: Floats) -> Mask:
     return ~((price >= quotes.discount * lower - slack) & (price <= quotes.discount * upper + slack))
 
 
-def price_table(model: Model, method: Method | str, quotes: QuoteArrays, spot: float) -> dict[str, Floats]:
-    """Price, vol and error of each quote, with one warning for all that are inaccurate or out of bounds."""
+def price_table(
+    model: Model,
+    method: Method | str,
+    quotes: QuoteArrays,
+    spot: float,
+    american: Callable[[Model, Method], Prices] | None = None,
+) -> dict[str, Floats]:
+    """Price, vol and error of each quote, with one warning for all that are inaccurate or out of bounds.
+
+    `american` gives the prices in place of the European ones, whose vols are kept.
+    """
     if not isinstance(model, Model):
         raise InputError(f"model must be a model with its parameters, got {shown(model)}")
     chosen = as_method(method)
+    exercised = american(model, chosen) if american else None
     pricer = QuotePricer(type(model), quotes, spot)
     if model.traded and not quotes.is_normal:
         (price, error, allowed), vol, vol_error = pricer.evaluate_with_vols(model, chosen)
@@ -223,10 +233,12 @@ def price_table(model: Model, method: Method | str, quotes: QuoteArrays, spot: f
         vol_error *= TYPICAL_VOL / vol if quotes.is_normal else 1
     is_known = (vol_error <= _MAX_VOL_ERROR) | (chosen.name in SERIES)
     vol = np.where((vol > 0) & is_known, vol, np.nan)
+    is_outside = outside_bounds(model, quotes, price)
+    price, error, allowed = exercised or (price, error, allowed)
 
     problems = {
         "have an estimated error above the method's limit": ~(error <= allowed),
-        "are outside the no-arbitrage bounds": outside_bounds(model, quotes, price),
+        "are outside the no-arbitrage bounds": is_outside,
     }
     clauses = [
         f"{np.count_nonzero(where):,} of {quotes.size:,} prices {problem} "
