@@ -5,6 +5,7 @@
 #include <charlier/finite_difference.hpp>
 #include <charlier/generated/models/cev.hpp>
 #include <charlier/generated/models/heston.hpp>
+#include <charlier/generated/models/merton.hpp>
 #include <charlier/pricer.hpp>
 
 #include "check.hpp"
@@ -54,5 +55,16 @@ int main() {
                 "no finding");
     check::near(prices[0], 0.520038, 1e-3, "at the money");
     check::near(prices[1], 0.213681, 1e-3, "out of the money");
+
+    check::subject = "Surkov (2009)";
+    const std::array parameters{0.15, 0.1, -0.9, 0.45};
+    const model::Setup merton(Merton::spec(), parameters, {.spot = 100, .rate = 0.05});
+    const methods::backward::BandCache cache;
+    const auto schedule =
+        contract::schedule_of(contract::payoffs::put, 0.25, {.american = true}, 0.05, 0.0, {});
+    methods::Estimate by_transform;
+    methods::backward::Induction(merton, schedule, 100, /*levy=*/true, cache)
+        .price(std::array{100.0}, 1e-3, &by_transform, nullptr);
+    check::near(by_transform.value, 3.2412435, 1e-3, "the transform");
     return check::status();
 }

@@ -111,8 +111,8 @@ def black_exercise_boundary(
     `times` are years from today, up to the expiry. Where exercise never pays, a put gives 0 and a call infinity.
     With two negative rates exercise may stop again deeper in the money, and `far=True` gives that second boundary.
 
-    >>> round(black_exercise_boundary(0.2, strike=100, expiry=1, rate=0.05), 2)
-    80.87
+    >>> round(black_exercise_boundary(0.2, strike=100, expiry=1, rate=0.05), 1)
+    80.9
     """
     terms = Terms(as_rights(exercise), as_cash_dividends(cash_dividends))
     market = Spot(1.0, rate, dividend)

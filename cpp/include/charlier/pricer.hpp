@@ -111,9 +111,8 @@ class Pricer {
 
     /// The spots, from `lower` to `upper`, at which an American option is exercised at `time`.
     template <class Engine = methods::backward::ExercisingEngine>
-    auto exercise_region(double strike, double expiry, double time, Kind kind = Kind::put) const
-        requires Method::exercises
-    {
+    auto exercise_region(double strike, double expiry, double time, Kind kind = Kind::put) const {
+        static_assert(requires { Method::exercises; }, "the exercise region needs the method EarlyExercise");
         return static_cast<const Engine&>(*engine_).region(
             {expiry, contract::payoff_of(kind), Exercise::american}, strike, time);
     }

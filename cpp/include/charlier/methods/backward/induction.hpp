@@ -64,7 +64,13 @@ class Induction {
             std::vector<int> levels;
             for (const Member& member : group.members)
                 levels.push_back(settle(group, member, allowed, prices[member.place]));
-            if (greeks != nullptr) differentiate(group, levels, greeks);
+            if (greeks == nullptr) continue;
+            // Near the boundary a Greek needs a finer grid than its price, and gets one where that is cheap.
+            for (int& level : levels) {
+                for (int more = 0; more < greek_levels && solution(group, level).work < cheap_work; ++more)
+                    ++level;
+            }
+            differentiate(group, levels, greeks);
         }
     }
 
@@ -91,6 +97,8 @@ class Induction {
     // No level follows one with this share of the most work, and no result rests on fewer levels than this.
     static constexpr double last_work = 0.5;
     static constexpr int fewest_levels = 4, most_levels = 24;
+    static constexpr int greek_levels = 2;
+    static constexpr double cheap_work = 0.02;
 
     /// An option's value is `scale` times that of the solve's strike number `curve`, at `spot`.
     struct Member {
@@ -239,7 +247,7 @@ class Induction {
         return std::nullopt;
     }
 
-    /// Each Greek is found on the level that settled the price and on the one before, whose difference is its
+    /// Each Greek is found on its option's level and on the one before, whose difference is its
     /// error.
     [[gnu::cold]] void differentiate(Group& group, const std::vector<int>& levels,
                                      GreekEstimates* greeks) const {
@@ -262,8 +270,8 @@ class Induction {
         };
         // The values under another model or schedule, each level solved once.
         const auto under = [&](const Setup& setup, const Schedule& schedule, double shift = 0.0) {
-            return [&, shift, solved = std::vector<Today>(most_levels + 1)](const Member& member,
-                                                                            int level) mutable {
+            return [&, shift, solved = std::vector<Today>(most_levels + greek_levels + 1)](
+                       const Member& member, int level) mutable {
                 Today& today = solved[static_cast<std::size_t>(level)];
                 if (today.spots.empty())
                     today = solver_of(group).solve(setup, schedule, group.strikes, level);
