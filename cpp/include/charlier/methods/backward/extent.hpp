@@ -32,7 +32,7 @@ class Extent {
     std::array<double, 2> low{math::infinity, math::infinity}, high{-math::infinity, -math::infinity};
     double deviation = 0.0;       ///< of the first state over the life, from the centre of the focus
     double typical_second = 0.0;  ///< the mean of the second state over the life
-    double most_intensity = 0.0;
+    double most_intensity = 0.0;  ///< of jumps, on the path with no push
     bool moving = false;
 
   private:
@@ -77,6 +77,7 @@ class Extent {
                     std::pow(equation.volatility(0)[0], 2) +
                     intensity * first * first * (equation.jumps ? equation.law.mean_square() : 0.0);
                 if (std::isfinite(own)) variance += step * own / (growth * growth);
+                most_intensity = std::max(most_intensity, intensity);
                 typical_second += equation.state(1)[0] * step / life;
                 for (std::size_t p = 0; p < count; ++p) {
                     const auto [from, to] = spells[p == 0 ? 0 : (p - 1) / (2 * directions)];
@@ -84,7 +85,6 @@ class Extent {
                         p > 0 && share > from && share < to ? push / std::sqrt((to - from) * life) : 0.0;
                     for (std::size_t a = 0; a < equation.factors; ++a)
                         advance(equation, a, p, force * noise[p][a], step);
-                    if (equation.intensity()[p] > most_intensity) most_intensity = equation.intensity()[p];
                 }
                 expected_jumps_ +=
                     step * *std::max_element(equation.intensity(), equation.intensity() + count);

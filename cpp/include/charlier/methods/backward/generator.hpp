@@ -140,9 +140,10 @@ class Generator {
         for (std::size_t i = 0; two_ && i < rows; i += lane_width) solve_across(i, out);
     }
 
-    /// In multiply-adds of a vector, as a multiple of those of the differences.
+    /// The work of a step, as a multiple of that with no jumps.
     double cost() const {
-        return 1.0 + static_cast<double>(jump_weights_.size()) / static_cast<double>(rows) / 60;
+        constexpr double weights_a_node = 120.0;  // These many take as long as all else at a node.
+        return 1.0 + static_cast<double>(jump_weights_.size()) / static_cast<double>(rows) / weights_a_node;
     }
 
     const std::size_t rows, columns, stride;

@@ -75,7 +75,7 @@ class Induction {
     }
 
     [[gnu::cold]] ExerciseRegion region(const Schedule& whole, double strike) const {
-        const int coarse_level = levy_ ? 1 : 3, fine_level = levy_ ? 4 : setup_.spec().factors == 1 ? 7 : 5;
+        const int coarse_level = levy_ ? 1 : 3, fine_level = levy_ ? 4 : setup_.spec().factors == 1 ? 9 : 5;
         Today today;
         return find_region(
             whole, strike,
