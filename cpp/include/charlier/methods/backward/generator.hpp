@@ -168,18 +168,24 @@ class Generator {
         const double *second_drift = equation_.drift(1) + n, *second_volatility = equation_.volatility(1) + n;
         // A coefficient may have no value on the edge of the domain, where its term is dropped.
         const auto finite = [](double x) { return std::isfinite(x) ? x : 0.0; };
+        const double mean_jump = equation_.jumps ? equation_.law.moment(1.0) - 1 : 0.0;
         double poison = 0.0;
         for (std::size_t j = 0; j < columns; ++j) {
             const bool edge = end || (two_ && (j == 0 || j + 1 == columns));
             const auto checked = [&](double x) { return edge ? finite(x) : x; };
             double b = checked(drift[j]) * per_growth - speed * x_[i];
+            if (equation_.jumps) {
+                const double intensity = checked(equation_.intensity()[n + j]);
+                poison += intensity, intensity_[i][j] = std::min(intensity, most_intensity);
+                // The jumps that are left out take their compensator with them.
+                b += (intensity - intensity_[i][j]) * mean_jump * x_[i];
+            }
             // A state does not leave its domain.
             if ((x_[i] <= equation_.lower[0] && b < 0.0) || (x_[i] >= equation_.upper[0] && b > 0.0)) b = 0.0;
             const double s = end ? 0.0 : checked(volatility[j]) * per_growth;
             x_below_[i][j] = b * dx_.slope_below[i] + s * s * dx_.bend_below[i];
             x_above_[i][j] = b * dx_.slope_above[i] + s * s * dx_.bend_above[i];
             poison += b + s;
-            if (equation_.jumps) poison += intensity_[i][j] = checked(equation_.intensity()[n + j]);
             if (!two_) continue;
             double c = checked(second_drift[j]);
             if ((j == 0 && c < 0.0) || (j + 1 == columns && c > 0.0)) c = 0.0;
@@ -317,9 +323,8 @@ class Generator {
                 for (; k < count; ++k)
                     sums[0] = math::fma(math::load(values + k * stride), weights[k], sums[0]);
                 const Lane change = (sums[0] + sums[1]) + (sums[2] + sums[3]) - math::load(in[i] + j);
-                math::store(out[i] + j,
-                            math::fma(math::min(math::load(intensity_[i] + j), most_intensity) * weight,
-                                      change, math::load(out[i] + j)));
+                math::store(out[i] + j, math::fma(math::load(intensity_[i] + j) * weight, change,
+                                                  math::load(out[i] + j)));
             }
         }
     }

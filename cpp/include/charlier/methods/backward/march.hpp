@@ -53,6 +53,11 @@ class March {
     Today run(const std::vector<Stretch>& stretches, std::size_t refinement) {
         double discount = 1.0, steps = 0.0;
         for (const Period& period : schedule_.periods) discount *= period.discount();
+        for (const Stretch& each : stretches) {
+            const double length = (each.to - each.from) * schedule_.periods[each.period].length;
+            generator_.most_intensity =
+                std::min(generator_.most_intensity, static_cast<double>(each.steps * refinement) / length);
+        }
         auto stretch = stretches.rbegin();
         for (std::size_t p = schedule_.periods.size(); p-- > 0;) {
             const Period& period = schedule_.periods[p];
@@ -106,7 +111,6 @@ class March {
     }
 
     void advance(double step, bool constrained, double growth, double discount) {
-        generator_.most_intensity = 1 / step;
         generator_.apply(values_, step, step, multiplier_, step, right_);
         generator_.solve(theta * step, right_, change_);
         const double factor = schedule_.payoff.side() * discount, per_step = 1 / step;
