@@ -105,6 +105,25 @@ def test_rate_curves(model):
     )
 
 
+@pytest.mark.parametrize("kind", ["put", "call"])
+def test_the_three_solvers_give_the_same_greeks_under_curves(kind):
+    market = {
+        "spot": 100,
+        "rate": ch.Curve([0.4, 1.5], [0.01, 0.06]),
+        "dividend": 0.03 * (kind == "call"),
+        "cash_dividends": [(0.3, 1)],
+    }
+    models = (
+        ch.BlackScholes(sigma=0.25),
+        ch.CEV(sigma=0.25, beta=1),
+        ch.Merton(sigma=0.25, intensity=0, jump_mean=0, jump_std=0.1),
+    )
+    found = [ch.Pricer(model, **market).greeks(105, 1, kind, exercise="american") for model in models]
+    lattice, *others = ([*each[:4], each.dividend_rho, each.parameters["sigma"]] for each in found)
+    for other in others:
+        assert other == pytest.approx(lattice, rel=3e-3)
+
+
 def test_a_users_model_that_reads_the_time_and_the_spot():
     model = ch.define_model(
         "Fading",

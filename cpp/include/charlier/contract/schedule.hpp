@@ -97,6 +97,13 @@ struct Schedule {
         return std::ranges::any_of(periods,
                                    [this](const Period& period) { return exercises_within(period); });
     }
+    /// Whether exercise at the end of period `i` can beat exercise just after. Where it cannot, the values
+    /// touch the payoff, and rounding would decide whether they seem to cross it.
+    bool exercises_at_end(std::size_t i) const {
+        if (!periods[i].exercise) return false;
+        const Period& next = periods[i + 1];
+        return !(next.length > 0.0 && exercises_within(next) && (payoff.below || periods[i].cash == 0.0));
+    }
     bool pays_cash() const {
         return std::ranges::any_of(periods, [](const Period& period) { return period.cash > 0.0; });
     }

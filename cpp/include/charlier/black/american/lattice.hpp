@@ -39,11 +39,8 @@ class Lattice {
                 pay(schedule, grid, strike);
             } else {
                 carry_back(grids_[p + 1], grid, plan[p].closes ? period.cash : 0.0);
-                // A put that may be exercised just after is worth no less for the wait.
-                const bool waits = schedule.payoff.below &&
-                                   schedule.exercises_within(schedule.periods[plan[p + 1].period]) &&
-                                   grids_[p + 1].steps > 0;
-                if (plan[p].closes && period.exercise && !waits) exercise(schedule, grid, strike);
+                if (plan[p].closes && schedule.exercises_at_end(plan[p].period))
+                    exercise(schedule, grid, strike);
             }
             march(schedule, period, grid, vol, strike);
         }

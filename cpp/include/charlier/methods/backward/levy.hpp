@@ -200,7 +200,7 @@ class LevySolver final : public Solver {
             for (auto piece = layout_.pieces_.rbegin(); piece != layout_.pieces_.rend(); ++piece) {
                 const Period& period = schedule_.periods[piece->period];
                 if (piece->closes && period.cash > 0.0) pay_dividend(period.cash / std::exp(shift));
-                if (piece->closes && period.exercise) exercise(std::exp(shift));
+                if (piece->closes && schedule_.exercises_at_end(piece->period)) exercise(std::exp(shift));
                 const bool constrained = schedule_.exercises_within(period);
                 const std::size_t count =
                     constrained ? piece->steps << level : std::min<std::size_t>(piece->steps, 1);

@@ -63,7 +63,7 @@ class March {
             const Period& period = schedule_.periods[p];
             if (p + 1 == schedule_.periods.size()) pay(growth_[p].before, discount);
             if (period.cash > 0.0) pay_dividend(period.cash, growth_[p]);
-            if (period.exercise) exercise(growth_[p].before, discount);
+            if (schedule_.exercises_at_end(p)) exercise(growth_[p].before, discount);
             const bool constrained = schedule_.exercises_within(period);
             if (period.cash > 0.0 || !constrained) multiplier_ = generator_.plane();
             const double speed = moving_ ? period.rate - period.dividend : 0.0;
