@@ -128,7 +128,7 @@ class OnLattice {
     [[gnu::cold]] BlackGreeks differences(const Scheduled& base, int level) {
         // As shares of the vol and of the last period, and in total vols. Volga needs a bump well above the
         // lattice's noise.
-        constexpr double vol_bump = 0.02, time_bump = 0.01, rate_bump = 1e-3;
+        constexpr double vol_bump = 0.02, time_bump = 0.01, rate_bump = 1e-4;
         const double weight = weight_of(base.schedule), life = base.schedule.length();
         const auto at = [&](const Scheduled& option) {
             const Reading coarse = read(option.schedule, option.vol, option.spot, option.strike, level - 1);

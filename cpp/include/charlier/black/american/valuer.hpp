@@ -32,10 +32,10 @@ class Valuer {
 
     /// Whether the price is Black's formula.
     bool is_european(const Option& option) const {
-        const Schedule kind_of_exercise{option.payoff, terms_.american, {}};
-        return !terms_.has_dates(option.expiry) &&
-               (option.expiry == 0.0 ||
-                !kind_of_exercise.exercises_within({0.0, option.expiry, option.rate, option.dividend}));
+        const Schedule contract{option.payoff, terms_.american, {}};
+        const bool exercises = option.expiry > 0.0 && terms_.rights().any_before(option.expiry) &&
+                               contract.earns_by_exercise({0.0, option.expiry, option.rate, option.dividend});
+        return !exercises && !pays_cash_by(terms_.cash_dividends, option.expiry);
     }
 
     bool suits_equation(const Option& option) const {
