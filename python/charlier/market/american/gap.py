@@ -15,10 +15,10 @@ _FEW_TIMES, _FIRST_PLACES = 10, (0, 3, 12, 36)
 _STEP_WEIGHT = 2.0
 # The scales of the rounds of reweighting. They start wide, so that the first guess does not decide what is stale.
 _ANNEALING = (10.0, 3.0, 1.0, 1.0, 1.0)
-# The difference for the amount's effect, as a share of it.
-_STEP = 0.1
+# The difference for the amount's effect, as a share of it. The first guess is the whole step, so it goes down.
+_STEP = -0.1
 # The amount is refined until it changes by less than this share, in at most so many steps.
-_SETTLED_AMOUNT, _MAX_STEPS = 0.1, 3
+_SETTLED_AMOUNT, _MAX_STEPS = 0.02, 5
 
 
 @dataclass(frozen=True)
