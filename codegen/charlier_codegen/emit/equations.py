@@ -14,7 +14,7 @@ PAPERS = {
 
 
 def equations(paper: str) -> dict[str, Equation]:
-    return (recurrences if paper == "xiu" else cumulant).equations()
+    return recurrences.equations() if paper == "xiu" else cumulant.equations()
 
 
 def arithmetic(value: sp.Expr) -> str:
@@ -42,7 +42,7 @@ def _factor(value: sp.Expr, *, grouped: bool = False) -> str:
 
 
 def files() -> dict[str, str]:
-    written = {}
+    written: dict[str, str] = {}
     for paper, (struct, title) in PAPERS.items():
         members = []
         for name, (source, arguments, value) in equations(paper).items():

@@ -50,7 +50,7 @@ def _diffusion() -> dict[str, Equation]:
     integrated = _per_gaussian((_T * gaussian * c).diff(_U), gaussian)
     source = forward.coeff(_T, 0)
     potential = source.subs(a, 1).doit()
-    a_, c_, mu_, u, potential_ = (*sp.symbols("a c mu"), _U, sp.Symbol("potential"))
+    (a_, c_, mu_, potential_), u = sp.symbols("a c mu potential"), _U
     general = sp.symbols("drift per_volatility volatility_slope")
     return {
         "unit_drift": Equation("Section 2.1: the drift at unit volatility.", general, unit_drift(*general)),
