@@ -1,6 +1,7 @@
 """`window`, `weights="vega"`, and what a fit says of the quotes that decide it."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,3 +77,11 @@ def test_a_chain_of_normal_vols():
     fit = ch.calibrate(ch.Bachelier, chain, weights="vega", window=(-1, 1))
     assert len(fit.residuals) == 4 and vol[6:10].min() < fit.model.sigma < vol[6:10].max()
     np.testing.assert_allclose(fit.quotes["model_vol"], fit.model.sigma)
+
+
+def test_wings_that_pull_a_fit_into_another_basin_are_named():
+    """Bates' vols out to 33 deviations. No small step from Heston's fit helps the quotes near the money."""
+    chain = ch.read_chain(Path(__file__).parent / "chains" / "far_wings.csv", rate=0)
+    fit = ch.calibrate(ch.Heston, chain)
+    assert fit.model.kappa > 50 and fit.notes[0].startswith("far wings drive this fit")
+    assert ch.calibrate(ch.Heston, chain, window=(-4, 2)).model.kappa < 10

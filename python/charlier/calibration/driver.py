@@ -1,5 +1,6 @@
 """`calibrate`: from its arguments to a search, and from the search to a checked `Fit`."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -21,7 +22,7 @@ from charlier.calibration.search import NEGLIGIBLE, Outcome, Progress, Search, T
 from charlier.calibration.space import Space
 from charlier.calibration.starts import suggested_values, summarise
 from charlier.market import Chain, read_chain
-from charlier.market.arrays import QuoteArrays
+from charlier.market.arrays import Mask, QuoteArrays
 from charlier.market.pricing import QuotePricer, model_unit
 
 # Pricing errors are reported if they move the vols by more than this, one basis point, and are not
@@ -97,6 +98,20 @@ def calibrate(
             plan, is_start_given
         )
 
+    def refit(is_kept: Mask) -> float:
+        if "exact" not in model_type.methods and (
+            "fourier" not in model_type.methods or model_type._spec.transform_on_a_grid
+        ):
+            return math.inf  # On a grid that would take too long for a note.
+        kept = weighting[is_kept]
+        try:
+            search = Search(
+                space_about(held), quotes.take(is_kept), kept / kept.mean(), chain.spot, Tally(None)
+            )
+            return search.run(plan, is_start_given=True).rmse
+        except InputError:
+            return math.inf
+
     # A start that the model itself refuses is an error, whatever the default start would give.
     first = partial(search, space_about(given), given.keys() >= set(free))
     notes: tuple[str, ...]
@@ -127,7 +142,7 @@ def calibrate(
         evaluations=tally.evaluations,
         method=chosen,
         chain=chain,
-        notes=notes + driving_quotes(solution.trial, is_free, deviations, quotes.expiry),
+        notes=notes + driving_quotes(solution.trial, is_free, deviations, quotes.expiry, refit),
         _future_errors=dict(
             zip(objective.futures.slice.tolist(), errors[quotes.size :].tolist(), strict=True)
         ),

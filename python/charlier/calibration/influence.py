@@ -1,6 +1,7 @@
 """Whether the far wings or the last days before expiry decide a fit, which its caller may not have meant."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,12 +14,19 @@ _FAR_WING, _LAST_DAYS = 4, 14
 # Some quotes drive a fit if they make more than the first share of its squared error, and are the second factor
 # worse than the others; or if without them the others' rmse would fall by more than the third share.
 _MOST_ERROR, _WORSE, _GAIN = 0.5, 2.0, 0.25
+# One step cannot see that a fit is in another basin. Quotes with this share of the error are worth a new search.
+_WORTH_A_REFIT = 0.25
 # A fit that is within ten basis points of vol needs no advice.
 _GOOD_RMSE = 1e-3
 
 
-def driving_quotes(trial: Trial, is_free: Mask, deviations: Floats, expiry: Floats) -> tuple[str, ...]:
-    """A note for each group that does. `is_free` marks the parameters that are not on a bound."""
+def driving_quotes(
+    trial: Trial, is_free: Mask, deviations: Floats, expiry: Floats, refit: Callable[[Mask], float]
+) -> tuple[str, ...]:
+    """A note for each group that does. `is_free` marks the parameters that are not on a bound.
+
+    `refit` gives the rmse of a new fit to some of the quotes.
+    """
     count = expiry.size
     squares = trial.residuals[:count] ** 2
     if not math.sqrt(squares.mean()) > _GOOD_RMSE:
@@ -41,7 +49,10 @@ def driving_quotes(trial: Trial, is_free: Mask, deviations: Floats, expiry: Floa
             continue
         share = squares[is_in].sum() / squares.sum()
         is_worst = share > _MOST_ERROR and squares[is_in].mean() > _WORSE * squares[~is_in].mean()
-        if is_worst or _gain_without(trial, is_free, is_in) > _GAIN:
+        drives = is_worst or _gain_without(trial, is_free, is_in) > _GAIN
+        if not drives and share > _WORTH_A_REFIT:
+            drives = refit(~is_in) < (1 - _GAIN) * math.sqrt(np.mean(trial.errors[:count][~is_in] ** 2))
+        if drives:
             quotes = f"{is_in.mean():.0%} of the quotes"
             notes.append(f"{subject.format(quotes)} make {share:.0%} of its squared error, so try {advice}")
     return tuple(notes)
