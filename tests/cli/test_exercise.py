@@ -32,6 +32,7 @@ def run(capsys, tmp_path):
         ("--cash-dividends 0.2=1.5,0.6=1.5", None),
         ("--cash-dividends FILE", "\ufefftime;amount\r\n0,2;1,5\r\n0,6;1,5\r\n"),
         ("--cash-dividends FILE --quote-time 2027-01-01", "2026-10-01,1.5\n2027-03-15,1.5\n2027-08-08,1.5\n"),
+        ("--cash-dividends FILE --quote-time 2027-01-01", "ex-date,amount\n15/03/2027,1.5\n08/08/2027,1.5\n"),
     ],
 )
 def test_an_american_put_with_cash_dividends(run, words, content):
@@ -56,6 +57,9 @@ def test_a_book_with_both_exercises(run):
     [
         (f"{PUT} --exercise asian", None, "--exercise must be european or american"),
         (f"{PUT} --cash-dividends 0.5=-1", None, "each amount must be finite and at least 0"),
+        (f"{PUT} --cash-dividends FILE", "time,amount\n0.2,n/a\n0.6,1.5\n", "line 2: a dividend is"),
+        (f"{PUT} --cash-dividends FILE", "time,amount\n0.2,\n0.6,1.5\n", "line 2: a dividend has two cells"),
+        (f"{PUT} --cash-dividends 03/04/2027=1 --quote-time 2027-01-01", None, "may be either of two"),
         (f"{PUT} --cash-dividends 2027-03-15=1", None, "give today's as --quote-time"),
         (f"{PUT} --exercise american --method small_time", None, "small_time cannot price early exercise"),
         (

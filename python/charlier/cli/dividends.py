@@ -36,6 +36,15 @@ def _pair(when: str, amount: str, place: str) -> tuple[float | str, float]:
         ) from None
 
 
+def _holds_data(row: list[str]) -> bool:
+    """One bare number or date is enough, so that a first dividend with a bad cell is not taken for headings."""
+    if len(row) > 1 and all(re.search(r"\d", cell) for cell in row[:2]):
+        return True
+    return any(re.fullmatch(r"\W*\d+[-/.,][\d\W]+", cell) for cell in row) or (
+        len(row) == 2 and any(cell.strip().isdigit() for cell in row)
+    )
+
+
 def _from_file(path: str) -> list[tuple[float | str, float]]:
     """Two columns, perhaps under headings."""
     from charlier.market.formats.text import as_utf8
@@ -51,7 +60,7 @@ def _from_file(path: str) -> list[tuple[float | str, float]]:
         rows = [[cell for cell in row if cell.strip()] for row in csv.reader(lines, delimiter=separator)]
     except (OSError, csv.Error, InputError) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
-    is_amount = [len(row) > 1 and all(re.search(r"\d", cell) for cell in row[:2]) for row in rows]
+    is_amount = list(map(_holds_data, rows))
     if not any(is_amount):
         raise InputError(f"{path} has no rows of a time or a date and an amount")
     is_amount_first = bool(

@@ -28,13 +28,21 @@ def cash_dividends_of(flags: ChainOptions) -> list[tuple[float, float]]:
         raise InputError(
             f"the dividend of {dated[0][0]!r} has a date: give today's as --quote-time, or the time in years"
         )
-    today = _date(flags.quote_time, "--quote-time")
-    later = [((_date(when, "an ex-date") - today) / _YEAR, amount) for when, amount in dated]
+    today, *dates = _dates([flags.quote_time, *(when for when, _ in dated)])
+    later = [((date - today) / _YEAR, amount) for date, (_, amount) in zip(dates, dated, strict=True)]
     return in_years + [(time, amount) for time, amount in later if time > 0]
 
 
-def _date(text: str, name: str) -> dt.date:
-    try:
-        return dt.datetime.fromisoformat(text).date()
-    except ValueError:
-        raise InputError(f"{name} must be written as 2026-03-20, got {text!r}") from None
+def _dates(texts: list[str]) -> list[dt.date]:
+    from charlier.market.dates import DateReader, infer_order
+
+    reader, dates = DateReader(order=infer_order(texts)), []
+    for text in texts:
+        try:
+            moment = reader.moment(text)
+        except InputError:
+            moment = None
+        if moment is None:
+            raise InputError(f"{text!r} is no date, or may be either of two: write it as 2026-03-20")
+        dates.append(moment.date())
+    return dates
