@@ -85,3 +85,12 @@ def test_wings_that_pull_a_fit_into_another_basin_are_named():
     fit = ch.calibrate(ch.Heston, chain)
     assert fit.model.kappa > 50 and fit.notes[0].startswith("far wings drive this fit")
     assert ch.calibrate(ch.Heston, chain, window=(-4, 2)).model.kappa < 10
+
+
+def test_sabr_reaches_a_strike_five_deviations_out():
+    """That quote is worth 1e-8 of the forward, far below what the first stages of the fit resolve."""
+    strikes = 0.011 + np.array([-102, -50, -25, 0, 25, 50, 100, 150]) * 1e-4
+    vols = [1.04, 0.48, 0.435, 0.425, 0.415, 0.425, 0.43, 0.45]
+    chain = ch.read_chain({"strike": strikes, "implied_vol": vols, "years": 0.25, "forward": 0.011}, rate=0)
+    fit = ch.calibrate(ch.SABR, chain, fixed={"beta": 0.5})
+    assert fit.converged and chain.price(fit.model).model_vol.to_numpy() == pytest.approx(vols, abs=0.025)

@@ -61,7 +61,7 @@ _EXACT_RESOLUTION, _FINEST_RESOLUTION, _AUTO_MARGIN, _SUM_RESOLUTION = 1e-250, 1
 # prices far below its tolerance.
 _GRID_STAGES = ((1e-3, 1e-7), (1e-4, 1e-8), (1e-5, 1e-9), (1e-8, 1e-11))
 # The same for a transform that is solved on a grid, and the gain at which its stages end.
-_REDUCED_STAGES, _REDUCED_GAIN = ((1e-5, 1e-7), (2e-6, 1e-8), (1e-7, 1e-9), (1e-9, 1e-10)), 1e-4
+_REDUCED_STAGES, _REDUCED_GAIN = ((1e-5, 1e-7), (2e-6, 1e-8), (1e-7, 1e-9), (1e-9, 1e-12)), 1e-4
 # A method's errors change smoothly with the parameters, so a step resolves vols this many times finer than `tol`.
 _STEP_RESOLUTION = 10
 
@@ -246,7 +246,9 @@ class Search:
             errors = solution.trial.errors[: self._quotes.size]
             rmse = math.sqrt(errors @ errors / errors.size)
             outcome = Outcome(self._space, objective, solution, rmse, objective.pricing_error(solution.trial))
-            if outcome.pricing_error <= NEGLIGIBLE * rmse or outcome.pricing_error > last_error / 2:
+            # A transform's error does not fall with the price, so a far quote gains nothing until it is resolved.
+            has_stalled = name != "fourier" and outcome.pricing_error > last_error / 2
+            if outcome.pricing_error <= NEGLIGIBLE * rmse or has_stalled:
                 break
             last_error = outcome.pricing_error
         return outcome
