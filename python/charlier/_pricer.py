@@ -564,6 +564,15 @@ def _spec_for(model: Model, method: Method) -> _core.Spec:
     return _derived_spec(type(model), method.name, max(order, compiled))
 
 
+def has_transform_on_a_grid(model: type[Model]) -> bool:
+    """Whether its transform is that of one dimension less, and so costs milliseconds and has fewer digits."""
+    if "fourier" not in model.methods:
+        return False
+    return (
+        model._spec if model._definition is None else _derived_spec(model, "fourier", 0)
+    ).transform_on_a_grid
+
+
 @lru_cache(maxsize=256)
 def _derived_spec(model: type[Model], method: str, order: int) -> _core.Spec:
     """The model with one method's recipe to `order`; for "auto", with every recipe that Auto may need."""

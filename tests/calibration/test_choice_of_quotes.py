@@ -94,3 +94,20 @@ def test_sabr_reaches_a_strike_five_deviations_out():
     chain = ch.read_chain({"strike": strikes, "implied_vol": vols, "years": 0.25, "forward": 0.011}, rate=0)
     fit = ch.calibrate(ch.SABR, chain, fixed={"beta": 0.5})
     assert fit.converged and chain.price(fit.model).model_vol.to_numpy() == pytest.approx(vols, abs=0.025)
+
+
+def test_a_users_model_with_one_dimension_less_is_recovered():
+    scott = ch.define_model(
+        "FittedScott",
+        state={"S": "spot", "y": "log(vol)"},
+        drift=["(rate - dividend) * S", "2 * (-1.7 - y)"],
+        volatility=["exp(y) * S", "xi"],
+        correlation={("S", "y"): "rho"},
+        domain={"y": (None, None)},
+        parameters={"vol": (0.01, 1), "xi": (0, 3), "rho": (-1, 1)},
+    )
+    true = scott(vol=0.2, xi=0.8, rho=-0.5)
+    strike, expiry = (each.ravel() for each in np.meshgrid([85.0, 95, 100, 105, 115], [0.25, 1.0]))
+    vols = ch.Pricer(true, spot=100).implied_vol(strike, expiry)
+    chain = ch.read_chain({"strike": strike, "years": expiry, "implied_vol": vols, "forward": 100.0}, rate=0)
+    assert ch.calibrate(scott, chain).model.parameters == pytest.approx(true.parameters, rel=5e-3)

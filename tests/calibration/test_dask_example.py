@@ -32,5 +32,5 @@ def test_a_cluster_gives_what_a_loop_does_and_a_bad_file_loses_nothing(tmp_path)
     output = run("--workers", "2")
     assert output == run("--loop")
     table = pd.read_csv(io.StringIO(output), index_col="file")
-    assert "no header" in table.loc["14.csv", "error"]
+    assert "a web page" in table.loc["14.csv", "error"]
     assert table["v0"].dropna().tolist() == pytest.approx(list(variances.values()), rel=0.02)

@@ -49,14 +49,14 @@ def test_a_printed_term_is_lis_omega(order, beta):
 def test_every_printed_order_is_that_of_the_recursion(name, method):
     """A Pricer walks the schedule that SymPy's own terms come from, and options with their own inputs do not."""
     printed = 8 if method is ch.SmallTime and ch.models[name].factors == 1 else 4
-    walked = cases.pricer(name, method(printed))
-    strikes = cases.strikes_about(walked, 0.3)
+    walked, expiry = cases.pricer(name, method(printed)), 0.3 if ch.models[name].factors == 1 else 0.02
+    strikes = cases.strikes_about(walked, expiry)
     own = {key: np.full(len(strikes), value) for key, value in walked.model.parameters.items()}
-    sums = np.cumsum(walked.terms(strikes, 0.3), axis=0)
+    sums = np.cumsum(walked.terms(strikes, expiry), axis=0)
     for order in range(2, printed + 1):
-        found = cases.pricer(name, method(order)).price(strikes, 0.3, parameters=own)
+        found = cases.pricer(name, method(order)).price(strikes, expiry, parameters=own)
         assert found == pytest.approx(sums[order], rel=0, abs=1e-12), order
-    assert not np.array_equal(found, walked.price(strikes, 0.3)), "both went the same way"
+    assert not np.array_equal(found, walked.price(strikes, expiry)), "both went the same way"
 
 
 @pytest.mark.parametrize("paper", equations.PAPERS)

@@ -10,6 +10,10 @@ EXPIRY = 0.15
 # The differences below need prices that are smooth to nearly the last digit.
 METHODS = [ch.SmallTime(), ch.Adjoint(), ch.Hermite(), ch.Cumulant(), ch.Exact(), ch.Fourier(1e-13)]
 CASES = [(name, method) for method in METHODS for name in cases.having(method.name)]
+# A transform on a grid is not that smooth. test_one_dimension_less.py checks its Greeks, over longer steps.
+CASES = [
+    case for case in CASES if not (case[1].name == "fourier" and ch.models[case[0]]._spec.transform_on_a_grid)
+]
 CURVES = {"rate": ch.Curve([0.1, 0.5], [0.01, 0.05]), "dividend": ch.Curve([0.05, 1], [0.03, 0.0])}
 KINDS = np.array(["call", "digital_put", "asset_call"])[:, None]
 

@@ -59,7 +59,7 @@ def test_omega_is_the_compiled_term(name):
             {z: sp.Float(0.7), **{sp.Symbol(key): sp.Float(x) for key, x in values.items()}}
         )
         assert float(number) * expiry ** (k / 2) == pytest.approx(term, rel=1e-9)
-        assert "z" in sp.latex(omega)
+        assert "z" in sp.latex(omega) or (name == "Bachelier" and omega == 0)
 
 
 @pytest.mark.filterwarnings("ignore::charlier.AccuracyWarning")

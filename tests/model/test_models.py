@@ -29,7 +29,7 @@ def test_a_model_is_a_value(name):
     assert json.loads(model.to_json())["format"] == 1
     assert {key: getattr(model, key) for key in model.bounds} == model.parameters
     assert ch.models[name.lower()] is getattr(ch, name)
-    assert len(set(model.methods) | set(model.refusals)) == 9
+    assert len(set(model.methods) | set(model.refusals)) == 10
     first = next(iter(model.parameters))
     assert model.replace(**{first: model.parameters[first] * 1.01}) != model
     with pytest.raises(AttributeError, match="immutable"):

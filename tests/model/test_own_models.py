@@ -318,5 +318,11 @@ def test_an_exported_header_compiles_and_prices(tmp_path):
 def test_a_variance_that_may_be_driven_into_zero_is_not_taken_for_affine():
     ranges = {**WRITTEN["Heston"]["parameters"], "theta": ANY}
     model = ch.define_model("Sinking", **{**WRITTEN["Heston"], "parameters": ranges})
-    assert "stopped at a boundary" in model.refusals["fourier"]
+    assert "cumulant" in model.refusals and ch._pricer.has_transform_on_a_grid(model)
+    sinking = model(v0=0.04, kappa=1.5, theta=-0.02, xi=0.5, rho=-0.5)
+    reduced, grid = (
+        ch.Pricer(sinking, spot=100, method=method).price([80, 100], 1.0)
+        for method in (ch.Fourier(1e-5), ch.FiniteDifference(1e-5))
+    )
+    assert reduced == pytest.approx(grid, abs=2e-3)
     assert "fourier" in written("Heston").methods

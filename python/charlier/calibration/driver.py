@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from charlier._errors import InputError
 from charlier._methods import Auto, Method, as_method
 from charlier._model import Model, model_class
-from charlier._pricer import check_applies
+from charlier._pricer import check_applies, has_transform_on_a_grid
 from charlier._reports import SERIES, warn
 from charlier.calibration import arguments
 from charlier.calibration.comparison import better_of
@@ -100,7 +100,7 @@ def calibrate(
 
     def refit(is_kept: Mask) -> float:
         if "exact" not in model_type.methods and (
-            "fourier" not in model_type.methods or model_type._spec.transform_on_a_grid
+            "fourier" not in model_type.methods or has_transform_on_a_grid(model_type)
         ):
             return math.inf  # On a grid that would take too long for a note.
         kept = weighting[is_kept]

@@ -12,6 +12,7 @@ from charlier._arguments import Floats
 from charlier._errors import InputError
 from charlier._methods import Auto, Exact, FiniteDifference, Fourier, Method
 from charlier._model import Model
+from charlier._pricer import has_transform_on_a_grid
 from charlier._reports import SERIES
 from charlier.calibration.least_squares import Limits, Solution, minimise
 from charlier.calibration.objective import Objective, Stage, Trial
@@ -97,7 +98,7 @@ def stages(model: type[Model], quotes: QuoteArrays, method: Method | None) -> li
     if "fourier" in model.methods:
         cheapest = float((black_prices(quotes.as_out_of_the_money()) / quotes.unit).min())
         tolerance = min(max(_PRICE_DIGITS * cheapest, _FINEST_TRANSFORM), Fourier().tol)
-        if not model._spec.transform_on_a_grid:
+        if not has_transform_on_a_grid(model):
             return [Stage(Fourier(tol=tolerance), tolerance)]
         first, second, *others = (
             Stage(Fourier(tol=tol), resolution, gain=_REDUCED_GAIN) for tol, resolution in _REDUCED_STAGES
@@ -222,7 +223,7 @@ class Search:
         """Go through the stages until the pricing errors are small beside the fit's own, or stop falling."""
         name = plan[0].method.name
         may_move = not is_start_given and name not in SERIES and bool(self._space.free)
-        is_cheap = name == "exact" or (name == "fourier" and not self._model._spec.transform_on_a_grid)
+        is_cheap = name == "exact" or (name == "fourier" and not has_transform_on_a_grid(self._model))
         wanted = _STARTS if may_move and is_cheap and self._model.__name__ not in _ONE_MINIMUM else 1
         is_large = self._quotes.size > 2 * _SAMPLE_SLICES * _SAMPLE_STRIKES and name not in SERIES
         points: list[Floats] = []

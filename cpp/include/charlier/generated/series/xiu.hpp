@@ -40,7 +40,7 @@ struct Xiu {
         return flow(drift + 0.5 * flow(variance));
     }
 
-    /// Appendix A.5: on moment i of a second factor, from moment i - 1 times its drift and i - 2 times its variance.
+    /// Appendix A.5: on moment i of a second factor, from moment i - 1 times drift and i - 2 times variance.
     static auto moment_generator(const auto& i, const auto& drift, const auto& variance) {
         return drift * i + 0.5 * i * variance * (i - 1.0);
     }

@@ -42,7 +42,7 @@ struct Goal {
         // A sixth-order error is about (sixth_order_scale / fineness)^6 of the spot. The limits are the grids
         // for 1e-4 and 1e-6: a coarser one is erratic, and a finer one is reached by refining.
         constexpr double sixth_order_scale = 0.28, least = 1.3, most = 2.8;
-        return std::clamp(sixth_order_scale * std::pow(tolerance / unit(), -1.0 / 6), least, most);
+        return std::fmin(std::fmax(sixth_order_scale * std::pow(tolerance / unit(), -1.0 / 6), least), most);
     }
     double highest(double mean) const { return span * (scale + std::abs(mean)); }
     bool covers(double strike, double mean) const {
