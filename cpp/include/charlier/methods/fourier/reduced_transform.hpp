@@ -221,10 +221,14 @@ class ReducedTransform final : public MarketTransform {
         // The rest of the line weighs about half as much as this panel does.
         const double noise = std::min(std::max(allowed, effort.error), max_noise * mass);
         effort.faded = last_value * mass <= faded_share * noise * (differentiated ? greek_fading : 1.0);
-        // Levels that stopped drawing nearer say little of the error. That happens at a correlation of 1 or
-        // -1.
-        constexpr double stalled_factor = 5.0;
-        if (effort.error > allowed) effort.error *= stalled_factor;
+        // With one noise for both states nothing damps the high frequencies, and levels that have stopped
+        // drawing nearer say little of the error.
+        constexpr double stalled_factor = 5.0, one_noise = 0.99;
+        const auto today = [&](Coefficients::Part part) { return stretch.equation().today(part); };
+        if (effort.error > allowed &&
+            std::pow(today(Coefficients::covariance), 2) >
+                one_noise * today(Coefficients::variance) * today(Coefficients::price_variance))
+            effort.error *= stalled_factor;
         return best;
     }
 
