@@ -1,7 +1,7 @@
 """A model, a market and a method, ready to price."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, Final, NamedTuple, Self
 
 import numpy as np
@@ -31,6 +31,7 @@ from ._exercise import EUROPEAN, CashDividends, Exercise, Rights, as_cash_divide
 from ._methods import NAMES, Auto, Method, as_method
 from ._model import Model
 from ._reports import SERIES, Batch, caveat_clauses, refuse_invalid, warn, warn_about, why_no_value
+from ._specs import spec_for
 
 if TYPE_CHECKING:
     from ._replication import Vanillas
@@ -140,7 +141,7 @@ class Pricer:
         self._model, self._method, self._threads = model, method, threads
         self._spot, self._rate, self._dividend = spot, rate, dividend
         self._engine, self._direct = _core.build(
-            _spec_for(model, method), model._values, spot, rate, dividend, method.name, method._settings
+            spec_for(model, method), model._values, spot, rate, dividend, method.name, method._settings
         )
         self._early: _core.Engine | None = None
         self._cash_dividends = () if cash_dividends is _NO_DIVIDENDS else as_cash_dividends(cash_dividends)
@@ -419,7 +420,7 @@ class Pricer:
         """The engine with early exercise and this Pricer's cash dividends, and its direct call."""
         if self._method.name not in ("auto", "finite_difference"):
             raise InputError(f"{self._method.name} cannot price {purpose}: use method='auto'")
-        return self._engine.exercising(_spec_for(self._model, Auto()), self._cash_dividends)
+        return self._engine.exercising(spec_for(self._model, Auto()), self._cash_dividends)
 
     def _engine_for(self, rights: Rights, kinds: NDArray[np.uint8]) -> _core.Engine:
         if not rights.is_early:
@@ -538,54 +539,3 @@ class Pricer:
         if self._cash_dividends:
             market += f", cash_dividends={list(self._cash_dividends)}"
         return f"Pricer({self._model!r}, {market}, method={self._method!r})"
-
-
-def check_applies(model: Model | type[Model], method: Method) -> None:
-    """Refuses a method that does not apply to the model, or an order past its limit."""
-    info = model._info
-    owner = (model if isinstance(model, type) else type(model)).__name__
-    if method.name != "auto" and method.name not in info.orders:
-        reason = info.refusals.get(method.name, "this build does not have it")
-        raise InputError(
-            f"{method.name} does not apply to {owner}: {reason}. These do: {', '.join(model.methods)}"
-        )
-    order, limit = method._settings.get("order", 0), info.orders.get(method.name, (0, 0))[1]
-    if order > limit:
-        raise InputError(f"{type(method).__name__}: order must be at most {limit} for {owner}, got {order}")
-
-
-def _spec_for(model: Model, method: Method) -> _core.Spec:
-    """The compiled model if it has what the method needs, and otherwise one derived for the purpose."""
-    order = method._settings.get("order", 0)
-    compiled = 0 if method.name == "auto" else model._info.orders.get(method.name, (-1, -1))[0]
-    if order <= compiled and model._definition is None:
-        return model._spec
-    check_applies(model, method)
-    return _derived_spec(type(model), method.name, max(order, compiled))
-
-
-def has_transform_on_a_grid(model: type[Model]) -> bool:
-    """Whether its transform is that of one dimension less, and so costs milliseconds and has fewer digits."""
-    if "fourier" not in model.methods:
-        return False
-    return (
-        model._spec if model._definition is None else _derived_spec(model, "fourier", 0)
-    ).transform_on_a_grid
-
-
-@lru_cache(maxsize=256)
-def _derived_spec(model: type[Model], method: str, order: int) -> _core.Spec:
-    """The model with one method's recipe to `order`; for "auto", with every recipe that Auto may need."""
-    from ._derived import derived_spec
-
-    declaration = model._declared()
-    wanted = {method: order}
-    if method == "auto":
-        orders = model._info.orders
-        # The slowest derivations are left out where a converged engine makes them needless.
-        converges = "fourier" in orders or "finite_difference" in orders
-        unused = ("cumulant", "hermite") if converges else ("cumulant",)
-        wanted = {name: compiled for name, (compiled, _) in orders.items() if name not in unused}
-    if method == "monte_carlo" and not declaration.has_equation:
-        wanted["fourier"] = 0  # It samples the distribution that the transform gives.
-    return derived_spec(declaration, wanted.items())

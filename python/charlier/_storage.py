@@ -19,16 +19,21 @@ def to_text(name: str, parameters: Mapping[str, float], definition: Mapping[str,
     return json.dumps(stored)
 
 
+def parse_json(text: str | bytes, what: str, limit: int) -> Any:
+    """The content of a saved model or surface, of at most `limit` characters."""
+    if not isinstance(text, str | bytes):
+        raise InputError(f"text must be the JSON of a {what}, got {shown(text)}")
+    if len(text) > limit:
+        raise InputError(f"a saved {what} has at most {limit} characters, got {len(text)}")
+    try:
+        return json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not a saved {what}: the text is not JSON ({error})") from None
+
+
 def from_text(text: str | bytes) -> dict[str, Any]:
     """The "model", its "parameters" and perhaps its "definition", in a format that this version reads."""
-    if not isinstance(text, str | bytes):
-        raise InputError(f"text must be the JSON of a model, got {shown(text)}")
-    if len(text) > MAX_CHARACTERS:
-        raise InputError(f"a saved model has at most {MAX_CHARACTERS} characters, got {len(text)}")
-    try:
-        stored = json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not a saved model: the text is not JSON ({error})") from None
+    stored = parse_json(text, "model", MAX_CHARACTERS)
     if not isinstance(stored, dict) or not {"format", "model", "parameters"} <= stored.keys():
         raise InputError('not a saved model: it needs "format", "model" and "parameters"')
     check_format(stored["format"])

@@ -11,7 +11,7 @@ from ._arguments import as_count
 from ._errors import InputError
 from ._methods import Method, as_method
 from ._model import Model, model_class
-from ._pricer import check_applies
+from ._specs import check_applies
 
 # By number of factors. A written-out term grows about fourfold an order, and past these it runs to megabytes.
 ORDER_LIMITS = {1: 8, 2: 5, 3: 4, 4: 3}

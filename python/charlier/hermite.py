@@ -20,8 +20,9 @@ from ._arguments import (
 from ._curve import Curve
 from ._errors import InputError
 from ._methods import Hermite
-from ._pricer import _TERMS, Pricer, _spec_for
+from ._pricer import _TERMS, Pricer
 from ._reports import Batch, refuse_invalid, warn_about
+from ._specs import spec_for
 
 __all__ = ["Parts", "digital_series", "eta", "eta_coefficients", "parts"]
 
@@ -130,7 +131,7 @@ def _checked(pricer: object) -> Pricer:
 
 
 def _engine(pricer: Pricer, method: Hermite) -> _core.Engine:
-    return pricer._engine.hermite_parts(_spec_for(pricer.model, method), method.order)
+    return pricer._engine.hermite_parts(spec_for(pricer.model, method), method.order)
 
 
 def _rows(

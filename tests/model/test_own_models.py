@@ -318,7 +318,7 @@ def test_an_exported_header_compiles_and_prices(tmp_path):
 def test_a_variance_that_may_be_driven_into_zero_is_not_taken_for_affine():
     ranges = {**WRITTEN["Heston"]["parameters"], "theta": ANY}
     model = ch.define_model("Sinking", **{**WRITTEN["Heston"], "parameters": ranges})
-    assert "cumulant" in model.refusals and ch._pricer.has_transform_on_a_grid(model)
+    assert "cumulant" in model.refusals and ch._specs.has_transform_on_a_grid(model)
     sinking = model(v0=0.04, kappa=1.5, theta=-0.02, xi=0.5, rho=-0.5)
     reduced, grid = (
         ch.Pricer(sinking, spot=100, method=method).price([80, 100], 1.0)

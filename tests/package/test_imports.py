@@ -20,6 +20,7 @@ LAYERS = {
         {"calibration", "smile", "surface"},
         "market",
         "_pricer",
+        "_specs",
         "_model",
         "_derived",
     ],

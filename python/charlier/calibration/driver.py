@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from charlier._errors import InputError
 from charlier._methods import Auto, Method, as_method
 from charlier._model import Model, model_class
-from charlier._pricer import check_applies, has_transform_on_a_grid
 from charlier._reports import SERIES, warn
+from charlier._specs import check_applies, has_transform_on_a_grid
 from charlier.calibration import arguments
 from charlier.calibration.comparison import better_of
 from charlier.calibration.fit import Fit, diagnose

@@ -12,8 +12,8 @@ from charlier._arguments import Floats
 from charlier._errors import InputError
 from charlier._methods import Auto, Exact, FiniteDifference, Fourier, Method
 from charlier._model import Model
-from charlier._pricer import has_transform_on_a_grid
 from charlier._reports import SERIES
+from charlier._specs import has_transform_on_a_grid
 from charlier.calibration.least_squares import Limits, Solution, minimise
 from charlier.calibration.objective import Objective, Stage, Trial
 from charlier.calibration.space import Space
@@ -61,7 +61,7 @@ _EXACT_RESOLUTION, _FINEST_RESOLUTION, _AUTO_MARGIN, _SUM_RESOLUTION = 1e-250, 1
 # The tolerance of each stage on a grid, and its resolution. A grid's error falls with the price, so it resolves
 # prices far below its tolerance.
 _GRID_STAGES = ((1e-3, 1e-7), (1e-4, 1e-8), (1e-5, 1e-9), (1e-8, 1e-11))
-# The same for a transform that is solved on a grid, and the gain at which its stages end.
+# Each stage's tolerance and resolution for a transform that is solved on a grid, and the gain that ends it.
 _REDUCED_STAGES, _REDUCED_GAIN = ((1e-5, 1e-7), (2e-6, 1e-8), (1e-7, 1e-9), (1e-9, 1e-12)), 1e-4
 # A method's errors change smoothly with the parameters, so a step resolves vols this many times finer than `tol`.
 _STEP_RESOLUTION = 10

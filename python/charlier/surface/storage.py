@@ -8,7 +8,7 @@ import numpy as np
 
 from charlier._arguments import Floats, as_count, as_float, as_floats, shown
 from charlier._errors import InputError
-from charlier._storage import FORMAT, check_format
+from charlier._storage import FORMAT, check_format, parse_json
 
 # Ten thousand expiries, which is the most that a chain has, take a quarter of this.
 _MAX_CHARACTERS = 200_000_000
@@ -53,14 +53,7 @@ def to_text(numbers: Numbers, report: Report) -> str:
 
 
 def from_text(text: str | bytes) -> tuple[Numbers, Report]:
-    if not isinstance(text, str | bytes):
-        raise InputError(f"text must be the JSON of a surface, got {shown(text)}")
-    if len(text) > _MAX_CHARACTERS:
-        raise InputError(f"a saved surface has at most {_MAX_CHARACTERS} characters, got {len(text)}")
-    try:
-        stored = json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not a saved surface: the text is not JSON ({error})") from None
+    stored = parse_json(text, "surface", _MAX_CHARACTERS)
     check_format(_fields(stored, "it", "format", "surface")["format"])
     return _numbers(_fields(stored["surface"], '"surface"', *Numbers._fields)), _report(stored)
 
