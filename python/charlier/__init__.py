@@ -30,7 +30,8 @@ from ._methods import (
     SmallTime,
 )
 from ._model import Model, model_from_json, models
-from ._pricer import Evaluation, Greeks, Pricer
+from ._pricer import Pricer
+from ._results import Evaluation, Greeks
 from .volatility import bachelier_price, black_price, implied_normal_vol, implied_vol
 
 __version__ = "0.1.0"

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Final, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Final
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from . import _core
 from ._american import boundary_of
@@ -23,14 +23,16 @@ from ._arguments import (
     like_inputs,
     shown,
 )
-from ._book import Book, Parameters, read_book
+from ._book import Parameters
 from ._curve import Curve
-from ._early import black_scholes_prices, check_vanillas, exercise_regions
+from ._early import black_scholes_prices, exercise_regions
 from ._errors import InputError
-from ._exercise import EUROPEAN, CashDividends, Exercise, Rights, as_cash_dividends, as_rights
-from ._methods import NAMES, Auto, Method, as_method
+from ._exercise import CashDividends, Exercise, Rights, as_cash_dividends, as_rights
+from ._methods import NAMES, Method, as_method
 from ._model import Model
-from ._reports import SERIES, Batch, caveat_clauses, refuse_invalid, warn, warn_about, why_no_value
+from ._reports import SERIES, Batch, warn, why_no_value
+from ._results import Evaluation, Greeks
+from ._runner import _GREEKS, _IMPLIED_VOL, _NORMAL_VOL, _PRICE, _TERMS, Runner
 from ._specs import spec_for
 
 if TYPE_CHECKING:
@@ -39,8 +41,6 @@ if TYPE_CHECKING:
 # More than any machine has cores: a larger number is a mistake, and would exhaust the system's threads.
 MAX_THREADS = 1024
 
-# charlier::batch::Quantity
-_PRICE, _IMPLIED_VOL, _TERMS, _GREEKS, _GRADIENT, _CAVEATS, _NORMAL_VOL = range(7)
 _METHOD_NAMES = np.array((*NAMES, "integral_equation"), dtype=object)
 _CALL = as_kinds("call")
 # Defaults that are known by their identity, which spares the usual call their checks.
@@ -49,45 +49,9 @@ _NO_DIVIDENDS: Final = ()
 _ARGUMENTS = ("model", "spot", "rate", "dividend", "method", "threads", "cash_dividends")
 # The stored format of a Pricer with cash dividends. Format 1 is the same with none.
 _WITH_DIVIDENDS = 2
-# Values and, if they were asked for, errors and methods.
-_Results = tuple[Floats, Floats, NDArray[np.uint8]]
 
 
-class Evaluation(NamedTuple):
-    """For each option: its price, the estimated absolute error of that price, and the name of the method used."""
-
-    price: Any
-    error: Any
-    method: Any
-
-
-class _FiveGreeks(NamedTuple):
-    delta: Any
-    gamma: Any
-    theta: Any
-    rho: Any
-    parameters: dict[str, Any]
-
-
-class Greeks(_FiveGreeks):
-    """Derivatives of the price. Theta is minus that in the expiry; `parameters` has one for each of the model's.
-
-    It unpacks into delta, gamma, theta, rho and parameters. `price` and `dividend_rho`, the derivative in the
-    dividend yield, are read by name. An option on a future has the rho `rho + dividend_rho`.
-    """
-
-    # None in Greeks that were made from five values, as version 0.1.0 stored them.
-    price: Any = None
-    dividend_rho: Any = None
-
-    def _replace(self, /, **changes: Any) -> Self:
-        named = {name: changes.pop(name, value) for name, value in vars(self).items()}
-        replaced = super()._replace(**changes)
-        vars(replaced).update(named)
-        return replaced
-
-
-class Pricer:
+class Pricer(Runner):
     """Does once the work that depends on neither strike nor expiry. It can be shared between threads, and pickled.
 
     Arguments broadcast as in NumPy: floats give a float, and a pandas Series keeps its index. The keywords `spot`,
@@ -99,18 +63,7 @@ class Pricer:
     11.3548
     """
 
-    __slots__ = (
-        "_cash_dividends",
-        "_direct",
-        "_dividend",
-        "_early",
-        "_engine",
-        "_method",
-        "_model",
-        "_rate",
-        "_spot",
-        "_threads",
-    )
+    __slots__ = ()
     __module__ = "charlier"
 
     def __init__(
@@ -143,7 +96,7 @@ class Pricer:
         self._engine, self._direct = _core.build(
             spec_for(model, method), model._values, spot, rate, dividend, method.name, method._settings
         )
-        self._early: _core.Engine | None = None
+        self._early = None
         self._cash_dividends = () if cash_dividends is _NO_DIVIDENDS else as_cash_dividends(cash_dividends)
         if self._cash_dividends:
             self._engine, self._direct = self._extended("cash dividends")
@@ -416,20 +369,6 @@ class Pricer:
         prices = partial(pricer._run, _PRICE, quiet=True)
         return Vanillas(pricer._engine, prices, pricer._caveats, spot, rate, method, model, self._vanillas)
 
-    def _extended(self, purpose: str) -> tuple[_core.Engine, Callable[..., Any]]:
-        """The engine with early exercise and this Pricer's cash dividends, and its direct call."""
-        if self._method.name not in ("auto", "finite_difference"):
-            raise InputError(f"{self._method.name} cannot price {purpose}: use method='auto'")
-        return self._engine.exercising(spec_for(self._model, Auto()), self._cash_dividends)
-
-    def _engine_for(self, rights: Rights, kinds: NDArray[np.uint8]) -> _core.Engine:
-        if not rights.is_early:
-            return self._engine
-        check_vanillas(kinds)
-        if self._early is None:
-            self._early = self._extended("early exercise")[0]
-        return self._early
-
     def _replace(self, **changes: Any) -> "Pricer":
         return Pricer(**{name: changes.get(name, getattr(self, name)) for name in _ARGUMENTS})
 
@@ -448,78 +387,6 @@ class Pricer:
             _PRICE, strike, expiry, as_kinds(kind), *market, parameters, rights=rights
         )
         return like_inputs(price, *contract, *given)
-
-    def _with_inputs(
-        self, spot: Any, rate: Any, dividend: Any, parameters: Parameters | None
-    ) -> tuple["Pricer", Book | None]:
-        """The Pricer with any curves among these inputs, and the rest of them."""
-        if spot is rate is dividend is parameters is None:
-            return self, None
-        market = {"spot": spot, "rate": rate, "dividend": dividend}
-        curves = {name: value for name, value in market.items() if isinstance(value, Curve)}
-        pricer = self._replace(**curves) if curves else self
-        return pricer, read_book(self._model, market | dict.fromkeys(curves), parameters)
-
-    def _run_own(
-        self,
-        quantity: int,
-        strike: ArrayLike,
-        expiry: ArrayLike,
-        kinds: NDArray[np.uint8],
-        spot: Any,
-        rate: Any,
-        dividend: Any,
-        parameters: Parameters | None,
-        *,
-        detailed: bool = False,
-        rights: Rights = EUROPEAN,
-    ) -> tuple[_Results, list[Any]]:
-        """`_run` for options that may have their own inputs, and those inputs as they were given."""
-        pricer, book = self._with_inputs(spot, rate, dividend, parameters)
-        results = pricer._run(quantity, strike, expiry, kinds, book=book, detailed=detailed, rights=rights)
-        return results, book.given if book else []
-
-    def _run(
-        self,
-        quantity: int,
-        strike: ArrayLike,
-        expiry: ArrayLike,
-        kinds: NDArray[np.uint8],
-        *,
-        detailed: bool = False,
-        quiet: bool = False,
-        book: Book | None = None,
-        rights: Rights = EUROPEAN,
-    ) -> _Results:
-        name = "level" if kinds is DENSITY else "strike"
-        options = as_floats(strike, name), as_floats(expiry, "expiry"), kinds
-        engine, early = (self._engine_for(rights, kinds), rights) if rights.is_early else (self._engine, None)
-        if book is None:
-            values, errors, methods, report = engine.run(quantity, options, self._threads, detailed, early)
-        else:
-            outcome = engine.run_book(quantity, options, book.columns, self._threads, detailed, early)
-            if len(outcome) == 2:
-                raise book.refusal(*outcome, options)
-            values, errors, methods, report = outcome
-        if report is not None:
-            refuse_invalid(report, *options[:2], name)
-            if not quiet:
-                size = values[0].size if quantity in (_TERMS, _GREEKS, _GRADIENT) else values.size
-                warn_about(report, Batch(self._model, self._method, self._engine, size, name))
-        return values, errors, methods
-
-    def _caveats(self, strike: ArrayLike, expiry: ArrayLike, kinds: NDArray[np.uint8]) -> list[str]:
-        """What a warning should say of the model itself, for a caller that prices these options quietly."""
-        options = as_floats(strike, "strike"), as_floats(expiry, "expiry"), kinds
-        return caveat_clauses(self._engine.run(_CAVEATS, options, 1, False, None)[3] or {}, self._model)
-
-    def _evaluate_quietly(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds) -> tuple[Floats, Floats]:
-        """Prices and their errors, for a caller that judges the errors itself."""
-        return self._run(_PRICE, strike, expiry, as_kinds(kind), detailed=True, quiet=True)[:2]
-
-    def _gradient(self, strike: ArrayLike, expiry: ArrayLike, kind: Kinds) -> Floats:
-        """The price, then its derivative in each parameter, along the first axis. Accuracy is not checked."""
-        return self._run(_GRADIENT, strike, expiry, as_kinds(kind), quiet=True)[0]
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in _ARGUMENTS}

@@ -20,8 +20,9 @@ from ._arguments import (
 from ._curve import Curve
 from ._errors import InputError
 from ._methods import Hermite
-from ._pricer import _TERMS, Pricer
+from ._pricer import Pricer
 from ._reports import Batch, refuse_invalid, warn_about
+from ._runner import _TERMS
 from ._specs import spec_for
 
 __all__ = ["Parts", "digital_series", "eta", "eta_coefficients", "parts"]

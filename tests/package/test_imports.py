@@ -20,6 +20,7 @@ LAYERS = {
         {"calibration", "smile", "surface"},
         "market",
         "_pricer",
+        "_runner",
         "_specs",
         "_model",
         "_derived",

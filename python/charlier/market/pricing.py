@@ -14,8 +14,9 @@ from charlier._errors import InputError
 from charlier._methods import Method, as_method
 from charlier._model import Model
 from charlier._model_extras import VixBase
-from charlier._pricer import _CALL, _GRADIENT, _IMPLIED_VOL, _PRICE, Pricer
+from charlier._pricer import _CALL, Pricer
 from charlier._reports import SERIES, warn
+from charlier._runner import _GRADIENT, _IMPLIED_VOL, _PRICE
 from charlier.market.arrays import Indices, Mask, QuoteArrays
 from charlier.market.parity import Floats
 from charlier.volatility import _BACHELIER_PRICE, _BLACK_PRICE, _IMPLIED_NORMAL_VOL

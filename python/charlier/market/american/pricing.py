@@ -7,7 +7,8 @@ from charlier._errors import InputError
 from charlier._exercise import as_rights
 from charlier._methods import Method
 from charlier._model import Model
-from charlier._pricer import _PRICE, Pricer
+from charlier._pricer import Pricer
+from charlier._runner import _PRICE
 from charlier.market.american.terms import Dividends
 from charlier.market.arrays import QuoteArrays
 from charlier.market.pricing import Prices
