@@ -96,10 +96,7 @@ void bind_specs(py::module_& module) {
         .def_property_readonly("carries",
                                [](const SpecHandle& self) { return self.spec->growth == Growth::carry; })
         .def_property_readonly("transform_on_a_grid",
-                               [](const SpecHandle& self) {
-                                   const Recipe* const recipe = self.spec->find(MethodId::fourier);
-                                   return recipe != nullptr && !recipe->table("reduced").empty();
-                               })
+                               [](const SpecHandle& self) { return self.spec->transform_on_a_grid(); })
         .def("check", [](const SpecHandle& self,
                          const py::tuple& values) { check_parameters(*self.spec, Numbers(values).span()); })
         .def("common", [](const SpecHandle& self, const std::string& name, const py::tuple& inputs) {

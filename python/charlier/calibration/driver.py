@@ -13,12 +13,12 @@ from charlier._errors import InputError
 from charlier._methods import Auto, Method, as_method
 from charlier._model import Model, model_class
 from charlier._reports import SERIES, warn
-from charlier._specs import check_applies, has_transform_on_a_grid
+from charlier._specs import check_applies
 from charlier.calibration import arguments
 from charlier.calibration.comparison import better_of
 from charlier.calibration.fit import Fit, diagnose
 from charlier.calibration.influence import driving_quotes
-from charlier.calibration.search import NEGLIGIBLE, Outcome, Progress, Search, Tally, stages
+from charlier.calibration.search import NEGLIGIBLE, Outcome, Progress, Search, Tally, is_cheap, stages
 from charlier.calibration.space import Space
 from charlier.calibration.starts import suggested_values, summarise
 from charlier.market import Chain, read_chain
@@ -99,9 +99,7 @@ def calibrate(
         )
 
     def refit(is_kept: Mask) -> float:
-        if "exact" not in model_type.methods and (
-            "fourier" not in model_type.methods or has_transform_on_a_grid(model_type)
-        ):
+        if not is_cheap(model_type, plan):
             return math.inf  # On a grid that would take too long for a note.
         kept = weighting[is_kept]
         try:

@@ -83,6 +83,12 @@ class Tally:
     evaluations: int = 0
 
 
+def is_cheap(model: type[Model], plan: list[Stage]) -> bool:
+    """Whether a fit by this plan prices by a formula or its transform, so that it can well be done again."""
+    name = plan[0].method.name
+    return name == "exact" or (name == "fourier" and not has_transform_on_a_grid(model))
+
+
 def stages(model: type[Model], quotes: QuoteArrays, method: Method | None) -> list[Stage]:
     """The methods to fit with, the cheapest first. `None` leaves the choice to us."""
     if method is not None:
@@ -223,8 +229,8 @@ class Search:
         """Go through the stages until the pricing errors are small beside the fit's own, or stop falling."""
         name = plan[0].method.name
         may_move = not is_start_given and name not in SERIES and bool(self._space.free)
-        is_cheap = name == "exact" or (name == "fourier" and not has_transform_on_a_grid(self._model))
-        wanted = _STARTS if may_move and is_cheap and self._model.__name__ not in _ONE_MINIMUM else 1
+        has_rivals = may_move and self._model.__name__ not in _ONE_MINIMUM
+        wanted = _STARTS if has_rivals and is_cheap(self._model, plan) else 1
         is_large = self._quotes.size > 2 * _SAMPLE_SLICES * _SAMPLE_STRIKES and name not in SERIES
         points: list[Floats] = []
         if is_large or wanted > 1:

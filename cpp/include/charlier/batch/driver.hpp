@@ -196,7 +196,7 @@ class BatchVisitor {
         double vol[max_run], error[max_run], price_error[max_run];
         const Engine::Traits& traits = engine_.traits();
         const VolKind kind = quantity_ == Quantity::implied_vol ? VolKind::black : VolKind::normal;
-        const bool direct = engine_.implied_vols(run, kind, vol, error);
+        const bool direct = engine_.implied_vols(run, kind, vol, error, price_error);
         if (!direct) vols_from_prices(engine_, run, kind, vol, error, price_error);
         // A named series is held to its error in price, and every other method to its error in vol.
         const bool in_price = traits.terms > 0;

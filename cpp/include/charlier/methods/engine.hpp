@@ -173,8 +173,12 @@ class Engine {
     /// Term k of a series starts at `out + k * stride`.
     virtual void terms(const Run&, double* /*out*/, std::size_t /*stride*/) const {}
 
-    /// Vols and their errors. False unless the method has a better way than inverting its prices.
-    virtual bool implied_vols(const Run&, VolKind, double* /*vol*/, double* /*error*/) const { return false; }
+    /// Vols and their errors. False unless the method has a better way than inverting its prices. If
+    /// they still come from prices, it writes those prices' errors too.
+    virtual bool implied_vols(const Run&, VolKind, double* /*vol*/, double* /*error*/,
+                              double* /*price_error*/) const {
+        return false;
+    }
 
     /// As `evaluate`, with the same results to the bit, and the method that gave each price.
     virtual void evaluate_labelled(const Run& run, double* price, double* error, MethodId* method) const {

@@ -120,6 +120,12 @@ struct ModelSpec {
         return nullptr;
     }
 
+    /// Whether its transform solves an equation in one variable, and so has fewer digits than a formula.
+    bool transform_on_a_grid() const {
+        const Recipe* const found = find(MethodId::fourier);
+        return found != nullptr && !found->table("reduced").empty();
+    }
+
     /// The method's recipe, which must reach `order`.
     const Recipe& recipe(MethodId method, int order = 0) const {
         const Recipe* found = find(method);

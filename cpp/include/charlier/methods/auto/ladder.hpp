@@ -47,8 +47,7 @@ class Ladder final : public Engine {
         const bool by_formula = has(MethodId::exact) && (spec.scale_free || settings.few_options);
         // A transform that is itself solved on a grid can fail, so the grids in two factors stay behind it.
         // It needs flat rates.
-        const bool reduced =
-            has(MethodId::fourier) && !spec.find(MethodId::fourier)->table("reduced").empty();
+        const bool reduced = has(MethodId::fourier) && spec.transform_on_a_grid();
         const bool transforms =
             has(MethodId::fourier) && (!reduced || spec.flat_rates_exact || setup.market().is_flat());
         const bool converges = transforms && !reduced;
@@ -112,20 +111,16 @@ class Ladder final : public Engine {
         for (std::size_t r = 0; r < count_; ++r) lend_to(r);
     }
 
-    bool implied_vols(const Run& run, VolKind kind, double* vol, double* error) const override {
+    bool implied_vols(const Run& run, VolKind kind, double* vol, double* error,
+                      double* price_error) const override {
         std::uint8_t rung[max_run];
-        double price_error[max_run];
         climb(
             run, vol_tolerance_ratio * traits().tolerance, {vol, error, price_error, kind}, rung,
             [](const Engine& method, const Run& part, VolKind wanted, double* value, double* off,
                double* price_off) {
-                double unused[max_run];
-                if (!method.implied_vols(part, wanted, value, off))
+                std::fill_n(price_off, part.size(), 0.0);
+                if (!method.implied_vols(part, wanted, value, off, price_off))
                     vols_from_prices(method, part, wanted, value, off, price_off);
-                else if (method.traits().method == MethodId::finite_difference)
-                    method.evaluate(part, unused, price_off);
-                else
-                    std::fill_n(price_off, part.size(), 0.0);
             },
             tail_vols);
         return true;

@@ -102,8 +102,9 @@ class Router final : public ExercisingEngine {
         });
     }
 
-    bool implied_vols(const Run& run, VolKind kind, double* vol, double* error) const override {
-        return !pays_cash(run.expiry) && european_->implied_vols(run, kind, vol, error);
+    bool implied_vols(const Run& run, VolKind kind, double* vol, double* error,
+                      double* price_error) const override {
+        return !pays_cash(run.expiry) && european_->implied_vols(run, kind, vol, error, price_error);
     }
 
     [[gnu::cold]] ExerciseRegion region(const Claim& claim, double strike, double time) const override {

@@ -48,7 +48,7 @@ class Exponent final : public fourier::Transform {
     [[gnu::cold]] static bool is_levy(const Setup& setup, double expiry) {
         const ModelSpec& spec = setup.spec();
         const Recipe* const recipe = spec.find(MethodId::fourier);
-        if (recipe == nullptr || spec.factors > 1 || !spec.scale_free || !recipe->table("reduced").empty() ||
+        if (recipe == nullptr || spec.factors > 1 || !spec.scale_free || spec.transform_on_a_grid() ||
             !recipe->flag("traits") || spec.common.flag("reads_time"))
             return false;
         constexpr double u[] = {0.7, 3.1, 23.0}, shares[] = {0.013, 0.13, 0.37, 0.61, 0.83}, rounding = 1e-9;

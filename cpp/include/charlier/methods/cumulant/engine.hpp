@@ -44,7 +44,7 @@ class CumulantEngine final : public Engine {
         });
     }
 
-    bool implied_vols(const Run& run, VolKind kind, double* vol, double* error) const override {
+    bool implied_vols(const Run& run, VolKind kind, double* vol, double* error, double*) const override {
         if (kind != VolKind::black) return false;
         const Slice slice(*this, run.expiry, 0);
         const double per_root = 1 / std::sqrt(run.expiry);

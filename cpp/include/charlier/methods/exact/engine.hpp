@@ -81,7 +81,7 @@ class ExactEngine final : public Engine {
     }
 
     /// A price with no time value has no vol of its own, but with no volatility that is the answer.
-    bool implied_vols(const Run& run, VolKind, double* vol, double* error) const override {
+    bool implied_vols(const Run& run, VolKind, double* vol, double* error, double*) const override {
         double c[4] = {};
         coefficients_(setup().inputs(run.expiry).data(), +c);
         if (family_ == Family::square_root || c[0] != 0.0 || (family_ == Family::merton && c[1] != 0.0))

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "charlier/numerics/special_functions.hpp"
+#include "charlier/numerics/stencil.hpp"
 
 namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
 
@@ -53,6 +54,23 @@ struct Spacing {
     /// Whether an end is the domain's own, and not a cut through a tail.
     bool natural(std::size_t side) const { return ends[side] == (side ? chart.upper : chart.lower); }
 };
+
+namespace detail {
+
+/// The first and second derivative in a node's index, from so many nodes below it and above.
+struct Rule {
+    constexpr Rule(std::size_t nodes_below, std::size_t nodes_above)
+        : below(nodes_below), above(nodes_above) {
+        const auto weights = taylor_weights<3, band>(radius, radius - below, radius + above);
+        first = weights[1];
+        for (std::size_t k = 0; k < band; ++k) second[k] = 2 * weights[2][k];
+    }
+
+    std::size_t below, above;
+    Stencil first{}, second{};
+};
+
+}  // namespace detail
 
 class Axis {
   public:
@@ -106,31 +124,9 @@ class Axis {
     static constexpr double max_stencil_ratio = 2.5;
     static constexpr double max_interpolation_ratio = 1.8;
 
-    struct Rule {
-        std::size_t below, above;
-        Stencil first, second;
-    };
-    // Derivatives in the node's index, most accurate first. The lopsided rules serve next to a lower
-    // boundary, and in mirror image next to an upper one.
-    static constexpr Rule rules[] = {
-        {3,
-         3,
-         {-1. / 60, 3. / 20, -3. / 4, 0, 3. / 4, -3. / 20, 1. / 60},
-         {1. / 90, -3. / 20, 3. / 2, -49. / 18, 3. / 2, -3. / 20, 1. / 90}},
-        {2,
-         3,
-         {0, 1. / 20, -1. / 2, -1. / 3, 1, -1. / 4, 1. / 30},
-         {0, -1. / 12, 4. / 3, -5. / 2, 4. / 3, -1. / 12, 0}},
-        {2,
-         2,
-         {0, 1. / 12, -2. / 3, 0, 2. / 3, -1. / 12, 0},
-         {0, -1. / 12, 4. / 3, -5. / 2, 4. / 3, -1. / 12, 0}},
-        {1,
-         3,
-         {0, 0, -1. / 4, -5. / 6, 3. / 2, -1. / 2, 1. / 12},
-         {0, 0, 11. / 12, -5. / 3, 1. / 2, 1. / 3, -1. / 12}},
-        {0, 3, {0, 0, 0, -11. / 6, 3, -3. / 2, 1. / 3}, {}},
-    };
+    // Most accurate first. The lopsided rules serve next to a lower boundary, and in mirror image next to an
+    // upper one.
+    static constexpr detail::Rule rules[] = {{3, 3}, {2, 3}, {2, 2}, {1, 3}, {0, 3}};
 
     bool even(std::size_t from, std::size_t to, double ratio) const {
         for (std::size_t i = from + 1; i < to; ++i) {
@@ -145,7 +141,7 @@ class Axis {
     void set_stencils(std::size_t i) {
         const std::size_t last = size() - 1, room = std::min(i, last - i);
         const bool mirrored = i > last - i;
-        for (const Rule& rule : rules) {
+        for (const detail::Rule& rule : rules) {
             const bool lopsided = rule.below != rule.above;
             if (lopsided ? rule.below != room || !natural[mirrored] : rule.below > room) continue;
             const std::size_t from = i - (mirrored ? rule.above : rule.below),
@@ -164,7 +160,8 @@ class Axis {
             const double inverse = 1 / slope;
             for (std::size_t k = 0; k < band; ++k) {
                 first[i][k] = one[k] * inverse;
-                second[i][k] = 0.5 * (two[k] - bend * first[i][k]) * inverse * inverse;
+                second[i][k] =
+                    rule.below == 0 ? 0.0 : 0.5 * (two[k] - bend * first[i][k]) * inverse * inverse;
             }
             return;
         }

@@ -37,9 +37,10 @@ class FiniteDifferenceEngine final : public Engine {
     }
 
     /// A band's error does not fall with the price, so a far strike's vol needs a grid for its own expiry.
-    bool implied_vols(const Run& run, VolKind kind, double* vol, double* error) const override {
+    bool implied_vols(const Run& run, VolKind kind, double* vol, double* error,
+                      double* price_error) const override {
         if (solve_band({run.expiry, payoffs::call}) == nullptr) return false;
-        vols_from_prices(*this, run, kind, vol, error, nullptr);
+        vols_from_prices(*this, run, kind, vol, error, price_error);
         redo(run, vol, error, vol_tolerance_ratio * std::min(traits().tolerance, Settings{}.tolerance),
              [&](const Run& part, double* value, double* off) {
                  const auto alone = [&](const Run& side, double* price, double* miss) {

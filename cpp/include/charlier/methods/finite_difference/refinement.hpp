@@ -1,4 +1,4 @@
-// Ever finer grids for one expiry or one band of them, and what their differences say about the error.
+// Ever finer grids for one expiry or one band of them: which to solve next, and when to stop.
 #pragma once
 
 #include <algorithm>
@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "charlier/methods/finite_difference/goal.hpp"
+#include "charlier/methods/finite_difference/gap.hpp"
 #include "charlier/methods/finite_difference/history.hpp"
 #include "charlier/methods/finite_difference/layout.hpp"
 #include "charlier/methods/finite_difference/solution.hpp"
@@ -74,7 +74,7 @@ class Refinement {
         const double slope = goal_.shape == Shape::vanilla
                                  ? 0.0
                                  : std::abs(split.density * (goal_.shape == Shape::asset ? strike : 1.0));
-        return std::max(total_error(strike), end_error(split)) + slip * slope + noise();
+        return std::max(total_error(strike), end_error(split, goal_.shape)) + slip * slope + noise();
     }
 
     /// The error of the mean of an underlying that is not traded. The shape must be `vanilla`.
@@ -109,45 +109,10 @@ class Refinement {
     static constexpr double first_plane_steps = 3.0;
     // An error, or an end's effect, below this share of another does not matter beside it.
     static constexpr double minor_share = 0.1;
-    // Changes that shrink by less than this from grid to grid are not converging.
-    static constexpr double slowest_rate = 0.7;
     // What was measured on a coarser grid may have been partly hidden by it.
     static constexpr double ageing = 1.1;
     // The index of time among the directions, after the axes.
     static constexpr std::size_t time = 2;
-    // As a strike: the worst of those that the goal covers.
-    static constexpr double everywhere = math::not_a_number;
-
-    /// The size of the difference between two laws, by strike. It is the largest within a neighbourhood,
-    /// since a difference passes through zero where the error does not.
-    struct Gap {
-        std::vector<double> strikes, sizes;
-        double worst = math::infinity, mean = 0.0;
-
-        double at(double strike) const {
-            if (std::isnan(strike) || strikes.empty()) return worst;
-            const auto place = std::lower_bound(strikes.begin(), strikes.end() - 1, strike);
-            return sizes[static_cast<std::size_t>(place - strikes.begin())];
-        }
-
-        /// Becomes `other` or, if `both`, the larger of the two at each strike.
-        void take(Gap other, bool both) {
-            for (std::size_t i = 0; both && i < sizes.size(); ++i)
-                other.sizes[i] = std::max(other.sizes[i], sizes[i]);
-            if (both) other.worst = std::max(other.worst, worst), other.mean = std::max(other.mean, mean);
-            *this = std::move(other);
-        }
-    };
-
-    struct Reading {
-        double value, end_error;
-    };
-
-    struct Direction {
-        Gap gap;
-        /// The error is this multiple of the gap.
-        double factor = 1.0;
-    };
 
     double budget() const { return goal_.effort * budgets[factors_ - 1]; }
 
@@ -197,10 +162,10 @@ class Refinement {
             fineness_[way] *= cell_ratio;
         }
         steps_ = std::ceil(steps_ * more_steps);
-        const std::vector<double> strikes = probes();
+        const std::size_t coarse_columns = grid_.axes[0].size();
         const std::array coarse{std::move(fine_), std::move(early_)};
         solve(model);
-        compare(way, strikes, coarse, model);
+        compare(way, coarse, coarse_columns, model);
         return true;
     }
 
@@ -270,7 +235,7 @@ class Refinement {
         };
         const double width = states[quantile(0.75)] - states[std::max<std::ptrdiff_t>(quantile(0.25) - 1, 0)];
         const double hidden = hidden_between(model.setup(), expiry, axis, states, crossing);
-        const double typical = std::abs(value(fine_.law.split(fine_.mean), fine_.mean));
+        const double typical = std::abs(side_value(fine_.law.split(fine_.mean), goal_.shape, 0, fine_.mean));
         return hidden == 0.0 ? 0.0 : typical * hidden / width;
     }
 
@@ -315,11 +280,6 @@ class Refinement {
         return hidden_[way] + bottom * goal_.unit() + top * (way == 0 ? exposure(strike) : goal_.unit());
     }
 
-    double end_error(const Split& split) const {
-        if (goal_.shape == Shape::density) return split.end_error_in_density;
-        return goal_.shape == Shape::digital ? split.end_error : split.end_error_in_mean;
-    }
-
     /// Twice the most that a unit of probability at the top of the first axis can add to an error at this
     /// strike. A martingale keeps its mean when it is stopped there, so only what it would have paid below
     /// the strike is lost.
@@ -358,94 +318,27 @@ class Refinement {
         spacing.centre += shift;
     }
 
-    /// A strike in each cell of the first axis, along the diagonal if the underlying depends on both.
-    std::vector<double> probes() const {
-        const std::size_t columns = grid_.axes[0].size(), lines = fine_.levels.size() / columns;
-        std::vector<double> strikes;
-        strikes.reserve(columns);
-        for (std::size_t i = 0; i + 1 < columns; ++i) {
-            const double* cell = &fine_.levels[i * lines / columns * columns + i];
-            constexpr double place = 0.3;  // not the middle or an end, where an error may vanish by symmetry
-            const double strike = (1 - place) * cell[0] + place * cell[1];
-            if (std::isfinite(strike)) strikes.push_back(strike);
-        }
-        std::sort(strikes.begin(), strikes.end());
-        return strikes;
-    }
-
-    double value(const Split& split, double strike) const {
-        return side_value(split, goal_.shape, strike > fine_.mean, strike);
-    }
-
-    /// `values` are the finest grid's. Their errors near an end count only against the first axis.
-    Gap gap(const std::vector<double>& strikes, const std::vector<Reading>& values, double own_mean,
-            const Distribution& other, bool with_end_error) const {
-        const auto size = [](double difference) {
-            return std::isnan(difference) ? math::infinity : std::abs(difference);
-        };
-        const double mean = size(own_mean - other.mean());
-        // Parity carries an error of the mean into the value in the money.
-        const bool parity = !traded_ && (goal_.shape == Shape::vanilla || goal_.shape == Shape::asset);
-        const double everywhere_off = parity || std::isinf(mean) ? mean : 0.0;
-        Gap result{strikes, std::vector<double>(strikes.size()), everywhere_off, mean};
-        const auto reach = static_cast<std::size_t>(2 * fineness_[0]) + 1;  // About a standard deviation.
-        for (std::size_t k = 0; k < strikes.size(); ++k) {
-            const double difference =
-                std::max(size(values[k].value - value(other.split(strikes[k]), strikes[k])),
-                         with_end_error ? values[k].end_error : 0.0) +
-                everywhere_off;
-            for (std::size_t i = k - std::min(k, reach); i < std::min(strikes.size(), k + reach + 1); ++i) {
-                result.sizes[i] = std::max(result.sizes[i], difference);
-            }
-        }
-        for (std::size_t k = 0; k < strikes.size(); ++k) {
-            // A strike takes the size at the next probe up.
-            if (covers(strikes[k]) || (k > 0 && covers(strikes[k - 1])))
-                result.worst = std::max(result.worst, result.sizes[k]);
-        }
-        return result;
-    }
-
-    void compare(std::size_t way, const std::vector<double>& strikes, const std::array<Solution, 2>& coarse,
+    void compare(std::size_t way, const std::array<Solution, 2>& coarse, std::size_t coarse_columns,
                  const Diffusion& model) {
         const std::size_t columns = grid_.axes[0].size();
+        const auto deviation = static_cast<std::size_t>(2 * fineness_[0]) + 1;  // in cells, roughly
+        const Gauge gauge(goal_, traded_, coarse[0].levels, coarse_columns, fine_.mean, deviation);
         Gap change;
         // A band is judged at both of its ends.
         for (std::size_t end = 0; end < (band_ ? 2 : 1); ++end) {
             const Solution& own = end == 0 ? fine_ : early_;
-            std::vector<Reading> values;
-            values.reserve(strikes.size());
-            for (const double strike : strikes) {
-                const Split split = own.law.split(strike);
-                values.push_back({value(split, strike), end_error(split)});
-            }
-            time_gap_.take(gap(strikes, values, own.mean, own.law_of(own.masses.rough, columns), false),
+            const Gauge::Reading reading = gauge.read(own.law);
+            time_gap_.take(gauge.between(reading, gauge.read(own.law_of(own.masses.rough, columns))),
                            end > 0);
-            change.take(gap(strikes, values, own.mean, coarse[end].law, way == 0), end > 0);
+            // Errors near an end count only against the first axis.
+            change.take(gauge.between(reading, gauge.read(coarse[end].law), way == 0), end > 0);
         }
         if (band_ && way == 0)
-            between_times_ = gap(strikes, std::vector<Reading>(strikes.size()), 0.0,
-                                 fine_.law_of(history_.last_term(), columns), false);
+            between_times_ =
+                gauge.between(gauge.nothing(), gauge.read(fine_.law_of(history_.last_term(), columns)));
         for (Direction& direction : directions_) direction.factor *= ageing;
-        Direction& direction = directions_[way];
-        const double before = direction.gap.worst;
-        direction.gap = std::move(change);
-        // If the changes go on shrinking at this rate, rate / (1 - rate) of the last is still to come; twice
-        // that is allowed for, and never less than `least_factor`. The scheme's order gives a rate near 0.1.
-        // One below `lucky_rate` is cancellation, and is charged back up to a limit. A first change has no
-        // rate.
-        constexpr double least_factor = 0.7, lucky_rate = 0.03, max_luck = 5.0;
-        const double rate = std::min(direction.gap.worst / before, slowest_rate);
-        direction.factor =
-            rate > 0 ? std::max({least_factor, 2 * rate / (1 - rate), std::min(lucky_rate / rate, max_luck)})
-                     : 1.0;
-        // The error from a kink swings with where in its cell the kink falls, so one change may be a small
-        // part of it.
-        constexpr double kink_factor = 3.0;
-        // So may a first change, where a coefficient has a shape that the first grid barely resolves.
-        const bool shaped = model.in_time.pieces() > 1 || model.setup().spec().common.flag("featured");
-        if ((!model.smooth && way != time) || (shaped && !(rate > 0)))
-            direction.factor = std::max(direction.factor, kink_factor);
+        directions_[way].record(std::move(change), !model.smooth && way != time,
+                                model.in_time.pieces() > 1 || model.setup().spec().common.flag("featured"));
     }
 
     Goal goal_;

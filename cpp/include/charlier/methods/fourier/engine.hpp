@@ -26,9 +26,9 @@ class FourierEngine final : public Engine {
         : Engine(setup, {.method = MethodId::fourier,
                          .tolerance = checked_tolerance(settings.tolerance),
                          .costly_expiries = true,
-                         .estimates_greeks = is_reduced(setup)}),
+                         .estimates_greeks = setup.spec().transform_on_a_grid()}),
           recipe_(setup.spec().recipe(MethodId::fourier)) {
-        if (is_reduced(setup)) reduced_.emplace(this->setup(), recipe_);
+        if (setup.spec().transform_on_a_grid()) reduced_.emplace(this->setup(), recipe_);
     }
 
     void borrow_from(const Engine& other) override {
@@ -68,10 +68,6 @@ class FourierEngine final : public Engine {
     }
 
   private:
-    static bool is_reduced(const Setup& setup) {
-        return !setup.spec().recipe(MethodId::fourier).table("reduced").empty();
-    }
-
     void find_greeks(const Run& run, const GreekOutputs& out, bool coarser) const {
         const std::size_t n = run.size(), parameters = setup().parameters().size();
         const bool market = out.delta != nullptr || out.gamma != nullptr || out.theta != nullptr ||

@@ -73,7 +73,7 @@ class HaganEngine final : public Engine {
     }
 
     /// A shifted model's formula gives vols of the shifted forward, so its Black vols come from its prices.
-    bool implied_vols(const Run& run, VolKind kind, double* vol, double* error) const override {
+    bool implied_vols(const Run& run, VolKind kind, double* vol, double* error, double*) const override {
         if (kind == VolKind::normal ? !normal_ : floor_ != 0.0) return false;
         const Inputs<double> in = setup().inputs(run.expiry);
         const double forward = in.forward(setup().spec().growth);
