@@ -175,3 +175,39 @@ def test_bachelier_and_normal_vols():
     assert pricer.implied_normal_vol(strikes, 4.0) == pytest.approx(0.008, rel=1e-9)
     still = ch.Pricer(ch.NormalSABR(alpha=0.008, nu=0, rho=0), spot=-0.004, rate=0.02)
     assert still.implied_normal_vol(strikes, 4.0) == pytest.approx(0.008, rel=1e-5)
+
+
+@pytest.mark.parametrize(("rho", "nu", "expiry"), [(-1, 1.9, 1.1), (1, 1.0, 0.25), (-1, 0.4, 2.0)])
+def test_normal_sabr_with_one_noise_is_a_shifted_lognormal(rho, nu, expiry):
+    """The forward moves by rho / nu times the change in its volatility."""
+    model, strikes = ch.NormalSABR(alpha=20, nu=nu, rho=rho), np.linspace(70, 130, 25)
+    result = fourier(model, 1e-6, spot=100).evaluate(strikes, expiry)
+    level = 20 / nu + rho * (strikes - 100)
+    lognormal = ch.Pricer(ch.BlackScholes(sigma=nu), spot=20 / nu)
+    truth = lognormal.price(np.maximum(level, 0), expiry, "call" if rho > 0 else "put")
+    assert_covered(result, truth + np.maximum(-rho * level, 0) * (rho > 0), 1e-10)
+
+
+@pytest.mark.parametrize(("beta", "nu", "expiry"), [(1, 1.9, 1.15), (0.55, 1.3, 0.3), (0.1, 0.5, 10)])
+def test_sabr_with_one_noise_ends_at_its_edge(beta, nu, expiry):
+    """At rho = -1 the price rises only as its volatility falls, so it cannot pass a level."""
+    edge = np.exp(0.22 / nu) if beta == 1 else (1 + (1 - beta) * 0.22 / nu) ** (1 / (1 - beta))
+    pricer = ch.Pricer(ch.SABR(alpha=0.22, beta=beta, nu=nu, rho=-1), spot=1)
+    result = pricer.evaluate(edge * np.array([1, 1.002, 1.05, 1.5]), expiry)
+    assert np.all(result.method == "fourier")
+    assert_covered(result, 0.0, 0.0)
+    assert pricer.price(0.5 * (1 + edge), expiry) > 1e-3
+
+
+def test_greeks_with_one_noise_are_the_slopes_of_prices():
+    def price(spot=1.0, nu=1.2):
+        return fourier(ch.SABR(alpha=0.3, beta=0.6, nu=nu, rho=-1), spot=spot).price([0.8, 1.0, 1.2], 1.0)
+
+    pricer = fourier(ch.SABR(alpha=0.3, beta=0.6, nu=1.2, rho=-1), 1e-7, spot=1.0)
+    greeks, step = pricer.greeks([0.8, 1.0, 1.2], 1.0), 2e-3
+    up, down = price(spot=1 + step), price(spot=1 - step)
+    np.testing.assert_allclose(greeks.delta, (up - down) / (2 * step), atol=1e-4)
+    np.testing.assert_allclose(greeks.gamma, (up - 2 * price() + down) / step**2, rtol=3e-3)
+    by_nu = (price(nu=1.2 + step) - price(nu=1.2 - step)) / (2 * step)
+    np.testing.assert_allclose(greeks.parameters["nu"], by_nu, atol=1e-5)
+    np.testing.assert_allclose(pricer.price([0.8, 1.0, 1.2], 1.0, spot=1 + step), up, atol=1e-7)

@@ -277,7 +277,9 @@ class Contour {
         const double rest = coefficient_size(series),
                      allowed =
                          panel_share * tolerance_ * (integrals_[j].mass + mass) +
-                         (j == 0 && transform_->on_a_grid ? grid_share * transform_->effort.allowed : 0.0);
+                         (j == 0 && transform_->on_a_grid
+                              ? grid_share * std::max(transform_->effort.allowed, transform_->effort.error)
+                              : 0.0);
         const bool rounded = rest <= rounding_floor * noise, smooth = rounded || rest <= smooth_share * mass;
         const bool levelled = smooth && 4.0 * rest > coefficient_size(series, block_size - 8);
         return {mass,

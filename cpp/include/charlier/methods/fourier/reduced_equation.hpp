@@ -182,6 +182,14 @@ class ReducedEquation {
         static constexpr double energies[] = {0, 0.5, 2, 5, 12, 28, 70, 250};  // E T
         constexpr double max_coefficient = 1e100, least_variance = 1e-24;
         const Coefficients at = along(side);
+        // The variance that the price does not share with y. It is taken stop by stop: from means over a
+        // stretch it would not vanish with one noise.
+        const auto unshared = [&](std::size_t k) {
+            const double shared = at(Coefficients::covariance, k);
+            return std::max(at(Coefficients::price_variance, k) -
+                                shared * shared / (at(Coefficients::variance, k) + least_variance),
+                            0.0);
+        };
         double actions[std::size(energies)], reached = 0.0;
         for (std::size_t e = 0; e < std::size(energies); ++e) actions[e] = -energies[e];
         for (std::size_t k = 1; k < stops; ++k) {
@@ -193,7 +201,7 @@ class ReducedEquation {
                          c = mean(Coefficients::covariance), square = mean(Coefficients::price_variance);
             const double b = (side == 0 ? -1.0 : 1.0) * (mean(Coefficients::drift) + shift * c);
             const double fading =
-                damping * square + 0.5 * frequency * frequency * std::max(square - c * c / a, 0.0);
+                damping * square + 0.25 * frequency * frequency * longest_ * (unshared(k - 1) + unshared(k));
             if (!(length > 0.0 && a + std::abs(b) + square < max_coefficient)) return distances_[side][k - 1];
             for (std::size_t e = 0; e < std::size(energies); e += lane_width) {
                 const Lane twice = 2.0 * (math::load(energies + e) + fading),

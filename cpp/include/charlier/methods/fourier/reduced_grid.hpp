@@ -46,9 +46,11 @@ class ReducedGrid {
     /// Near today, `fineness` cells span the equation's scale. Today is a node, unless the ends are to be
     /// `exact`.
     ReducedGrid(const ReducedEquation& equation, ReducedEquation::Ends ends, double fineness, bool exact) {
-        // Today needs a whole stencil, clear of the ends' rougher ones. No time could pay for more nodes than
-        // the last.
-        constexpr double least_side = 6.0, most_nodes = 600.0;
+        // Today needs a whole stencil, clear of the ends' rougher ones.
+        constexpr double least_side = 6.0;
+        // Time limits the nodes, but a finer grid must still have more of them, or two would agree for no
+        // reason.
+        const double most_nodes = 140.0 * std::sqrt(fineness);
         // Cells stay even over this many scales, and then grow.
         constexpr double even_scales = 1.5;
         const double width = even_scales * std::max(equation.scale(), equation.body());

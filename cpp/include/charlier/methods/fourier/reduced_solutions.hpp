@@ -3,9 +3,11 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <memory>
+#include <numeric>
 #include <optional>
 #include <utility>
 
@@ -41,6 +43,12 @@ struct ReducedSolution {
     /// The g of the series, the time from which it runs, and the rate that was taken out.
     double step, start;
     Block rate;
+    /// If a phase was taken out: the frequencies, and G at the nodes about today.
+    struct Turned {
+        std::array<double, block_size> frequencies;
+        Stencil angles;
+    };
+    std::optional<Turned> turned = {};
 
     /// From nodes to one state, `offset` from the grid's own today.
     CHARLIER_OUTLINE ReducedSolution at(double offset, bool differentiated) const {
@@ -52,8 +60,8 @@ struct ReducedSolution {
             weights[1][n] *= place.first;
         }
         // The fields' own derivatives in the state are not needed, so each has only its first plane set.
-        ReducedSolution result{Terms(terms.fields(), differentiated ? 3 : 1, terms.count()), spacing, step,
-                               start, rate};
+        ReducedSolution result{
+            Terms(terms.fields(), differentiated ? 3 : 1, terms.count()), spacing, step, start, rate, turned};
         for (std::size_t field = 0; field < terms.fields(); ++field) {
             for (std::size_t plane = 0; plane < (field == 0 ? result.terms.planes() : 1); ++plane) {
                 const Block* const from = terms.row(field, 0);
@@ -68,7 +76,34 @@ struct ReducedSolution {
                 }
             }
         }
+        if (turned) result.restore_phase(weights);
         return result;
+    }
+
+  private:
+    /// Multiplies by exp(-iuG), given the `weights` of G and its derivatives at the state.
+    [[gnu::cold]] void restore_phase(const std::array<Stencil, 3>& weights) {
+        double angle[3];
+        for (std::size_t d = 0; d < 3; ++d)
+            angle[d] = std::inner_product(weights[d].begin(), weights[d].end(), turned->angles.begin(), 0.0);
+        for (std::size_t i = 0; i < block_size; i += lane_width) {
+            const Lane u = math::load(&turned->frequencies[i]), turning = angle[1] * u;
+            const Complex factor = turn(-angle[0] * u);
+            for (std::size_t k = 0; k < terms.count(); ++k) {
+                const auto term = [&](std::size_t field, std::size_t plane) -> Block& {
+                    return terms.row(field, plane)[k];
+                };
+                const Complex value = 1.0 + term(0, 0)[i];
+                term(0, 0).set(i, -1.0 + factor * value);
+                for (std::size_t field = 1; field < terms.fields(); ++field)
+                    term(field, 0).set(i, factor * term(field, 0)[i]);
+                if (terms.planes() == 1) continue;
+                const Complex slope = term(0, 1)[i];
+                term(0, 1).set(i, factor * (slope - turning * times_i(value)));
+                term(0, 2).set(i, factor * (term(0, 2)[i] - 2.0 * turning * times_i(slope) -
+                                            Complex{turning * turning, angle[2] * u} * value));
+            }
+        }
     }
 };
 
@@ -146,8 +181,16 @@ class Stretch {
         const double least = std::ranges::min(nodes.along(Coefficients::intensity));
         at.rate.fill([&](std::size_t i) { return least * at.jumps[i]; });
         const double step = ExponentialSeries::step(longest_, terms);
-        return {ReducedSolver(*equation_, nodes, terms, step, request.inputs, false).solve(at), nodes.spacing,
-                step, 0.0, at.rate};
+        std::optional<ReducedPhase> phase;
+        if (ReducedPhase::is_wanted(*equation_, request.highest)) phase.emplace(*equation_, nodes);
+        ReducedSolution result{
+            ReducedSolver(*equation_, nodes, terms, step, request.inputs, false, phase ? &*phase : nullptr)
+                .solve(at),
+            nodes.spacing, step, 0.0, at.rate};
+        if (!phase) return result;
+        result.turned.emplace(ReducedSolution::Turned{std::to_array(points.im), {}});
+        std::copy_n(&phase->angle[nodes.spacing.first_near()], stencil_size, result.turned->angles.begin());
+        return result;
     }
 
     /// Far from the poles the solution grows, which the series cannot follow. So the fastest growth on the

@@ -10,7 +10,7 @@
 #include <span>
 #include <vector>
 
-#include "charlier/methods/fourier/reduced_grid.hpp"
+#include "charlier/methods/fourier/reduced_phase.hpp"
 #include "charlier/methods/interrupt.hpp"
 #include "charlier/numerics/complex.hpp"
 #include "charlier/numerics/exponential_series.hpp"
@@ -63,10 +63,12 @@ struct Lead {
 class ReducedSolver {
   public:
     /// Differentiates in the first `inputs` of those that the equation reads. With `kills`, paths are dropped
-    /// at an end where the price is more volatile than today.
+    /// at an end where the price is more volatile than today. With a `phase`, the solution is that of
+    /// reduced_phase.hpp.
     ReducedSolver(const ReducedEquation& equation, const ReducedGrid& grid, std::size_t terms, double step,
-                  std::size_t inputs, bool kills)
+                  std::size_t inputs, bool kills, const ReducedPhase* phase = nullptr)
         : grid_(grid),
+          phase_(phase),
           size_(grid.size()),
           pitch_(size_ + 2 * radius),
           terms_(terms),
@@ -87,6 +89,8 @@ class ReducedSolver {
             factorise(at, lane);
             std::fill(vectors_.begin() + static_cast<std::ptrdiff_t>(first_field * pitch_), vectors_.end(),
                       Complex{});
+            for (std::size_t i = 0; phase_ != nullptr && i < size_; ++i)
+                restart(i, phase_->start(i, at.p[lane].im));
             for (std::size_t n = 0; n < lead.steps; ++n) take_step(lead, lane);
             for (std::size_t k = 0; k < terms_; ++k) {
                 for (std::size_t field = 0; field < fields_; ++field) {
@@ -94,7 +98,7 @@ class ReducedSolver {
                         vector(first_field + 2 * field + k % 2) + grid_.spacing.first_near();
                     for (std::size_t n = 0; n < stencil_size; ++n) result.row(field, n)[k].set(lane, near[n]);
                     if (k + 1 == terms_) continue;
-                    if (field == 1) differentiate();
+                    if (field == 1) differentiate(at.p[lane].im);
                     if (field > 0) force(at, lane, field);
                     advance(field, k);
                 }
@@ -125,9 +129,17 @@ class ReducedSolver {
             const ReducedGrid::Node& node = grid_.nodes[i];
             Complex growth = step_ * fma(coefficients(Coefficients::price_variance, i), diffusion,
                                          fma(coefficients(Coefficients::intensity, i), jumps, -rate));
+            Complex pull = -step_ * coefficients(Coefficients::covariance, i) * p;
+            if (phase_ != nullptr) {
+                // Each derivative becomes itself less iuG'.
+                const double variance = step_ * coefficients(Coefficients::variance, i);
+                const Lane turning = phase_->slope[i] * p.im;
+                growth = growth + turning * times_i(-step_ * coefficients(Coefficients::drift, i) + pull) -
+                         0.5 * variance * Complex{turning * turning, phase_->bend[i] * p.im};
+                pull.im += variance * turning;
+            }
             if ((i == 0 && kills_[0]) || (i + 1 == size_ && kills_[1])) growth = constant(-killing);
             vector(potential)[i] = growth;
-            const Complex pull = -step_ * coefficients(Coefficients::covariance, i) * p;
             Complex entry[stencil_size];
             CHARLIER_UNROLL
             for (std::size_t k = 0; k < stencil_size; ++k)
@@ -160,8 +172,12 @@ class ReducedSolver {
             for (std::size_t i = 0; i < size_; ++i) sum[i] = fma(weights[k], term[i], sum[i]);
             if (k + 1 < terms_) advance(0, k);
         }
-        for (std::size_t i = 0; i < size_; ++i)
-            vector(first_field + 1)[i] = -(vector(first_field)[i] = -1.0 + lead.lift[lane] * sum[i]);
+        for (std::size_t i = 0; i < size_; ++i) restart(i, lead.lift[lane] * sum[i]);
+    }
+
+    /// Makes this the value at a node from which the series starts.
+    void restart(std::size_t node, Complex value) {
+        vector(first_field + 1)[node] = -(vector(first_field)[node] = -1.0 + value);
     }
 
     /// Chebyshev's recurrence, from term k of a field to the next, which replaces the one before.
@@ -193,7 +209,7 @@ class ReducedSolver {
         }
     }
 
-    CHARLIER_OUTLINE void differentiate() {
+    CHARLIER_OUTLINE void differentiate(Lane frequency) {
         const Complex* const values = vector(solved) - radius;
         for (std::size_t i = 0; i < size_; ++i) {
             Complex first, second;
@@ -201,6 +217,13 @@ class ReducedSolver {
             for (std::size_t k = 0; k < stencil_size; ++k)
                 first = fma(grid_.nodes[i].first[k], values[i + k], first),
                 second = fma(grid_.nodes[i].second[k], values[i + k], second);
+            if (phase_ != nullptr) {
+                const Complex value = 1.0 + values[i + radius];
+                const Lane turning = phase_->slope[i] * frequency;
+                second = second - turning * times_i(first) -
+                         0.5 * (Complex{turning * turning, phase_->bend[i] * frequency} * value);
+                first = first - turning * times_i(value);
+            }
             vector(slope)[i] = first, vector(bend)[i] = second;
         }
     }
@@ -228,6 +251,7 @@ class ReducedSolver {
     }
 
     const ReducedGrid& grid_;
+    const ReducedPhase* phase_;
     std::size_t size_, pitch_, terms_;
     double step_;
     std::vector<double> slopes_;

@@ -69,10 +69,7 @@ class ReducedTransform final : public MarketTransform {
         values.fill(
             [&](std::size_t i) { return select(size(values[i]) < least, constant(least), values[i]); });
         cumulant.fill([&](std::size_t i) { return log(values[i]); });
-        for (std::size_t i = 1; i < block_size; ++i) {
-            constexpr double turn = 2 * std::numbers::pi;
-            cumulant.im[i] -= turn * std::rint((cumulant.im[i] - cumulant.im[i - 1]) / turn);
-        }
+        unwind(points, found.solution->turned.has_value(), cumulant);
         const double origin = logarithmic_ ? 0.0 : inputs_.spot();
         cumulant.fill([&](std::size_t i) {
             return cumulant[i] + inputs_.expiry * found.solution->rate[i] + origin * points[i];
@@ -125,6 +122,19 @@ class ReducedTransform final : public MarketTransform {
         Block values;
         alignas(Lane) double remainder[block_size];
     };
+
+    /// Makes the phase continuous. If it `keeps_turning`, it may turn many times between two points, at about
+    /// the rate that it had before them.
+    void unwind(const Block& points, bool keeps_turning, Block& cumulant) {
+        constexpr double turn = 2 * std::numbers::pi;
+        double rate = keeps_turning ? turning_rate_ : 0.0;
+        for (std::size_t i = 1; i < block_size; ++i) {
+            const double step = points.im[i] - points.im[i - 1];
+            cumulant.im[i] -= turn * std::rint((cumulant.im[i] - cumulant.im[i - 1] - rate * step) / turn);
+            if (keeps_turning) rate = (cumulant.im[i] - cumulant.im[0]) / (points.im[i] - points.im[0]);
+        }
+        turning_rate_ = rate;
+    }
 
     /// Lines far from the poles have their own step.
     const ExponentialSeries& series(const ReducedSolution& solution, int level, bool differentiated) {
@@ -221,7 +231,7 @@ class ReducedTransform final : public MarketTransform {
         // The rest of the line weighs about half as much as this panel does.
         const double noise = std::min(std::max(allowed, effort.error), max_noise * mass);
         effort.faded = last_value * mass <= faded_share * noise * (differentiated ? greek_fading : 1.0);
-        // With one noise for both states nothing damps the high frequencies, and levels that have stopped
+        // With one noise for both states little damps the high frequencies, and levels that have stopped
         // drawing nearer say little of the error.
         constexpr double stalled_factor = 5.0, one_noise = 0.99;
         const auto today = [&](Coefficients::Part part) { return stretch.equation().today(part); };
@@ -277,6 +287,8 @@ class ReducedTransform final : public MarketTransform {
     Band band_;
     std::shared_ptr<const Stretch> stretch_;
     bool coarser_;
+    /// Of the last block's phase, in the frequency.
+    double turning_rate_ = 0.0;
     /// The lines far from the poles, and their solutions.
     std::vector<Request> tails_;
     std::optional<Stretch> own_;
