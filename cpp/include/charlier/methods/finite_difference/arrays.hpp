@@ -67,7 +67,7 @@ inline void transpose_tile(const double* from, std::size_t length, double* to, s
 #endif
 
 /// Both sizes are whole lanes.
-inline void transpose(const double* from, double* to, std::size_t lines, std::size_t length) {
+CHARLIER_INLINE void transpose(const double* from, double* to, std::size_t lines, std::size_t length) {
     for (std::size_t j = 0; j < lines; j += lane_width) {
         for (std::size_t i = 0; i < length; i += lane_width) {
             transpose_tile(from + j * length + i, length, to + i * lines + j, lines);

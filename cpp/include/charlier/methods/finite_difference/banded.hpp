@@ -1,4 +1,4 @@
-// One implicit step along an axis, for as many grid lines at once as a vector has lanes.
+// One implicit step along an axis, for one grid line or as many as a vector has lanes.
 #pragma once
 
 #include <cstddef>
@@ -9,25 +9,26 @@
 namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
 
 /// The factors L D U of 1 - step * A, where A = drift d/dx + variance / 2 d2/dx2 is the generator.
+template <math::Real T = Lane>
 class ImplicitStep {
   public:
     /// The coefficients of node i are the lanes at i * stride.
-    void factorise(const Axis& axis, Lane step, const double* drift, const double* variance,
+    void factorise(const Axis& axis, T step, const double* drift, const double* variance,
                    std::size_t stride) {
         size_ = axis.size();
         rows_.resize(size_ + 2 * radius);
         Row* row = rows_.data() + radius;
-        Lane sums[radius]{};
+        T sums[radius]{};
         for (std::size_t i = 0; i < size_; ++i, ++row) {
-            const Lane b = -step * math::load(drift + i * stride),
-                       a = -step * math::load(variance + i * stride);
-            Lane entry[band];
+            const T b = -step * math::load<T>(drift + i * stride),
+                    a = -step * math::load<T>(variance + i * stride);
+            T entry[band];
             CHARLIER_UNROLL
             for (std::size_t k = 0; k < band; ++k)
                 entry[k] = math::fma(a, axis.second[i][k], b * axis.first[i][k]);
             // Each row of the matrix sums to one. Taking the pivot from what is left of that sum, and not by
             // subtraction, conserves probability however stiff the row (Grassmann, Taksar and Heyman).
-            Lane sum = math::broadcast(1.0);
+            T sum = math::broadcast<T>(1.0);
             CHARLIER_UNROLL
             for (std::size_t k = 0; k < radius; ++k) {
                 const Row& pivot = *(row - radius + k);
@@ -39,7 +40,7 @@ class ImplicitStep {
                 sum = math::fma(-row->at[k], sums[k], sum);
             }
             sums[0] = sums[1], sums[1] = sums[2], sums[2] = sum;
-            const Lane inverse = 1.0 / (sum - (entry[4] + (entry[5] + entry[6])));
+            const T inverse = 1.0 / (sum - (entry[4] + (entry[5] + entry[6])));
             row->at[radius] = inverse;
             CHARLIER_UNROLL
             for (std::size_t k = radius + 1; k < band; ++k) row->at[k] = entry[k] * inverse;
@@ -49,17 +50,17 @@ class ImplicitStep {
     /// Solves the transposed system, which moves probability forward in time. `to` may be `from`.
     void advance(const double* from, double* to, std::size_t stride) const {
         const Row* row = rows_.data() + radius;
-        Lane near{}, middle{}, far{};
+        T near{}, middle{}, far{};
         for (std::size_t i = 0; i < size_; ++i, ++row) {
-            Lane value = math::fma(-row[-3].at[6], far, math::load(from + i * stride) + least_probability);
+            T value = math::fma(-row[-3].at[6], far, math::load<T>(from + i * stride) + least_probability);
             value = math::fma(-row[-1].at[4], near, math::fma(-row[-2].at[5], middle, value));
             math::store(to + i * stride, value * row->at[3]);
             far = middle, middle = near, near = value;
         }
-        near = middle = far = Lane{};
+        near = middle = far = T{};
         for (std::size_t i = size_; i-- > 0;) {
             --row;
-            Lane value = math::fma(-row[3].at[0], far, math::load(to + i * stride));
+            T value = math::fma(-row[3].at[0], far, math::load<T>(to + i * stride));
             value = math::fma(-row[1].at[2], near, math::fma(-row[2].at[1], middle, value));
             math::store(to + i * stride, value);
             far = middle, middle = near, near = value;
@@ -73,7 +74,7 @@ class ImplicitStep {
 
     /// A row of L, the inverse of D, and a row of U. Rows of zeros pad both ends.
     struct Row {
-        Lane at[band];
+        T at[band];
     };
 
     std::size_t size_ = 0;

@@ -30,8 +30,9 @@ class FiniteDifferenceEngine final : public Engine {
         if (banded == nullptr) return evaluate_alone(run, price, error);
         const Solution solution = solution_at(*banded, run.expiry);
         const Reader read = reader(solution, run.payoff, setup(), run.expiry);
-        for (std::size_t i = 0; i < run.size(); ++i)
-            read_strike(*banded, solution, read, run.strikes[i], price[i], error[i]);
+        solution.law.split(run.strikes, [&](std::size_t i, const Split& split) {
+            read_strike(*banded, split, read, run.strikes[i], price[i], error[i]);
+        });
         redo(run, price, error, allowed_error(run.payoff),
              [&](const Run& part, double* value, double* off) { evaluate_alone(part, value, off); });
     }
@@ -54,7 +55,7 @@ class FiniteDifferenceEngine final : public Engine {
     Estimate forward(double expiry) const override {
         if (setup().spec().traded()) return Engine::forward(expiry);
         if (const auto banded = solve_band({expiry, payoffs::call}))
-            return {solution_at(*banded, expiry).mean, banded->mean_error()};
+            return {banded->mean_at(expiry), banded->mean_error()};
         const auto solved = solve({expiry, payoffs::call}, 0);
         return {solved->solution().mean, solved->mean_error()};
     }
@@ -210,9 +211,8 @@ class FiniteDifferenceEngine final : public Engine {
                 on_martingale_grid_ ? 0.0 : forward - solution.mean};
     }
 
-    static void read_strike(const Refinement& solved, const Solution& solution, const Reader& read,
-                            double strike, double& price, double& error) {
-        const Split split = solution.law.split(strike);
+    static void read_strike(const Refinement& solved, const Split& split, const Reader& read, double strike,
+                            double& price, double& error) {
         price = read(strike, split);
         error = read.discount * solved.error(strike, split) + price_rounding * std::abs(price);
         if (std::isnan(error)) error = math::infinity;
@@ -233,11 +233,11 @@ class FiniteDifferenceEngine final : public Engine {
             if (i == run.size()) continue;
             const Refinement& solved = *(choices.solved[span] = solve(run, span));
             const Reader read = reader(solved.solution(), run.payoff, setup(), run.expiry);
-            for (; i < run.size(); ++i) {
-                if (!wanted(i)) continue;
-                read_strike(solved, solved.solution(), read, run.strikes[i], price[i], error[i]);
-                choices.span[i] = static_cast<std::uint8_t>(span);
-            }
+            solved.solution().law.split(run.strikes, [&](std::size_t n, const Split& split) {
+                if (!wanted(n)) return;
+                read_strike(solved, split, read, run.strikes[n], price[n], error[n]);
+                choices.span[n] = static_cast<std::uint8_t>(span);
+            });
         }
     }
 
@@ -253,10 +253,9 @@ class FiniteDifferenceEngine final : public Engine {
                 model, layout.frame_for(model, expiry),
                 layout.grid_for(model, expiry, coarse ? solved.coarser_grid() : solved.grid()));
             const Reader read = reader(solution, run.payoff, moved, expiry);
-            for (std::size_t i = 0; i < run.size(); ++i) {
-                if (choices.span[i] == span)
-                    price[i] = read(run.strikes[i], solution.law.split(run.strikes[i]));
-            }
+            solution.law.split(run.strikes, [&](std::size_t i, const Split& split) {
+                if (choices.span[i] == span) price[i] = read(run.strikes[i], split);
+            });
         }
     }
 

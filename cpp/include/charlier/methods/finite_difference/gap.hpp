@@ -25,8 +25,11 @@ struct Gap {
 
     double at(double strike) const {
         if (std::isnan(strike) || strikes.empty()) return worst;
-        const auto place = std::lower_bound(strikes.begin(), strikes.end() - 1, strike);
-        return sizes[static_cast<std::size_t>(place - strikes.begin())];
+        // With no branch: strikes come in any order, and a mistaken one costs more than the whole search.
+        std::size_t place = 0;
+        for (std::size_t left = strikes.size(); left > 1; left -= left / 2)
+            place += (strikes[place + left / 2 - 1] < strike) * (left / 2);
+        return sizes[place];
     }
 
     /// Becomes `other` or, if `both`, the larger of the two at each strike.
@@ -93,19 +96,26 @@ class Gauge {
         std::sort(strikes_.begin(), strikes_.end());
     }
 
-    Reading read(const Distribution& law) const {
-        Reading result = nothing();
-        result.mean = law.mean();
-        for (std::size_t k = 0; k < strikes_.size(); ++k) {
-            const Split split = law.split(strikes_[k]);
-            result.values[k] = side_value(split, goal_.shape, strikes_[k] > mean_, strikes_[k]);
-            result.end_errors[k] = end_error(split, goal_.shape);
-        }
+    /// With only one strike in `stride`, which is enough for a difference that is smooth from cell to cell.
+    Gauge thinned(std::size_t stride) const {
+        Gauge result = *this;
+        result.reach_ = reach_ / stride + 1;
+        std::size_t n = 0;
+        std::erase_if(result.strikes_, [&](double) { return n++ % stride != 0 && n != strikes_.size(); });
         return result;
     }
 
-    Reading nothing() const {
-        return {std::vector<double>(strikes_.size()), std::vector<double>(strikes_.size())};
+    /// The gap between two laws on one grid, from the law of their `difference`.
+    Gap size_of(const Distribution& difference) const { return between(nothing(), read(difference)); }
+
+    Reading read(const Distribution& law) const {
+        Reading result = nothing();
+        result.mean = law.mean();
+        law.split(strikes_, [&](std::size_t k, const Split& split) {
+            result.values[k] = side_value(split, goal_.shape, strikes_[k] > mean_, strikes_[k]);
+            result.end_errors[k] = end_error(split, goal_.shape);
+        });
+        return result;
     }
 
     /// The errors of `own` near an end count only if asked for.
@@ -119,12 +129,16 @@ class Gauge {
         const bool parity = !traded_ && (goal_.shape == Shape::vanilla || goal_.shape == Shape::asset);
         const double everywhere_off = parity || std::isinf(mean) ? mean : 0.0;
         Gap result{strikes_, std::vector<double>(count), everywhere_off, mean};
-        for (std::size_t k = 0; k < count; ++k) {
-            const double difference =
+        std::vector<double> differences(whole_lanes(count) + 2 * reach_);
+        for (std::size_t k = 0; k < count; ++k)
+            differences[reach_ + k] =
                 std::max(size(own.values[k] - other.values[k]), with_end_errors ? own.end_errors[k] : 0.0) +
                 everywhere_off;
-            for (std::size_t i = k - std::min(k, reach_); i < std::min(count, k + reach_ + 1); ++i)
-                result.sizes[i] = std::max(result.sizes[i], difference);
+        for (std::size_t k = 0; k < count; k += lane_width) {
+            Lane most{};
+            for (std::size_t n = 0; n <= 2 * reach_; ++n)
+                most = math::max(most, math::load(&differences[k + n]));
+            math::store_partial(&result.sizes[k], most, count - k);
         }
         for (std::size_t k = 0; k < count; ++k) {
             // A strike takes the size at the next probe up.
@@ -135,6 +149,10 @@ class Gauge {
     }
 
   private:
+    Reading nothing() const {
+        return {std::vector<double>(strikes_.size()), std::vector<double>(strikes_.size())};
+    }
+
     const Goal& goal_;
     bool traded_;
     double mean_;

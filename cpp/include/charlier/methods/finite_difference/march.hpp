@@ -78,7 +78,7 @@ inline void apply_boundary(const Axis& axis, std::size_t side, double& drift, do
 
 /// One factor, at a time that is the same in every lane or one in each.
 inline void factorise_line(const Diffusion& model, const Frame& frame, const Axis& axis, Lane time, Lane step,
-                           Points& points, ImplicitStep& implicit) {
+                           Points& points, ImplicitStep<>& implicit) {
     const std::size_t size = axis.size();
     for (std::size_t i = 0; i < size; ++i) {
         math::store(points.time() + i * lane_width, time);
@@ -96,40 +96,47 @@ inline void factorise_line(const Diffusion& model, const Frame& frame, const Axi
 
 /// One factor whose coefficients are steady, at the times of one band, by numerics/exponential_series.hpp.
 inline std::vector<Masses> expand_line(const Diffusion& model, const Frame& frame, const Grid& grid) {
-    // Refining the steps adds terms. The rough result has a digit less.
-    constexpr std::size_t least_terms = 28, terms_a_step = 3, digit = 4;
+    // Refining the steps adds terms, in pairs. The rough result has a digit less.
+    constexpr std::size_t least_terms = 20, terms_a_step = 2, digit = 4;
     const Axis& axis = grid.axes[0];
     const std::size_t size = axis.size(), pitch = whole_lanes(size),
                       count = std::min(least_terms + terms_a_step * grid.periods[0].steps,
                                        ExponentialSeries::max_terms);
     const double step = ExponentialSeries::step(grid.periods.back().to, count);
-    Points points(size * lane_width);
-    ImplicitStep implicit;
-    factorise_line(model, frame, axis, Lane{}, math::broadcast(step), points, implicit);
-    Array terms(count * pitch), solved(size * lane_width);
+    Points points(pitch);
+    std::fill(std::ranges::copy(axis.nodes, points.state(0)).out, points.state(0) + pitch, axis.nodes[1]);
+    frame.evaluate(model, points);
+    for (const std::size_t end : {std::size_t{0}, size - 1})
+        apply_boundary(axis, end > 0, points.drift(0)[end], points.variance(0)[end]);
+    ImplicitStep<double> implicit;
+    implicit.factorise(axis, step, points.drift(0), points.variance(0), 1);
+    Array terms(count * pitch);
     std::ranges::copy(axis.interpolation(frame.start(model, 0), grid.start[0]), terms.begin());
     for (std::size_t k = 0; k + 1 < count; ++k) {
-        const double* const now = &terms[k * pitch];
-        for (std::size_t i = 0; i < size; ++i) math::store(&solved[i * lane_width], math::broadcast(now[i]));
-        implicit.advance(solved.data(), solved.data(), lane_width);
-        for (std::size_t i = 0; i < size; ++i) {
-            const double moved = 2 * solved[i * lane_width] - now[i];
-            terms[(k + 1) * pitch + i] = k == 0 ? moved : 2 * moved - terms[(k - 1) * pitch + i];
+        double* const next = &terms[(k + 1) * pitch];
+        implicit.advance(next - pitch, next, 1);
+        for (std::size_t i = 0; i < pitch; i += lane_width) {
+            const Lane moved = 2.0 * math::load(next + i) - math::load(next - pitch + i);
+            math::store(next + i, k == 0 ? moved : 2.0 * moved - math::load(next - 2 * pitch + i));
         }
+    }
+    // Taken about today's masses, so that no probability is lost with the terms that are left out.
+    for (std::size_t at = pitch; at < terms.size(); at += pitch) {
+        for (std::size_t i = 0; i < pitch; i += lane_width)
+            math::store(&terms[at + i], math::load(&terms[at + i]) - math::load(&terms[i]));
     }
     std::vector<Masses> result(grid.outputs, Masses(size));
     for (const Period& period : std::span(grid.periods).last(grid.outputs)) {
         const ExponentialSeries weights(period.to / step, count);
         Masses& masses = result[grid.output_of(period)];
         for (std::size_t i = 0; i < size; i += lane_width) {
-            // Taken about today's masses, so that no probability is lost with the terms that are left out.
-            const Lane today = math::load(&terms[i]);
-            Lane sum = today;
-            for (std::size_t k = 1; k < count; ++k) {
-                if (k + digit == count) math::store_partial(&masses.rough[i], sum, size - i);
-                sum = math::fma(weights[k], math::load(&terms[k * pitch + i]) - today, sum);
+            Lane even = math::load(&terms[i]), odd = weights[1] * math::load(&terms[pitch + i]);
+            for (std::size_t k = 2; k < count; k += 2) {
+                if (k + digit == count) math::store_partial(&masses.rough[i], even + odd, size - i);
+                even = math::fma(weights[k], math::load(&terms[k * pitch + i]), even);
+                odd = math::fma(weights[k + 1], math::load(&terms[(k + 1) * pitch + i]), odd);
             }
-            math::store_partial(&masses.best[i], sum, size - i);
+            math::store_partial(&masses.best[i], even + odd, size - i);
         }
     }
     return result;
@@ -144,7 +151,7 @@ inline std::vector<Masses> march_line(const Diffusion& model, const Frame& frame
     std::vector<Masses> result(grid.outputs, Masses(size));
     Array mass(size * lane_width), moved(mass.size());
     Points points(mass.size());
-    ImplicitStep implicit;
+    ImplicitStep<> implicit;
     for (std::size_t done = 0; done < grid.marches; done += lane_width) {
         const std::size_t used = std::min(lane_width, grid.marches - done);
         double counts[lane_width];
@@ -359,7 +366,7 @@ class PlaneMarch {
     std::size_t columns_, rows_, pitch_, turned_pitch_;
     Points points_;
     Array mass_, half_, whole_, turned_, turned_drift_, mixed_, gradient_, flux_, spread_;
-    std::vector<ImplicitStep> along_first_, along_second_;
+    std::vector<ImplicitStep<>> along_first_, along_second_;
 };
 
 /// The masses at each of the grid's outputs.

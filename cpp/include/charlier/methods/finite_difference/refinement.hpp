@@ -60,6 +60,9 @@ class Refinement {
         return fine_.with(history_.at(expiry), grid_.axes[0].size(), growth);
     }
 
+    /// Of an underlying that is not traded, whose levels stand still.
+    double mean_at(double expiry) const { return history_.mean_at(expiry); }
+
     /// One refinement back in every direction.
     Grid coarser_grid() const {
         return layout_.grid(
@@ -175,7 +178,7 @@ class Refinement {
         fine_ = Solution(model, layout_.frame, grid_, grid_.periods.back().to, marched.back());
         if (band_) {
             early_ = Solution(model, layout_.frame, grid_, band_->from(), marched.front());
-            history_ = History(*band_, std::move(marched));
+            history_ = History(*band_, std::move(marched), fine_.levels);
         }
         failures_ += !std::isfinite(fine_.mean);
         const std::vector<double>& masses = fine_.masses.best;
@@ -323,19 +326,19 @@ class Refinement {
         const std::size_t columns = grid_.axes[0].size();
         const auto deviation = static_cast<std::size_t>(2 * fineness_[0]) + 1;  // in cells, roughly
         const Gauge gauge(goal_, traded_, coarse[0].levels, coarse_columns, fine_.mean, deviation);
+        // Errors in time are as wide as the law.
+        const Gauge sparse = gauge.thinned(std::max<std::size_t>(deviation / 2, 1));
         Gap change;
         // A band is judged at both of its ends.
         for (std::size_t end = 0; end < (band_ ? 2 : 1); ++end) {
             const Solution& own = end == 0 ? fine_ : early_;
-            const Gauge::Reading reading = gauge.read(own.law);
-            time_gap_.take(gauge.between(reading, gauge.read(own.law_of(own.masses.rough, columns))),
-                           end > 0);
+            std::vector<double> last_change = own.masses.best;
+            for (std::size_t i = 0; i < last_change.size(); ++i) last_change[i] -= own.masses.rough[i];
+            time_gap_.take(sparse.size_of(own.law_of(last_change, columns)), end > 0);
             // Errors near an end count only against the first axis.
-            change.take(gauge.between(reading, gauge.read(coarse[end].law), way == 0), end > 0);
+            change.take(gauge.between(gauge.read(own.law), gauge.read(coarse[end].law), way == 0), end > 0);
         }
-        if (band_ && way == 0)
-            between_times_ =
-                gauge.between(gauge.nothing(), gauge.read(fine_.law_of(history_.last_term(), columns)));
+        if (band_ && way == 0) between_times_ = sparse.size_of(fine_.law_of(history_.last_term(), columns));
         for (Direction& direction : directions_) direction.factor *= ageing;
         directions_[way].record(std::move(change), !model.smooth && way != time,
                                 model.in_time.pieces() > 1 || model.setup().spec().common.flag("featured"));

@@ -57,7 +57,9 @@ struct Solution {
     }
 
     Distribution law_of(const std::vector<double>& probabilities, std::size_t columns) const {
-        const std::vector<double> lines = fold(probabilities, levels.size());
+        const bool folds = probabilities.size() != levels.size();
+        const std::vector<double> folded = folds ? fold(probabilities, levels.size()) : std::vector<double>{};
+        const std::vector<double>& lines = folds ? folded : probabilities;
         Distribution result;
         for (std::size_t at = 0; at < lines.size(); at += columns) {
             result.add_line({&levels[at], columns}, {&lines[at], columns});
