@@ -3,6 +3,7 @@
 // Squared moduli are formed without scaling, so an argument must be zero or of a size from 1e-150 to 1e150.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 
 #include "charlier/numerics/arrays.hpp"
@@ -132,6 +133,34 @@ struct alignas(64) Block {
     template <class Function>
     CHARLIER_INLINE void fill(Function function) {
         for (std::size_t i = 0; i < block_size; i += lane_width) set(i, function(i));
+    }
+
+    /// The same, unrolled, for a function of a few operations.
+    template <class Function>
+    CHARLIER_INLINE void assign(const Function& function) {
+        CHARLIER_UNROLL
+        for (std::size_t i = 0; i < block_size; i += lane_width) set(i, function(i));
+    }
+};
+
+/// Of point i. Its square may underflow, and only then is the library's slow function needed.
+inline double modulus(const Block& block, std::size_t i) {
+    const double square = block.re[i] * block.re[i] + block.im[i] * block.im[i];
+    return std::isnormal(square) ? std::sqrt(square) : std::hypot(block.re[i], block.im[i]);
+}
+
+/// A running sum over a block that stays in registers, so that its lanes' chains of additions overlap.
+struct BlockSum {
+    Complex lanes[block_size / lane_width];
+
+    Complex operator()(std::size_t i) const { return lanes[i / lane_width]; }
+
+    /// Sets the lane that starts at each point i to `function(i, that lane)`.
+    template <class Function>
+    CHARLIER_INLINE void update(Function function) {
+        CHARLIER_UNROLL
+        for (std::size_t i = 0; i < block_size; i += lane_width)
+            lanes[i / lane_width] = function(i, lanes[i / lane_width]);
     }
 };
 

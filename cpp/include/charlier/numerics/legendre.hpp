@@ -14,6 +14,8 @@ struct Legendre {
     double nodes[block_size], weights[block_size];
     /// What the value at node i adds to the coefficient of P_n, at [i][n].
     double analysis[block_size][block_size];
+    /// The coefficient of theta^k in j_n(theta), at [n][k].
+    double bessel_series[block_size][block_size] = {};
 
     static const Legendre& table() {
         static const Legendre instance;
@@ -34,8 +36,28 @@ struct Legendre {
         return result;
     }
 
+    /// The Taylor series of the sum of `factors[n]` j_n(theta).
+    Block bessel_sum_series(const Block& factors) const {
+        BlockSum sum;
+        for (std::size_t n = 0; n < block_size; ++n) {
+            const Complex weight = constant(factors.re[n], factors.im[n]);
+            sum.update([&](std::size_t k, Complex so_far) {
+                return fma(math::load(bessel_series[n] + k), weight, so_far);
+            });
+        }
+        Block result;
+        result.assign(sum);
+        return result;
+    }
+
   private:
     Legendre() {
+        double leading = 1.0;
+        for (unsigned n = 0; n < block_size; ++n) {
+            double term = leading /= 2 * n + 1;
+            for (unsigned k = n; k < block_size; k += 2)
+                bessel_series[n][k] = term, term /= -static_cast<double>((k - n + 2) * (k + n + 3));
+        }
         for (std::size_t i = 0; i < block_size; ++i) {
             long double p[block_size + 1];
             const auto [x, weight] = gauss_node(i, block_size, p);

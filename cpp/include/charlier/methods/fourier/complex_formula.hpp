@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <memory>
+#include <span>
 #include <string_view>
 
 #include "charlier/model/setup.hpp"
@@ -56,16 +57,23 @@ class ComplexFormula {
         execute(real_end_, point_end_);
     }
 
-    Block& extra(std::size_t i) { return registers_[time_ + 2 + i]; }
+    Block& extra(std::size_t i) { return registers_[first_extra() + i]; }
 
     /// Runs the last stage.
     void finish() { execute(point_end_, formula_.code.size()); }
 
     const Block& output(std::size_t i) const { return registers_[formula_.outputs[i]]; }
 
+    /// The last stage's instructions, and the registers that they read and write.
+    std::span<const Instruction> last_stage() const { return formula_.code.subspan(point_end_); }
+    std::size_t first_of_last_stage() const { return first_result_ + point_end_; }
+    std::size_t first_extra() const { return time_ + 2; }
+    std::size_t output_register(std::size_t i) const { return formula_.outputs[i]; }
+    const Block& value(std::size_t index) const { return registers_[index]; }
+
   private:
     void spread(std::size_t index) {
-        registers_[index].fill([value = constant(reals_[index])](std::size_t) { return value; });
+        registers_[index].assign([value = constant(reals_[index])](std::size_t) { return value; });
     }
 
     [[gnu::flatten]] void execute(std::size_t first, std::size_t last) {
@@ -74,7 +82,11 @@ class ComplexFormula {
             const Block &a = registers_[step.a], &b = registers_[step.b], &c = registers_[step.c];
             Block& result = registers_[first_result_ + n];
             with_operation(step.op, [&]<Op known>() {
-                result.fill([&](std::size_t i) { return operate<known>(a[i], b[i], c[i]); });
+                const auto lane = [&](std::size_t i) { return operate<known>(a[i], b[i], c[i]); };
+                if constexpr (known <= Op::multiply)
+                    result.assign(lane);
+                else
+                    result.fill(lane);
             });
         }
     }

@@ -54,6 +54,7 @@ class Contour {
         if (!std::isnan(cut_)) beyond_ = math::infinity;
         transform.accuracy = accuracy;
         mark_exits();
+        expand_panels();
         transform_ = nullptr;
     }
 
@@ -68,25 +69,29 @@ class Contour {
         std::fill(out.begin(), out.end(), Lane{});
         Lane error{}, bessel[block_size], neumann[block_size];
         Mask open = k == k;
-        const Block* series = series_.data();
+        std::size_t first = 0;
         for (const Panel& panel : panels_) {
             const Lane theta = (k - panel.slope) * panel.radius;
-            const Complex phase = turn(math::select(open, theta, 0.0));
             const Complex centre = turn(math::select(open, -panel.centre * k, 0.0));
             const Mask leaves = open && (k < panel.exit_below || k > panel.exit_above);
-            const bool any_leaves = math::any(leaves);
-            spherical_bessel(theta, phase, bessel);
-            if (any_leaves) recur_upward(theta, phase.im / theta, -phase.re / theta, neumann);
+            const Mask near = math::abs(theta) < (expansions_.empty() ? 0.0 : expansion_radius);
+            const bool any_leaves = math::any(leaves), any_near = math::any(near), all_near = math::all(near);
+            if (!all_near) {
+                const Complex phase = turn(math::select(open, theta, 0.0));
+                spherical_bessel(theta, phase, bessel);
+                if (any_leaves) recur_upward(theta, phase.im / theta, -phase.re / theta, neumann);
+            }
             for (std::size_t j = 0; j < out.size(); ++j) {
-                Complex sum = combine(series[j], bessel);
+                Complex sum = all_near ? Complex{} : combine(series_[first + j], bessel);
+                if (any_near) sum = select(near, power_sum(expansions_[first + j], theta), sum);
                 if (any_leaves) {
                     // The integral from the panel's start to infinity has (j_n + i y_n) / 2 in place of j_n.
-                    const Complex other = combine(series[j], neumann);
+                    const Complex other = combine(series_[first + j], neumann);
                     sum = select(leaves, 0.5 * Complex{sum.re - other.im, sum.im + other.re}, sum);
                 }
                 out[j] += math::select(open, (sum * centre).re, 0.0);
             }
-            series += out.size();
+            first += out.size();
             // Each panel rounds k its own way, but an error they share cancels where they are out of step.
             const Lane in_step = math::min(2.0 / math::abs(theta), 1.0);
             const Lane drift =
@@ -165,6 +170,9 @@ class Contour {
     static constexpr double vanishing = 1e-10, unconverged = 1e-4, unconverged_on_a_grid = 0.02;
     // The phase across half a panel from which its series' boundary terms give the whole tail to rounding.
     static constexpr double exit_phase = 32.0;
+    // Below this phase across half a panel, a block of Taylor terms gives its integral to this share of its
+    // mass. That is nothing beside a tolerance from the last on.
+    static constexpr double expansion_radius = 3.0, expansion_error = 6e-13, expansion_tolerance = 1e-9;
     // What rounding leaves in four late coefficients, as a share of the integral of |values| (1 + |K|).
     static constexpr double rounding_floor = 16 * epsilon;
 
@@ -350,11 +358,21 @@ class Contour {
         }
     }
 
+    /// Most strikes are nearly in step with most panels, and a Taylor series costs them less than Bessel
+    /// functions do.
+    void expand_panels() {
+        if (tolerance_ < expansion_tolerance) return;
+        expansions_.reserve(panels_.size() * integrals_.size());
+        for (std::size_t n = 0; n < panels_.size() * integrals_.size(); ++n)
+            expansions_.push_back(Legendre::table().bessel_sum_series(series_[n]));
+        for (Panel& panel : panels_) panel.error += expansion_error * panel.mass;
+    }
+
     Transform* transform_;  // only while the panels are being chosen
     Line line_;
     Poles poles_;
     double tolerance_;
-    std::vector<Block> factors_, series_;
+    std::vector<Block> factors_, series_, expansions_;
     std::vector<Integral> integrals_;
     std::vector<Panel> panels_;
     int budget_ = 0;

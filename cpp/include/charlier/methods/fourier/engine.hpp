@@ -47,7 +47,6 @@ class FourierEngine final : public Engine {
     Estimate forward(double expiry) const override {
         if (setup().spec().traded()) return Engine::forward(expiry);
         ModelTransform transform(setup(), recipe_, flows_, expiry, min_tolerance);
-        transform.one_off = true;
         return Inversion(setup(), transform, 0, min_tolerance).mean();
     }
 

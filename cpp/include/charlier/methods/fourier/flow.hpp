@@ -1,16 +1,18 @@
 // Riccati equations that have no closed form, at a block of points.
 //
 // The points share their steps, so the error is smooth across a panel. The equations run back from the
-// expiry, and no step crosses a break in their coefficients.
+// expiry, and no step crosses a break in their coefficients. Those that do not depend on time go by their
+// Taylor series, and the rest by extrapolation.
 #pragma once
 
 #include <algorithm>
 #include <cstddef>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <vector>
 
-#include "charlier/methods/fourier/complex_formula.hpp"
+#include "charlier/methods/fourier/flow_series.hpp"
 #include "charlier/methods/interrupt.hpp"
 #include "charlier/model/breaks.hpp"
 #include "charlier/numerics/ode.hpp"
@@ -22,37 +24,40 @@ class Flow {
     Flow(const Recipe& recipe, std::string_view name, const Inputs<double>& inputs, const Breaks& breaks)
         : rates_(recipe, name, inputs),
           size_(rates_.extra_count()),
-          strict_(recipe.formula("flow").output_count),
+          accuracy_{0.0, 0.0, recipe.formula("flow").output_count},
           breaks_(breaks),
-          timed_(rates_.uses_time()),
-          storage_(Integrator::rows(high_order_columns) * size_) {}
-
-    /// Derivatives in the parameters keep to a tolerance this many times looser.
-    static constexpr double derivative_slack = 100.0;
+          timed_(rates_.uses_time()) {
+        if (!timed_ && FlowSeries::suits(rates_)) series_.emplace(rates_);
+        storage_.resize((series_ ? 1 : Integrator::rows(high_order_columns)) * size_);
+    }
+    Flow(const Flow&) = delete;
 
     bool timed() const { return timed_; }
     std::size_t size() const { return size_; }
     /// The components before the derivatives.
-    std::size_t judged() const { return strict_; }
+    std::size_t judged() const { return accuracy_.strict; }
     std::span<Block> state() { return {storage_.data(), size_}; }
 
     /// Starts from zeros, with `start` as the first loading. Each step keeps to `tolerance` as a share of the
     /// component's size plus `floor`. The points must outlive the solve.
     void begin(const Block& points, const Block& start, double tolerance, double floor) {
-        tolerance_ = tolerance, floor_ = floor, points_ = &points;
+        accuracy_.tolerance = tolerance, accuracy_.floor = floor, points_ = &points;
+        if (series_) series_->forget();
         rates_.set_points(points);
         std::fill_n(storage_.begin(), size_, Block{});
         storage_[1] = start;
     }
 
+    /// Straight after `begin`, starts from this state instead.
     void resume(std::span<const Block> from) { std::copy(from.begin(), from.end(), storage_.begin()); }
 
-    /// False if the state explodes or is too stiff.
-    bool advance(double length) {
+    /// False if the state explodes or is too stiff. Later calls will go `further` in all.
+    bool advance(double length, double further = 0.0) {
         InterruptScope::check();
+        if (series_) return series_->advance(state(), length, further, accuracy_);
         // Most blocks need one step, and far out on a contour the first is far too long.
         const StepControl control{
-            .columns = tolerance_ < high_order_tolerance ? high_order_columns : low_order_columns,
+            .columns = accuracy_.tolerance < high_order_tolerance ? high_order_columns : low_order_columns,
             .first_step = 1.0,
             .max_shrink = 0.05,
             .min_step = 1e-9,
@@ -100,11 +105,12 @@ class Flow {
                   std::span<const Block> second) const {
         Lane worst{};
         for (std::size_t n = 0; n < size_; ++n) {
-            const double allowed = n < strict_ ? tolerance_ : derivative_slack * tolerance_;
+            const double allowed = accuracy_.share(n);
             for (std::size_t i = 0; i < block_size; i += lane_width) {
                 // A step that cancels most of the state is judged by what is left.
-                const Lane scale = floor_ + math::min(complex::size(state[n][i]) + complex::size(best[n][i]),
-                                                      4.0 * complex::size(state[n][i] + best[n][i]));
+                const Lane scale =
+                    accuracy_.floor + math::min(complex::size(state[n][i]) + complex::size(best[n][i]),
+                                                4.0 * complex::size(state[n][i] + best[n][i]));
                 const Lane miss = complex::size(best[n][i] - second[n][i]) / (allowed * scale);
                 worst = math::max(worst, math::select(miss == miss, miss, math::infinity));
             }
@@ -113,10 +119,11 @@ class Flow {
     }
 
     ComplexFormula rates_;
-    std::size_t size_, strict_, piece_ = 0;
+    std::size_t size_, piece_ = 0;
+    FlowAccuracy accuracy_;
     const Breaks& breaks_;
-    double tolerance_ = 0.0, floor_ = 0.0;
     bool timed_;
+    std::optional<FlowSeries> series_;
     std::vector<Block> storage_;
     const Block* points_ = nullptr;
 };

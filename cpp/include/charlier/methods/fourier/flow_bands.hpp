@@ -52,25 +52,34 @@ class BandInterpolation {
     }
 
     /// From each time's state and then its derivative in the place. False if the polynomial's last term is
-    /// above `tolerance` times a component's size plus `floor`.
-    bool operator()(std::span<const Block> kept, std::span<Block> state, std::size_t judged, double tolerance,
-                    double floor) const {
+    /// too large for the accuracy.
+    bool operator()(std::span<const Block> kept, std::span<Block> state, const FlowAccuracy& accuracy) const {
         const std::size_t count = state.size();
         Mask good = Lane{} == Lane{};
         for (std::size_t c = 0; c < count; ++c) {
-            state[c].fill([&](std::size_t i) {
-                Complex sum, last;
-                for (std::size_t n = 0; n < 2 * times; ++n) {
-                    const Complex known = kept[n * count + c][i];
-                    sum = fma(value_[n / 2][n % 2], known, sum),
-                    last = fma(last_term_[n / 2][n % 2], known, last);
-                }
-                good = good && size(last) <= (c < judged ? 1.0 : Flow::derivative_slack) * tolerance *
-                                                 (floor + size(sum));
-                return sum;
+            BlockSum sum, last;
+            for (std::size_t n = 0; n < 2 * times; ++n) {
+                const Block& known = kept[n * count + c];
+                sum.update([&](std::size_t i, Complex so_far) {
+                    return fma(value_[n / 2][n % 2], known[i], so_far);
+                });
+                last.update([&](std::size_t i, Complex so_far) {
+                    return fma(last_term_[n / 2][n % 2], known[i], so_far);
+                });
+            }
+            state[c].assign([&](std::size_t i) {
+                good = good && size(last(i)) <= accuracy.share(c) * (accuracy.floor + size(sum(i)));
+                return sum(i);
             });
         }
         return math::all(good);
+    }
+
+    /// The last of the band's times that is not after the expiry.
+    std::size_t time_before(double expiry) const {
+        std::size_t n = times - 1;
+        while (n > 0 && band.time_at(place(n)) > expiry) --n;
+        return n;
     }
 
     Band band;
@@ -109,7 +118,8 @@ class FlowBands {
                  kept.size() < 2 * BandInterpolation::times * flow.size();) {
                 const double time =
                     key.band.time_at(BandInterpolation::place(kept.size() / (2 * flow.size())));
-                if (time > reached && !flow.advance(time - reached)) return std::vector<Block>{};
+                if (time > reached && !flow.advance(time - reached, key.band.to - time))
+                    return std::vector<Block>{};
                 reached = time;
                 flow.append_state_and_rates(kept, time * std::log(Band::ratio) / 2.0);
             }

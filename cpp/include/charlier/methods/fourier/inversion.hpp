@@ -251,6 +251,8 @@ class Inversion {
         // Near enough to the pole that exp(-shift k) stays small well above the mean, and left of it, where a
         // level with a floor has all its moments.
         constexpr int max_halvings = 12;
+        // A longer first panel would be too near the double pole for the usual tolerance, and be split.
+        constexpr double first_panel = 1.5;
         // Rounded up, so that most expiries have the same line, and share their equations' solutions.
         const double usual = 1.5 * setup_.scale();
         double shift = -0.25 / (costly() ? usual * std::exp2(std::ceil(std::log2(reach_ / usual))) : reach_);
@@ -261,7 +263,7 @@ class Inversion {
             if (n == max_halvings) return {shift, math::not_a_number, -shift};
             shift /= 2.0;
         }
-        return {.shift = shift, .level = shift * means_[0], .width = -2.0 * shift};
+        return {.shift = shift, .level = shift * means_[0], .width = -first_panel * shift};
     }
 
     Poles poles(Payoff payoff) const {

@@ -93,7 +93,7 @@ class ModelTransform final : public MarketTransform {
         return true;
     }
 
-    /// Leaves the state at the expiry in the flow, if the band's solution gives it well enough.
+    /// Leaves the state at the expiry in the flow, unless the band has no solution.
     bool interpolate(Flow& flow, const Block& points, const Block& start, double least, bool differentiated) {
         // Accuracies are rounded down to a power of this, so that expiries which want nearly the same one
         // share it.
@@ -104,7 +104,14 @@ class ModelTransform final : public MarketTransform {
         const FlowBands::Key key{points.re[0], points.im[0],   points.im[block_size - 1],
                                  tolerance,    differentiated, interpolation_->band};
         const auto kept = bands_.solution(key, flow, points, start, least);
-        return !kept->empty() && (*interpolation_)(*kept, flow.state(), flow.judged(), accuracy, least);
+        if (kept->empty()) return false;
+        if ((*interpolation_)(*kept, flow.state(), {accuracy, least, flow.judged()})) return true;
+        // More digits than the interpolation has are a short step from one of the band's times.
+        const std::size_t n = interpolation_->time_before(inputs_.expiry);
+        flow.begin(points, start, accuracy, least);
+        flow.resume(std::span(*kept).subspan(2 * n * flow.size(), flow.size()));
+        const double rest = inputs_.expiry - interpolation_->band.time_at(BandInterpolation::place(n));
+        return !(rest > 0.0) || flow.advance(rest);
     }
 
     const FlowBands& bands_;

@@ -39,8 +39,8 @@ inline double interpolation_error(const Block& series, double mass) {
 /// than a call's payoff alone makes it. What has `faded` into a grid's noise counts as falling just so.
 inline double tail_beyond(const Block& values, const Block& points, double radius, bool faded) {
     constexpr std::size_t middle = block_size / 2, last = block_size - 1;
-    const double inner = std::hypot(values.re[middle], values.im[middle]);
-    const double outer = std::hypot(values.re[last], values.im[last]);
+    const double inner = modulus(values, middle);
+    const double outer = modulus(values, last);
     if (outer == 0.0 || faded) return outer / radius * points.im[last];
     const double power = math::log(inner / outer) / math::log(points.im[last] / points.im[middle]);
     return power > 1.0 ? outer / radius * points.im[last] / std::min(power - 1.0, 1.0) : math::infinity;
@@ -53,6 +53,16 @@ inline void fold_constants(Block& series) {
         series.re[n] = n % 2 == 0 ? re : im;
         series.im[n] = n % 2 == 0 ? im : -re;
     }
+}
+
+/// The sum of coefficient k times x^k.
+CHARLIER_INLINE Complex power_sum(const Block& series, Lane x) {
+    const Lane square = x * x, fourth = square * square;
+    Complex chains[4];
+    CHARLIER_UNROLL
+    for (std::size_t k = block_size; k-- > 0;)
+        chains[k % 4] = fma(fourth, chains[k % 4], constant(series.re[k], series.im[k]));
+    return fma(square, fma(x, chains[3], chains[2]), fma(x, chains[1], chains[0]));
 }
 
 /// The sum of coefficient n times function n.

@@ -10,6 +10,7 @@
 #include <numeric>
 #include <optional>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "charlier/methods/fourier/market_transform.hpp"
@@ -127,13 +128,19 @@ class ReducedTransform final : public MarketTransform {
     /// the rate that it had before them.
     void unwind(const Block& points, bool keeps_turning, Block& cumulant) {
         constexpr double turn = 2 * std::numbers::pi;
-        double rate = keeps_turning ? turning_rate_ : 0.0;
-        for (std::size_t i = 1; i < block_size; ++i) {
-            const double step = points.im[i] - points.im[i - 1];
-            cumulant.im[i] -= turn * std::rint((cumulant.im[i] - cumulant.im[i - 1] - rate * step) / turn);
-            if (keeps_turning) rate = (cumulant.im[i] - cumulant.im[0]) / (points.im[i] - points.im[0]);
+        if (!keeps_turning) {
+            double turns = turning_rate_ = 0.0, before = cumulant.im[0];
+            for (double& phase : cumulant.im) {
+                turns += std::rint((phase - std::exchange(before, phase)) * (1.0 / turn));
+                phase -= turn * turns;
+            }
+            return;
         }
-        turning_rate_ = rate;
+        for (std::size_t i = 1; i < block_size; ++i) {
+            const double expected = cumulant.im[i - 1] + turning_rate_ * (points.im[i] - points.im[i - 1]);
+            cumulant.im[i] -= turn * std::rint((cumulant.im[i] - expected) / turn);
+            turning_rate_ = (cumulant.im[i] - cumulant.im[0]) / (points.im[i] - points.im[0]);
+        }
     }
 
     /// Lines far from the poles have their own step.
@@ -147,14 +154,11 @@ class ReducedTransform final : public MarketTransform {
 
     CHARLIER_OUTLINE static Block combine(const Block* terms, std::size_t count,
                                           const ExponentialSeries& weights) {
-        Complex sums[block_size / lane_width];
-        for (std::size_t k = count; k-- > 0;) {
-            CHARLIER_UNROLL
-            for (std::size_t i = 0; i < block_size; i += lane_width)
-                sums[i / lane_width] = fma(weights[k], terms[k][i], sums[i / lane_width]);
-        }
+        BlockSum sum;
+        for (std::size_t k = count; k-- > 0;)
+            sum.update([&](std::size_t i, Complex so_far) { return fma(weights[k], terms[k][i], so_far); });
         Block result;
-        result.fill([&](std::size_t i) { return sums[i / lane_width]; });
+        result.assign(sum);
         return result;
     }
 
@@ -221,7 +225,7 @@ class ReducedTransform final : public MarketTransform {
             stalled = error < slowest_rate * effort.error ? 0 : stalled + 1;
             if (error < effort.error && std::isfinite(change)) {
                 effort.error = error, best = coarser_ ? before : now;
-                last_value = std::hypot(now.values.re[block_size - 1], now.values.im[block_size - 1]) *
+                last_value = modulus(now.values, block_size - 1) *
                              std::exp(inputs_.expiry * now.solution->rate.re[block_size - 1] - effort.level);
             }
             before = std::move(now), last_change = change;
