@@ -7,6 +7,7 @@ import pytest
 
 import charlier as ch
 from charlier.cli import main
+from charlier.market import source
 
 BOOK = "strike,expiry,kind,spot,rate,sigma\n100,0.5,call,101.5,0.03,2.5\n95,0.25,put,98,0.01,1.5\n"
 OWN = {"spot": [101.5, 98], "rate": [0.03, 0.01], "parameters": {"sigma": [2.5, 1.5]}}
@@ -48,6 +49,15 @@ def test_standard_input_serves_a_book_and_a_chain(capsys, monkeypatch):
         monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
         assert main(["price", "--model", "cev", "sigma=2", "beta=0.5", "--rate", "0", "-"]) == 0
         assert column in pd.read_csv(io.StringIO(capsys.readouterr().out))
+
+
+def test_a_chain_is_loaded_once_and_its_faults_name_the_file(run, monkeypatch):
+    reads, read = [], source._read_bytes
+    monkeypatch.setattr(source, "_read_bytes", lambda file: reads.append(file) or read(file))
+    words = "--model cev sigma=2 beta=0.5 --rate 0"
+    assert "model_price" in run("strike,years,forward,iv\n100,1,100,0.2\n", words)
+    assert len(reads) == 1
+    assert "book.csv: " in run("strike,forward,iv\n100,100,0.2\n", words, status=2)
 
 
 def test_a_column_sigma_stays_a_quote_unless_it_is_claimed(run):

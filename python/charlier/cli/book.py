@@ -22,7 +22,7 @@ from charlier.market.columns import PRICES, VOLS, Column, check_mapping, listing
 from charlier.market.hints import MAX_RATE, Hints
 from charlier.market.identity import STYLES
 from charlier.market.numbers import NumberReader
-from charlier.market.source import Table, load_table
+from charlier.market.source import Loaded, Table, load_table
 
 _MARKET = ("spot", "rate", "dividend")
 _QUOTES = (*PRICES, *VOLS, "last", "contract")
@@ -92,8 +92,8 @@ def read_book(
     flags: ChainOptions,
     *,
     is_forced: bool,
-) -> Rows | None:
-    """None for a file of quotes, which the chain reader takes, with its own messages for one that cannot be read."""
+) -> Rows | Loaded | None:
+    """A file of quotes is for the chain reader. None leaves it one that could not be read, for its own messages."""
     mapping = assignments(flags.column or (), "--column")
 
     def load(columns: Mapping[str, str]) -> Table:
@@ -113,7 +113,7 @@ def read_book(
     if quotes and not is_forced:
         if quotes[0].name in own.values():
             remarks.append(f"{quotes[0].name} is read as a quote; pass --book if it is the model's parameter")
-        return None
+        return Loaded(file if content is None else None, table)
     for name, value in dataclasses.asdict(flags).items():
         if value and name not in _FOR_A_BOOK:
             raise InputError(

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import inspect
-import io
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -137,10 +136,10 @@ class ChainOptions:
         """Each cash dividend's time in years or its ex-date, and its amount."""
         return [pair for text in self.cash_dividends or () for pair in read_dividends(text)]
 
-    def read(self, file: str, content: bytes | None = None) -> "Chain":
+    def read(self, file: str, source: Any = None) -> "Chain":
         """The chosen quotes of a file. What was read, dropped and inferred goes to standard error.
 
-        `content` is the file's, if standard input has been read already.
+        `source` stands for a file that has been read already.
         """
         from charlier.market import read_chain
 
@@ -151,7 +150,7 @@ class ChainOptions:
         settings["cash_dividends"] = self.dividends() if self.cash_dividends else None
         if self.premium_scale not in (None, "underlying"):
             settings["premium_scale"] = number(settings["premium_scale"], "--premium-scale")
-        source = io.BytesIO(content) if content is not None else sys.stdin.buffer if file == "-" else file
+        source = source or (sys.stdin.buffer if file == "-" else file)
         chain = read_chain(source, **settings).select(**limits)
         summary = repr(chain).removeprefix("<").removesuffix(">")
         remarks.append(as_flags("; ".join([summary, *chain.notes])))

@@ -1,6 +1,7 @@
 """`charlier price`."""
 
 import dataclasses
+import io
 import math
 import sys
 from collections.abc import Callable
@@ -53,11 +54,12 @@ def price(
     model_class, saved = find_model(model)
     given, chosen = saved | values, method.build()
     content = sys.stdin.buffer.read() if file == "-" else None
+    source: Any = None
     if file is not None:
-        from charlier.cli.book import read_book
+        from charlier.cli.book import Rows, read_book
 
         rows = read_book(file, content, model_class, given, market, is_forced=book)
-        if rows is not None:
+        if isinstance(rows, Rows):
             if strike or expiry or plot:
                 raise InputError(
                     "--strike, --expiry and --plot are not for a book, whose rows are the options"
@@ -65,6 +67,7 @@ def price(
             with rows.naming_lines():
                 out.show(rows.columns | _results(*rows.pricer(model_class, given, market, chosen), greeks))
             return
+        source = rows or (None if content is None else io.BytesIO(content))
     instance = model_class(**given)
     if file is None:
         if book:
@@ -74,7 +77,7 @@ def price(
         return
     if strike or expiry or greeks:
         raise InputError("--strike, --expiry and --greeks are for pricing without a file of quotes")
-    chain = market.read(file, content)
+    chain = market.read(file, source)
     table = chain.price(instance, chosen)
     if plot:
         from charlier.plot import smiles

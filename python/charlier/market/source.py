@@ -9,7 +9,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -20,7 +20,7 @@ from charlier.market.formats import frame, records, text, workbook
 from charlier.market.hints import Hints
 from charlier.market.table import Table, check_size
 
-__all__ = ["Table", "load_table", "source_name"]
+__all__ = ["Loaded", "Table", "load_table", "source_name"]
 
 _COMPRESSED = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
 _FORMATS = "a chain is read from CSV, TSV, xlsx, JSON or Parquet"
@@ -35,13 +35,23 @@ _REFUSED = {
 }
 
 
+class Loaded(NamedTuple):
+    """A source that has been read already, with the same columns and sheet."""
+
+    source: object
+    table: Table
+
+
 def source_name(source: object) -> str | None:
     """The path to put before a message, if there is one."""
+    source = source.source if isinstance(source, Loaded) else source
     return os.fsdecode(source) if isinstance(source, str | os.PathLike) else None
 
 
 def load_table(source: Any, hints: Hints) -> Table:
     """Read a path, an open file, a pandas, Polars or Arrow table, or a mapping of columns."""
+    if isinstance(source, Loaded):
+        return source.table
     if isinstance(source, pd.DataFrame | Mapping | pa.Table) or hasattr(source, "get_columns"):
         table = frame.read(source, hints)
     else:
