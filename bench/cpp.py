@@ -28,7 +28,7 @@ def run() -> list[Row]:
         seconds = build(ROOT / "examples" / "cpp" / "price.cpp", program)
         build(ROOT / "bench" / "latency.cpp", program)
         output = subprocess.run([program], capture_output=True, text=True, check=True).stdout
-    rows = [Row(f"compiling examples/cpp/price.cpp, {' '.join(FLAGS[1:])}", ours=seconds)]
+    rows = [Row(f"compiling examples/cpp/price.cpp, {' '.join(FLAGS[1:])} (at most 10 s)", ours=seconds)]
     for line in output.splitlines():
         name, median, tail = line.split("\t")
         rows.append(Row(f"{name}: median", ours=float(median) * 1e-9))

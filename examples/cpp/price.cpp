@@ -1,6 +1,8 @@
 // Prices one option and a strip of them under CEV, with a Greek and an implied vol.
 #include <array>
-#include <charlier/charlier.hpp>
+#include <charlier/generated/models/cev.hpp>
+#include <charlier/pricer.hpp>
+#include <charlier/small_time.hpp>
 #include <cstdio>
 
 int main() {
