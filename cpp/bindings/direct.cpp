@@ -57,16 +57,11 @@ bool price_cleanly(const Engine& engine, Quantity quantity, const Plain& strike,
                rows = static_cast<std::size_t>(expiry.is_column ? expiry.size : 1);
     bool clean = true;
     const auto work = [&](std::size_t, std::size_t, std::size_t, Interrupt interrupt) {
-        for (std::size_t row = 0; clean && row < rows; ++row) {
-            const Options options{width,
-                                  strike.values,
-                                  expiry.is_column ? Column{&expiry.values[row], 0} : expiry.values,
-                                  {&kind, 0}};
-            clean = kernels()
-                        .run_batch(engine, quantity, options,
-                                   {.value = out + row * width, .plane = rows * width}, interrupt)
-                        .clean();
-        }
+        const Options options{width, strike.values, expiry.values, {&kind, 0}};
+        const Results results{.value = out, .plane = rows * width};
+        clean = (expiry.is_column ? kernels().run_surface(engine, quantity, options, rows, results, interrupt)
+                                  : kernels().run_batch(engine, quantity, options, results, interrupt))
+                    .clean();
     };
     // One option of a series takes less time than releasing the GIL.
     rows* width == 1 && !engine.traits().costly_expiries ? work(0, 0, 1, {}) : run_parts(1, 1, work);
@@ -121,16 +116,85 @@ PyObject* entry(PyObject* capsule, PyObject* const* arguments, Py_ssize_t count)
     Py_RETURN_NONE;
 }
 
+/// The arguments are the class `Greeks`, a dict whose keys are the parameters, and a list of the planes.
+PyObject* pack_greeks(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
+    static PyObject *const price = PyUnicode_InternFromString("price"), *const dividend_rho =
+                                                                            PyUnicode_InternFromString(
+                                                                                "dividend_rho");
+    if (count != 3 || !PyType_Check(arguments[0]) || !PyDict_Check(arguments[1]) ||
+        !PyList_Check(arguments[2]) ||
+        !PyType_IsSubtype(reinterpret_cast<PyTypeObject*>(arguments[0]), &PyTuple_Type) ||
+        PyList_GET_SIZE(arguments[2]) != PyDict_GET_SIZE(arguments[1]) + Py_ssize_t{market_greeks}) {
+        PyErr_SetString(PyExc_TypeError,
+                        "pack_greeks takes a class of tuples, the parameters and a list of planes");
+        return nullptr;
+    }
+    PyObject* const* const planes = PySequence_Fast_ITEMS(arguments[2]);
+    const auto own = [](PyObject* object) { return py::reinterpret_steal<py::object>(object); };
+    const py::object by_name = own(PyDict_Copy(arguments[1]));
+    if (!by_name) return nullptr;
+    PyObject* name = nullptr;
+    for (Py_ssize_t place = 0, plane = greek::first_parameter;
+         PyDict_Next(arguments[1], &place, &name, nullptr);) {
+        if (PyDict_SetItem(by_name.ptr(), name, planes[plane++]) < 0) return nullptr;
+    }
+    const py::object fields = own(PyTuple_Pack(5, planes[greek::delta], planes[greek::gamma],
+                                               planes[greek::theta], planes[greek::rho], by_name.ptr()));
+    const py::object packed = own(fields ? PyTuple_Pack(1, fields.ptr()) : nullptr);
+    py::object greeks =
+        own(packed ? PyTuple_Type.tp_new(reinterpret_cast<PyTypeObject*>(arguments[0]), packed.ptr(), nullptr)
+                   : nullptr);
+    if (!greeks || PyObject_SetAttr(greeks.ptr(), price, planes[greek::price]) < 0 ||
+        PyObject_SetAttr(greeks.ptr(), dividend_rho, planes[greek::dividend_rho]) < 0)
+        return nullptr;
+    return greeks.release().ptr();
+}
+
+/// Whether a tuple holds floats alone, which are valid parameters of the spec in the capsule.
+PyObject* accepts(PyObject* capsule, PyObject* const* arguments, Py_ssize_t count) {
+    if (count != 1 || !PyTuple_Check(arguments[0]) ||
+        PyTuple_GET_SIZE(arguments[0]) > Py_ssize_t{max_parameters})
+        Py_RETURN_FALSE;
+    double values[max_parameters];
+    std::size_t size = 0;
+    for (const py::handle value : py::reinterpret_borrow<py::tuple>(arguments[0])) {
+        if (!PyFloat_CheckExact(value.ptr())) Py_RETURN_FALSE;
+        values[size++] = PyFloat_AS_DOUBLE(value.ptr());
+    }
+    try {
+        check_parameters(
+            **static_cast<std::shared_ptr<const ModelSpec>*>(PyCapsule_GetPointer(capsule, nullptr)),
+            {values, size});
+    } catch (const std::exception&) {  // `check` meets it again, and raises it.
+        Py_RETURN_FALSE;
+    }
+    Py_RETURN_TRUE;
+}
+
+template <auto Function>
+py::object fast_function(const char* name, py::handle self) {
+    static PyMethodDef definition = {
+        name, reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(Function)), METH_FASTCALL, nullptr};
+    return py::reinterpret_steal<py::object>(PyCFunction_New(&definition, self.ptr()));
+}
+
+template <class T>
+py::capsule capsule_of(T kept) {
+    return py::capsule{new T(std::move(kept)), nullptr, +[](PyObject* capsule) {
+                           delete static_cast<T*>(PyCapsule_GetPointer(capsule, nullptr));
+                       }};
+}
+
 }  // namespace
 
 py::object direct_call(std::shared_ptr<const Engine> engine) {
-    static PyMethodDef definition = {
-        "direct", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(entry)), METH_FASTCALL, nullptr};
-    const auto release = [](PyObject* capsule) {
-        delete static_cast<Target*>(PyCapsule_GetPointer(capsule, nullptr));
-    };
-    const py::capsule owner(new Target(std::move(engine)), nullptr, +release);
-    return py::reinterpret_steal<py::object>(PyCFunction_New(&definition, owner.ptr()));
+    return fast_function<entry>("direct", capsule_of(std::move(engine)));
 }
+
+py::object direct_check(std::shared_ptr<const ModelSpec> spec) {
+    return fast_function<accepts>("accepts", capsule_of(std::move(spec)));
+}
+
+py::object greeks_packer() { return fast_function<pack_greeks>("pack_greeks", {}); }
 
 }  // namespace charlier::bindings

@@ -16,4 +16,11 @@ namespace charlier::bindings {
 /// float, a list of Greeks or an array; or None where the general path has something to do or to say.
 py::object direct_call(std::shared_ptr<const Engine> engine);
 
+/// A function of a tuple: whether it holds floats alone, which are valid parameters of the model.
+py::object direct_check(std::shared_ptr<const ModelSpec> spec);
+
+/// A function that makes a `charlier.Greeks` from that class, a dict whose keys are the parameters, and a
+/// list of planes.
+py::object greeks_packer();
+
 }  // namespace charlier::bindings

@@ -318,6 +318,7 @@ void bind_engines(py::module_& module) {
             return py::make_tuple(self.engine->setup().lowest(), self.engine->setup().highest());
         });
     module.def("build", build);
+    module.attr("pack_greeks") = greeks_packer();
 }
 
 }  // namespace charlier::bindings

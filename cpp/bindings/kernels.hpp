@@ -54,6 +54,8 @@ struct OpenSurface;
 struct Kernels {
     std::array<EngineFactory, std::size(method_names)> engines;  ///< by MethodId
     Report (*run_batch)(const Engine&, Quantity, const Options&, const Results&, Interrupt);
+    Report (*run_surface)(const Engine&, Quantity, const Options&, std::size_t rows, const Results&,
+                          Interrupt);
     Faults (*convert)(Conversion, const OneOrMany<double>&, const Contracts&, std::span<double>);
     Faults (*black_greeks)(const OneOrMany<double>& vol, GreekContracts, std::span<double>,
                            std::size_t plane);

@@ -4,6 +4,7 @@
 
 #include <vector>
 
+#include "direct.hpp"
 #include "module.hpp"
 #include "spec_handle.hpp"
 
@@ -97,6 +98,7 @@ void bind_specs(py::module_& module) {
                                [](const SpecHandle& self) { return self.spec->growth == Growth::carry; })
         .def_property_readonly("transform_on_a_grid",
                                [](const SpecHandle& self) { return self.spec->transform_on_a_grid(); })
+        .def("acceptor", [](const SpecHandle& self) { return direct_check(self.spec); })
         .def("check", [](const SpecHandle& self,
                          const py::tuple& values) { check_parameters(*self.spec, Numbers(values).span()); })
         .def("common", [](const SpecHandle& self, const std::string& name, const py::tuple& inputs) {

@@ -6,13 +6,14 @@
 #include <charlier/generated/models/cev.hpp>
 #include <charlier/generated/models/heston.hpp>
 #include <charlier/generated/models/merton.hpp>
-
+#include <charlier/generated/models/sabr.hpp>
 #include <charlier/hermite.hpp>
 #include <charlier/pricer.hpp>
 #include <charlier/small_time.hpp>
 #include <charlier/volatility.hpp>
 #include <cstdlib>
 #include <new>
+#include <optional>
 #include <utility>
 
 #include "check.hpp"
@@ -67,24 +68,50 @@ void test_series(const Model& model, const Method& method) {
 }
 
 template <class Model, class Method>
-void test_a_moving_book(const Model& model, const Method& method) {
+void test_a_moving_book(const Model& model, const Method& method, std::size_t many = 3) {
     check::subject =
         "a book of " + std::string(Model::spec().name) + " by " + std::string(name_of(Method::id));
     const Pricer pricer{model, Market{.spot = 100, .rate = 0.03}, method};
     const std::size_t planes = 6 + Model::spec().parameters.size();
     std::array<double, 300> spots;
     for (std::size_t i = 0; i < spots.size(); ++i) spots[i] = 85 + 0.1 * static_cast<double>(i);
-    pricer.greeks(100.0, 0.2);  // The first call builds the tables.
+
     std::size_t before = allocations;
     pricer.price({.strike = 105.0, .expiry = 0.1, .spot = 100.02}, std::span(values).first(1));
     check::that(allocations == std::exchange(before, allocations), "a new spot allocates nothing");
-    pricer.greeks(105.0, 0.1);
-    check::that(allocations == std::exchange(before, allocations), "nor do Greeks");
+    const auto own = pricer.greeks(105.0, 0.1);
+    check::that(allocations == std::exchange(before, allocations), "nor do the first Greeks");
     pricer.greeks({.strike = 105.0, .expiry = 0.1, .spot = 100.02}, std::span(values).first(planes));
     check::that(allocations == std::exchange(before, allocations), "nor Greeks at a new spot");
-    if (Model::spec().scale_free) return;  // Its options wait in a list, to share the Pricer's engine.
-    pricer.price({.strike = 105.0, .expiry = 0.1, .spot = spots}, std::span(values).first(spots.size()));
-    check::that(allocations == before, "nor many spots");
+    const double price = values[0], delta = values[1];
+    pricer.price({.strike = 105.0, .expiry = 0.1, .spot = std::span<const double>(spots).first(many)},
+                 std::span(values).first(many));
+    check::that(allocations == before, "nor several spots");
+
+    const auto moved = Pricer{model, Market{.spot = 100.02, .rate = 0.03}, method}.greeks(105.0, 0.1);
+    check::that(std::abs(price - moved.price) < 1e-10 && std::abs(delta - moved.delta) < 1e-10,
+                "a new spot gives what a Pricer at that spot gives");
+    check::that(pricer.greeks(105.0, 0.1).gamma == own.gamma,
+                "and leaves the Pricer's own tables as they were");
+}
+
+void test_the_workspace() {
+    check::subject = "a workspace";
+    numerics::Workspace workspace(4096);
+    const numerics::Workspace::Use use(&workspace);
+    const std::size_t before = allocations;
+    auto first = std::make_optional<numerics::WorkVector<double>>(200, 1.0);
+    const numerics::WorkVector<double> second(200, 2.0);
+    const double* const vacated = first->data();
+    first.reset();
+    const numerics::WorkVector<double> third(200, 3.0);
+    const bool reused = allocations == before && third.data() == vacated;
+    const numerics::WorkVector<double> fourth(200, 4.0);
+    const bool overflowed = allocations == before + 1;
+    check::that(reused, "fills a gap again");
+    check::that(overflowed, "turns to the heap when it is full");
+    check::that(second.front() == 2.0 && third.back() == 3.0 && second.back() == 2.0,
+                "keeps its blocks apart");
 }
 
 void test_implied_vols() {
@@ -118,9 +145,13 @@ int main() {
     test_series(Merton{.sigma = 0.15, .intensity = 0.5, .jump_mean = -0.1, .jump_std = 0.15},
                 Cumulant<3, 8>{});
     test_series(heston, Cumulant<3, 8>{});
-    test_a_moving_book(cev, SmallTime<8>{});
-    test_a_moving_book(cev, Adjoint<4>{});
+    test_a_moving_book(cev, SmallTime<8>{}, 300);
+    test_a_moving_book(cev, Adjoint<4>{}, 300);
+    test_a_moving_book(cev, Hermite<3>{});
     test_a_moving_book(heston, SmallTime<8>{});
+    test_a_moving_book(heston, Cumulant<3, 8>{});
+    test_a_moving_book(SABR{.alpha = 2, .beta = 0.5, .nu = 0.4, .rho = -0.3}, SmallTime<8>{});
+    test_the_workspace();
 
     test_implied_vols();
     return check::status();

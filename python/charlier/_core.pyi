@@ -1,5 +1,5 @@
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from . import _curve
 
 _Floats: TypeAlias = NDArray[np.float64]
+_Greeks = TypeVar("_Greeks")
 
 # By fault: how many options have it; the strike, expiry and offending value of the first; and its Greek or state.
 Report: TypeAlias = dict[str, tuple[int, float, float, float, int]]
@@ -60,6 +61,7 @@ class Spec:
     def carries(self) -> bool: ...
     @property
     def transform_on_a_grid(self) -> bool: ...
+    def acceptor(self) -> Callable[..., bool]: ...
     def check(self, values: tuple[float, ...], /) -> None: ...
     def common(self, name: str, inputs: tuple[float, ...], /) -> list[float]: ...
 
@@ -101,6 +103,8 @@ class Engine:
     def hermite_coefficients(self, count: int, terms: int, /) -> NDArray[np.float64]: ...
     def allowed_error(self, kind: int, /) -> float: ...
     def support(self) -> tuple[float, float]: ...
+
+def pack_greeks(cls: type[_Greeks], parameters: dict[str, Any], planes: list[Any], /) -> _Greeks: ...
 
 # The second result takes a quantity, plain strikes and expiries, and a kind's number. It gives a float, a list of
 # Greeks or an array; or None where `run` has something to say.

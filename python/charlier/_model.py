@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import copyreg
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
@@ -105,6 +105,7 @@ class Model(metaclass=_ModelType):
 
     _info: ClassVar[Info]
     _spec: ClassVar[_core.Spec]
+    _accepts: ClassVar[Callable[..., bool]]
     _definition: ClassVar[Mapping[str, Any] | None] = None  # of a user's model, in its stored form
     _declaration: ClassVar[Declaration]  # of a user's model
     _values: tuple[float, ...]
@@ -118,6 +119,7 @@ class Model(metaclass=_ModelType):
         cls.methods, cls.refusals = ("auto", *info.orders), MappingProxyType(info.refusals)
         if cls._definition is None:
             cls._spec = _core.Spec.built_in(cls.__name__)
+        cls._accepts = cls._spec.acceptor()
         for index, name in enumerate(info.bounds):
             if not hasattr(cls, name) and not name.startswith("_"):
                 setattr(cls, name, property(lambda self, index=index: self._values[index]))  # type: ignore[misc]
@@ -139,12 +141,10 @@ class Model(metaclass=_ModelType):
         self._assign(*(given[name] for name in self._info.bounds))
 
     def _assign(self, *values: float) -> None:
-        for value in values:
-            if type(value) is not float:
-                values = self._as_floats(values)
-                break
-        self._spec.check(values)
-        object.__setattr__(self, "_values", values)
+        if not self._accepts(values):
+            values = self._as_floats(values)
+            self._spec.check(values)
+        _set_values(self, values)
 
     def _as_floats(self, values: tuple[object, ...]) -> tuple[float, ...]:
         try:
@@ -183,6 +183,10 @@ class Model(metaclass=_ModelType):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={x!r}' for name, x in self.parameters.items())})"
+
+
+# Past `__setattr__`, which refuses.
+_set_values = vars(Model)["_values"].__set__
 
 
 def model_class(model: object, *, by_name: bool = False) -> type[Model]:

@@ -272,11 +272,7 @@ class Pricer(Runner):
                 if planes.ndim == 1
                 else [like_inputs(plane, strike, expiry, kind, *given) for plane in planes]
             )
-        price, delta, gamma, theta, rho, dividend_rho, *rest = planes
-        by_name = dict(zip(self._model._info.bounds, rest))  # noqa: B905, as the check is a tenth of one option's time
-        greeks = tuple.__new__(Greeks, (delta, gamma, theta, rho, by_name))
-        greeks.price, greeks.dividend_rho = price, dividend_rho
-        return greeks
+        return _core.pack_greeks(Greeks, self._model._info.bounds, planes)
 
     def exercise_boundary(
         self,

@@ -89,7 +89,7 @@ def _cell(sums: dict[int, list[Product]], places: dict[Entry, int]) -> list[str]
 def _power_law() -> list[str]:
     order = small_time.COMPILED_ORDERS[1]
     factors: list[list[float]] = []
-    terms = []
+    terms, through = [], [0]
     for k, own in groupby(power_law.weights(small_time.grade(1), order).items(), lambda item: item[0][0]):
         terms += [
             "",
@@ -100,16 +100,21 @@ def _power_law() -> list[str]:
             total = f"w[{j}]"
             for b in sorted({powers[1] for powers in weight}):
                 in_power = {powers[2]: sp.QQ.to_sympy(c) for powers, c in weight.items() if powers[1] == b}
+                assert max(in_power) <= k
                 total = f"fma(f[{len(factors)}], m[{b}], {total})"
                 factors.append([float(in_power.get(n, 0)) for n in range(order + 1)])
             terms.append(f"    w[{j}] = {total};")
         terms.append("}")
+        through.append(len(factors))
     # Padded to whole vectors of eight.
     factors += [[0.0] * (order + 1)] * (-len(factors) % 8)
     rows = ([f"{cpp.number(factor[n])}," for factor in factors] for n in range(order + 1))
     members = [
         f"static constexpr int order = {order};",
         f"static constexpr std::size_t factors = {len(factors)};",
+        "",
+        "/// By k, how many of the factors the terms up to k use. Those have no degree above k in the power.",
+        f"static constexpr std::size_t factors_through[] = {{{', '.join(map(str, through))}}};",
         "",
         "/// Row n holds the coefficient of power^n in each factor.",
         "static constexpr double in_power[order + 1][factors] = {",

@@ -14,6 +14,11 @@ Report run_batch(const Engine& engine, Quantity quantity, const Options& options
     return batch::run_batch(engine, quantity, options, results, interrupt);
 }
 
+Report run_surface(const Engine& engine, Quantity quantity, const Options& options, std::size_t rows,
+                   const Results& results, Interrupt interrupt) {
+    return batch::run_surface(engine, quantity, options, rows, results, interrupt);
+}
+
 namespace {
 
 struct Build {

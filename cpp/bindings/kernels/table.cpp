@@ -11,6 +11,7 @@ Factory automatic, small_time, adjoint, hermite, cumulant, exact, fourier, finit
 Factory hermite_parts;
 std::vector<double> hermite_coefficients(const Setup&, std::size_t, std::size_t);
 Report run_batch(const Engine&, Quantity, const Options&, const Results&, Interrupt);
+Report run_surface(const Engine&, Quantity, const Options&, std::size_t, const Results&, Interrupt);
 Faults convert(Conversion, const OneOrMany<double>&, const Contracts&, std::span<double>);
 
 Faults black_greeks(const OneOrMany<double>&, GreekContracts, std::span<double>, std::size_t);
@@ -26,6 +27,7 @@ std::unique_ptr<OpenSpline> open_spline(const smile::KnotGrid&);
 extern constinit const Kernels table{.engines = {automatic, small_time, adjoint, hermite, cumulant, exact,
                                                  fourier, finite_difference, monte_carlo, hagan},
                                      .run_batch = run_batch,
+                                     .run_surface = run_surface,
                                      .convert = convert,
                                      .black_greeks = black_greeks,
                                      .black_with_terms = black_with_terms,

@@ -1,6 +1,7 @@
 // A model, a market and a method, ready to price.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <memory>
@@ -79,7 +80,8 @@ class Pricer {
   public:
     Pricer(const Model& model, Market market, const Method& method = {})
         : method_(method),
-          engine_(build(model::Setup(Model::spec(), model.parameters(), std::move(market)))) {}
+          built_(build_own(model::Setup(Model::spec(), model.parameters(), std::move(market)))),
+          engine_(built_->engine.get()) {}
 
     double price(double strike, double expiry, Kind kind = Kind::call) const {
         return evaluate(strike, expiry, kind).price;
@@ -187,6 +189,7 @@ class Pricer {
                 const std::vector<double>& times = {}) const {
         constexpr std::size_t count = std::tuple_size_v<decltype(Model{}.parameters())>;
         double v[batch::market_greeks + count];
+        const numerics::Workspace::Use use(built_->workspace.get());
         const Report report = batch::run_batch(*engine_, batch::Quantity::greeks,
                                                {1, {&strike}, {&expiry, 0}, {&kind, 0}, exercise, &times},
                                                {.value = v, .plane = 1});
@@ -206,6 +209,27 @@ class Pricer {
     }
 
   private:
+    struct Built {
+        /// For the tables of a series' Greeks, and for its engines at other inputs. Null for other methods.
+        std::unique_ptr<numerics::Workspace> workspace;
+        std::unique_ptr<const methods::Engine> engine;
+    };
+
+    std::shared_ptr<const Built> build_own(const model::Setup& setup) const {
+        // A table of derivatives takes at most about twice the memory of the engine's own. There is one for
+        // each Greek, here and at one other spot. The least size covers an engine that needed no tables.
+        constexpr std::size_t tables_a_greek = 4, least_bytes = std::size_t{1} << 20,
+                              most_bytes = std::size_t{1} << 28;
+        const std::size_t before = numerics::Workspace::taken();
+        const auto built = std::make_shared<Built>(Built{nullptr, build(setup)});
+        const std::size_t bytes = (numerics::Workspace::taken() - before) * tables_a_greek *
+                                  batch::plane_count(*built->engine, batch::Quantity::greeks);
+        if (built->engine->traits().terms > 0)
+            built->workspace =
+                std::make_unique<numerics::Workspace>(std::clamp(bytes, least_bytes, most_bytes));
+        return built;
+    }
+
     static void require_size(const char* name, std::size_t size, std::size_t wanted) {
         if (size == wanted) return;
         throw InputError(std::string(name) + " must have " + std::to_string(wanted) + " elements, got " +
@@ -261,6 +285,7 @@ class Pricer {
     Report run(batch::Quantity quantity, const OptionBook& book, std::size_t size,
                const batch::Results& results) const {
         const std::size_t count = Model::spec().parameters.size();
+        const numerics::Workspace::Use use(built_->workspace.get());
         batch::OwnInputs inputs{};
         for (const auto& [name, values] : book.parameters)
             inputs[index_of(name)] = column(name, values, size);
@@ -269,9 +294,10 @@ class Pricer {
         if (book.dividend) inputs[count + 2] = column("dividend", *book.dividend, size);
         methods::PriceRows printed = nullptr;
         if constexpr (requires { method_.template rows<Model>(); }) printed = method_.template rows<Model>();
-        batch::Book priced(
-            *engine_, [this](const model::Setup& setup, bool few) { return build(setup, few); }, printed,
-            quantity, results);
+        const auto rebuild = [](const void* self, const model::Setup& setup, bool few) {
+            return static_cast<const Pricer*>(self)->build(setup, few);
+        };
+        batch::Book priced(*engine_, batch::BuildFor{this, rebuild}, printed, quantity, results);
         constexpr Kind call = Kind::call;
         priced.add(
             {size, column("strike", book.strike, size), column("expiry", book.expiry, size),
@@ -282,7 +308,8 @@ class Pricer {
     }
 
     Method method_;
-    std::shared_ptr<const methods::Engine> engine_;
+    std::shared_ptr<const Built> built_;
+    const methods::Engine* engine_;
 };
 
 }  // namespace charlier::inline CHARLIER_ISA

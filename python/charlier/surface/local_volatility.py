@@ -59,6 +59,7 @@ def model_class_of(numbers: Numbers) -> type[Model]:
     )
     model._numbers, model._info = numbers, info
     model._spec = _core.Surface(*numbers).local_volatility(template)
+    model._accepts = model._spec.acceptor()
     model.equation, model.factors, model.traded = info.equation, info.factors, info.traded
     model.bounds, model.typical = MappingProxyType(info.bounds), MappingProxyType(info.typical)
     model.methods, model.refusals = ("auto", *info.orders), MappingProxyType(info.refusals)

@@ -180,6 +180,12 @@ class Book {
             std::fill_n(values[0], size, math::not_a_number);
         }
         const std::size_t planes = plane_count(own_, quantity_);
+        if (places.offsets == nullptr && part.step == 1 && results_.error == nullptr &&
+            results_.method == nullptr && all_between(values[0], size, -math::infinity, math::infinity)) {
+            for (std::size_t p = 0; p < planes; ++p)
+                std::copy_n(values[p], size, results_.value + p * results_.plane + part.place(places.start));
+            return;
+        }
         for (std::size_t j = 0; j < size; ++j) {
             const std::ptrdiff_t place = part.place(places[j]);
             if (std::isnan(values[0][j])) {

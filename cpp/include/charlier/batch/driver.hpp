@@ -330,4 +330,26 @@ inline Report run_batch(const Engine& engine, Quantity quantity, const Options& 
     return report;
 }
 
+/// The same strikes at each of so many expiries, a row an expiry. The strikes are looked at once.
+inline Report run_surface(const Engine& engine, Quantity quantity, const Options& options, std::size_t rows,
+                          const Results& results, Interrupt interrupt = {}) {
+    const bool regular = options.size <= max_run && options.strike.stride == 1 && options.kind.stride == 0 &&
+                         !engine.traits().costly_expiries && all_positive(options.strike.data, options.size);
+    Report report;
+    BatchVisitor visitor(engine, quantity, options, results, interrupt, report);
+    for (std::size_t row = 0; row < rows; ++row) {
+        const double& expiry = options.expiry[row];
+        if (regular && expiry > 0.0 && expiry < math::infinity) {
+            visitor.run(Run{options.claim(row), {options.strike.data, options.size}},
+                        Places{row * options.size});
+            continue;
+        }
+        Options own = options;
+        own.expiry = {&expiry, 0};
+        const auto first = static_cast<std::ptrdiff_t>(row * options.size) * results.stride;
+        report.merge(run_batch(engine, quantity, own, results.from(first, results.stride), interrupt));
+    }
+    return report;
+}
+
 }  // namespace charlier::batch::inline CHARLIER_ISA

@@ -20,6 +20,14 @@ inline bool scales_with_spot(const Setup& setup) {
     return setup.spec().scale_free && setup.market().cash_dividends.empty();
 }
 
+/// A `Build` for any owner, so that a program compiles one book for all its models and methods.
+struct BuildFor {
+    const void* owner;
+    std::unique_ptr<Engine> (*build)(const void* owner, const Setup&, bool few_options);
+
+    auto operator()(const Setup& setup, bool few_options) const { return build(owner, setup, few_options); }
+};
+
 /// `build(const Setup&, bool few_options)` makes an engine like `own`.
 template <class Build>
 class SharedEngines {
@@ -144,6 +152,7 @@ class SharedEngines {
         if (compare(values, own) == 0) return own_;
         if (latest_ == nullptr || compare(values, latest_values_) != 0) {
             const Setup setup = setup_of(values, position);
+            latest_ = nullptr;  // so that the next engine can have its memory
             latest_ = refusing(
                 position, [&] { return std::unique_ptr<Engine>(build_(setup, size < worth_an_engine)); });
             latest_->borrow_from(own_);

@@ -7,6 +7,7 @@
 #include <bit>
 #include <cstddef>
 #include <span>
+#include <type_traits>
 
 #include "charlier/black/options.hpp"
 #include "charlier/generated/black_partials.hpp"
@@ -34,6 +35,8 @@ struct Terms {
     Lane d, density;   ///< Black's d1 or Bachelier's d, and the normal density there
     Lane probability;  ///< N(side * d)
     Lane time_value;
+    Lane side, ratio, per_s,
+        s_speed;  ///< 1 or -1, strike / forward, 1 / s, and the derivative of s in the expiry
     MillsPair<Lane> mills;
 
     /// For Black's model `d` is at first that of `normalised_price`.
@@ -50,16 +53,23 @@ struct Terms {
         mills = mills_pair<FineMills>(math::select(d < min_mills_argument, -d, d), far());
     }
 
+    /// These divisions need nothing from the Mills ratios, and are done while those keep the multipliers
+    /// busy.
+    CHARLIER_INLINE void find_quotients(const Option<Lane>& option) {
+        side = option.side(), ratio = option.strike / option.forward, per_s = 1.0 / s;
+        s_speed = math::select(option.expiry > 0.0, 0.5 * option.given / root, 0.0);
+    }
+
     /// As `normalised_price`, whose two Mills ratios also give the probability.
     template <Law law>
     CHARLIER_INLINE void find_values(const Option<Lane>& option, Lane at_d) {
-        const Lane f = option.forward, k = option.strike, side = option.side();
+        const Lane f = option.forward, k = option.strike;
         if constexpr (law == Law::lognormal) {
             const Mask high = d < min_mills_argument, below = f < k;
             const Lane gap = math::select(high, mills.sum, math::min(s, max_total_vol) * mills.fall);
             const Lane part = at_d * (gap / mills.denominator);
             time_value = math::min(k, f) * math::select(high, 1.0 - part, part);
-            density = at_d * math::min(k / f, 1.0);
+            density = at_d * math::min(ratio, 1.0);
             const Lane tail = density * (math::select(below, mills.at_a, mills.at_b) / mills.denominator);
             // The tail is the call's probability where the call is out of the money at a modest vol.
             probability = math::select(math::select(below && !high, side, -side) > 0.0, tail, 1.0 - tail);
@@ -76,15 +86,16 @@ template <Law law>
 CHARLIER_INLINE Partials partials(const Option<Lane>& option, const Terms& terms) {
     using Printed =
         std::conditional_t<law == Law::lognormal, generated::LognormalPartials, generated::NormalPartials>;
-    const Lane f = option.forward, side = option.side();
-    Lane k = option.strike, s = terms.s, d = terms.d, density = terms.density,
+    const Lane f = option.forward, side = terms.side;
+    Lane k = option.strike, s = terms.s, per_s = terms.per_s, d = terms.d, density = terms.density,
          probability = terms.probability;
     if (const Mask live = s > 0.0 && density > 0.0; !math::all(live)) [[unlikely]] {
         probability = math::select(s > 0.0, probability, math::select(side * (f - k) > 0.0, 1.0, 0.0));
-        k = math::select(live, k, 1.0), s = math::select(live, s, 1.0);
+        k = math::select(live, k, 1.0), s = math::select(live, s, 1.0),
+        per_s = math::select(live, per_s, 1.0);
         d = math::select(live, d, 0.0), density = math::select(live, density, 0.0);
     }
-    const Lanes in[] = {f, k, 1.0 / s, s, d, density, probability, side};
+    const Lanes in[] = {f, k, per_s, s, d, density, probability, side};
     Lanes out[5], other[5];
     Printed::vanilla(+in, +out);
     const auto blend = [&](auto chosen) {
@@ -98,13 +109,12 @@ CHARLIER_INLINE Partials partials(const Option<Lane>& option, const Terms& terms
 }
 
 /// At expiry there is the payoff and its slope, and nothing else.
-CHARLIER_INLINE BasicGreeks<Lane> greeks(const Option<Lane>& option, const Carry& carry, Lane root,
+CHARLIER_INLINE BasicGreeks<Lane> greeks(const Option<Lane>& option, const Carry& carry, const Terms& terms,
                                          Lane value, const Partials& u) {
-    const Lane time = option.expiry;
+    const Lane time = option.expiry, root = terms.root, s_speed = terms.s_speed;
     // NaN wherever the price is.
     const Lane discount = option.discount + (value - value), held = discount * carry.growth;
     const Lane running = math::select(time > 0.0, 1.0, 0.0), f_speed = option.forward * carry.drift;
-    const Lane s_speed = math::select(time > 0.0, 0.5 * option.given / root, 0.0);
     const Lane delta = held * u.f,
                through_forward = (carry.on_spot ? 1.0 : 0.0) * discount * u.f * option.forward * time;
     return {
@@ -143,18 +153,21 @@ class GreekBatch : Batch {
             read_block(start, count, option, carry);
             for (std::size_t v = 0; v < count; ++v) {
                 const Lane f = option[v].forward, k = option[v].strike;
-                terms[v].root = math::sqrt(option[v].expiry), terms[v].s = option[v].given * terms[v].root;
                 work[v] = law == Law::lognormal ? excess_of(f, k) : math::abs(f - k);
-                fetch_planes<0>(start + v * lane_width);
             }
-            for (std::size_t v = 0; law == Law::lognormal && v < count; ++v)
-                work[v] = moneyness(option[v].forward, option[v].strike, work[v]).log;
+            for (std::size_t v = 0; v < count; ++v) {
+                terms[v].root = math::sqrt(option[v].expiry), terms[v].s = option[v].given * terms[v].root;
+                if constexpr (law == Law::lognormal)
+                    work[v] = moneyness(option[v].forward, option[v].strike, work[v]).log;
+                fetch_planes(start, v);
+            }
             for (std::size_t v = 0; v < count; ++v)
                 terms[v].find_distance<law>(work[v]), work[v] = terms[v].d;
             for (std::size_t v = 0; v < count; v += group) math::normal_pdf_of_each<group>(work + v);
             for (std::size_t v = 0; v < count; ++v) {
+                terms[v].find_quotients(option[v]);
                 if constexpr (law == Law::lognormal) terms[v].find_mills();
-                fetch_planes<black_greek_count / 2>(start + v * lane_width);
+                fetch_planes(start, block + v);
             }
             for (std::size_t v = 0; v < count; ++v) terms[v].find_values<law>(option[v], work[v]);
             for (std::size_t v = 0, i = start; v < count; ++v, i += lane_width) {
@@ -166,25 +179,27 @@ class GreekBatch : Batch {
                              math::abs(carry[v].rate) == math::infinity,
                          i);
                 }
-                write(greeks(option[v], carry[v], terms[v].root, value, partials<law>(option[v], terms[v])),
-                      i);
+                write(greeks(option[v], carry[v], terms[v], value, partials<law>(option[v], terms[v])), i);
             }
         }
         return faults_;
     }
 
   private:
-    static constexpr std::size_t block = 8, group = 4;
+    static constexpr std::size_t line = 8, block = 8 * line / lane_width, group = 4;
 
-    /// Asks for half of the cache lines that the options from `i` will be written to. A processor does not
-    /// follow this many streams by itself, and would wait at the stores for as long as the arithmetic takes.
-    template <std::size_t first>
-    CHARLIER_INLINE void fetch_planes([[maybe_unused]] std::size_t i) const {
+    /// Asks for one share, of `2 * block`, of the cache lines that the block from `start` will be written to.
+    /// A processor does not follow this many streams by itself, and would wait at the stores for as long as
+    /// the arithmetic takes.
+    CHARLIER_INLINE void fetch_planes([[maybe_unused]] std::size_t start,
+                                      [[maybe_unused]] std::size_t share) const {
 #if CHARLIER_BUILTIN(__builtin_prefetch)
-        const double* const last = out_.data() + std::min(i + lane_width, out_.size()) - 1;
+        constexpr std::size_t half = black_greek_count / 2;
+        if (share % (line / lane_width) != 0) return;
+        const double* const last =
+            out_.data() + std::min(start + share % block * lane_width + line, out_.size()) - 1;
         CHARLIER_UNROLL
-        for (std::size_t g = first; g < first + black_greek_count / 2; ++g)
-            __builtin_prefetch(last + g * plane_);
+        for (std::size_t g = 0; g < half; ++g) __builtin_prefetch(last + (share / block * half + g) * plane_);
 #endif
     }
 
@@ -210,10 +225,16 @@ class GreekBatch : Batch {
             if (values.stride() == 0) {
                 const Lane same = read(values, 0);
                 for (std::size_t v = 0; v < count; ++v) rows[v].*member = same;
-            } else {
-                for (std::size_t v = 0; v < count; ++v)
-                    rows[v].*member = read(values, start + v * lane_width);
+                return;
             }
+            std::size_t v = 0;
+            if constexpr (std::is_same_v<decltype(values.data()), const double*>) {
+                const double* const from = values.data() + start;
+                const std::size_t whole =
+                    values.stride() == 1 ? std::min(count, (out_.size() - start) / lane_width) : 0;
+                for (; v < whole; ++v) rows[v].*member = math::load(from + v * lane_width);
+            }
+            for (; v < count; ++v) rows[v].*member = read(values, start + v * lane_width);
         };
         using One = Option<Lane>;
         column(given_, option, &One::given), column(contracts_.forward, option, &One::forward);
@@ -234,7 +255,7 @@ class GreekBatch : Batch {
             const Lane drift[] = {carry[v].rate - carry[v].drift, carry[next].rate - carry[next].drift};
             Lane factors[] = {drift[0] * option[v].expiry, -carry[v].rate * option[v].expiry,
                               drift[1] * option[next].expiry, -carry[next].rate * option[next].expiry};
-            math::exp_of_each<4>(factors);
+            math::exp_of_each_small<4>(factors);
             const Lane forward[] = {option[v].forward * factors[0], option[next].forward * factors[2]};
             option[v].forward = forward[0], option[v].discount = factors[1];
             option[next].forward = forward[1], option[next].discount = factors[3];

@@ -59,6 +59,24 @@ CHARLIER_INLINE V excess(V price, const Bounds<V>& bounds) {
     return math::max(bounds.lower - price, price - bounds.upper);
 }
 
+/// `all_inside` for European calls or puts of one expiry on a positive underlying with no ceiling. A call
+/// lies in [0, F] and with the strike added is at least F, all discounted; a put less the strike lies in [-F,
+/// 0].
+template <bool Put>
+bool vanillas_inside(std::span<const double> strikes, const double* price, double forward, double discount,
+                     double slack) {
+    Lane least = math::broadcast(math::infinity), least_with_strike = least, most = -least;
+    for_each_vector(strikes.size(), [&](std::size_t, auto load) {
+        const Lane alone = load(price),
+                   with_strike = math::fma(Put ? -discount : discount, load(strikes.data()), alone);
+        least = math::min(least, alone), least_with_strike = math::min(least_with_strike, with_strike);
+        most = math::max(most, Put ? with_strike : alone);
+    });
+    const double asset = discount * forward;
+    return math::all(least >= -slack && least_with_strike >= (Put ? -asset : asset) - slack &&
+                     most <= (Put ? 0.0 : asset) + slack);
+}
+
 /// Whether no price, all of them finite, is more than `slack` outside its bounds.
 [[gnu::flatten]] inline bool all_inside(const Setup& setup, const Claim& claim,
                                         std::span<const double> strikes, const double* price,
@@ -75,16 +93,13 @@ CHARLIER_INLINE V excess(V price, const Bounds<V>& bounds) {
         check([&](auto load) {
             return price_bounds(setup, claim, load(strikes.data()), load(forward.data), load(discount.data));
         });
-    } else if (claim.features() != 0 || !claim.payoff.is_vanilla()) {
-        check([&](auto load) { return price_bounds(setup, claim, load(strikes.data()), mean, factor); });
-    } else if (claim.payoff.below) {  // The commonest claims get loops with no test of the payoff in them.
-        check([&](auto load) {
-            return european_bounds(setup, payoffs::put, load(strikes.data()), mean, factor);
-        });
+    } else if (claim.features() == 0 && claim.payoff.is_vanilla() && setup.lowest() == 0.0 &&
+               setup.highest() == math::infinity && *forward.data > 0.0) {
+        return (claim.payoff.below ? vanillas_inside<true> : vanillas_inside<false>)(strikes, price,
+                                                                                     *forward.data,
+                                                                                     *discount.data, slack);
     } else {
-        check([&](auto load) {
-            return european_bounds(setup, payoffs::call, load(strikes.data()), mean, factor);
-        });
+        check([&](auto load) { return price_bounds(setup, claim, load(strikes.data()), mean, factor); });
     }
     return math::all(worst <= slack);
 }

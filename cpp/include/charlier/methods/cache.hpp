@@ -5,7 +5,8 @@
 #include <memory>
 #include <mutex>
 #include <utility>
-#include <vector>
+
+#include "charlier/numerics/workspace.hpp"
 
 namespace charlier::methods {
 
@@ -28,7 +29,8 @@ class Cache {
                 if (known == key) return solution;
             }
         }
-        auto solution = std::make_shared<const Solution>(solve());
+        std::shared_ptr<const Solution> solution =
+            std::allocate_shared<Solution>(WorkAllocator<Solution>(), solve());
         const std::lock_guard lock(mutex_);
         if (entries_.size() < capacity_) {
             entries_.emplace_back(key, solution);
@@ -41,7 +43,7 @@ class Cache {
   private:
     std::size_t capacity_;
     mutable std::mutex mutex_;
-    mutable std::vector<std::pair<Key, std::shared_ptr<const Solution>>> entries_;
+    mutable WorkVector<std::pair<Key, std::shared_ptr<const Solution>>> entries_;
     mutable std::size_t oldest_ = 0;
 };
 

@@ -11,7 +11,6 @@
 #include <atomic>
 #include <cmath>
 #include <cstddef>
-#include <vector>
 
 #include "charlier/methods/engine.hpp"
 #include "charlier/model/breaks.hpp"
@@ -39,7 +38,7 @@ class StateAlone {
           expiry_(expiry),
           rough_(rough) {
         if (setup.spec().common.flag("reads_time"))
-            times_ = breaks_in_time(setup, expiry).samples(time_samples);
+            times_ = breaks_in_time(setup, expiry).samples<WorkAllocator>(time_samples);
     }
 
     /// Absorption at zero, if the noise does not vanish there. Another state may raise that noise, so each is
@@ -163,7 +162,7 @@ class StateAlone {
     std::size_t state_;
     double expiry_;
     bool rough_;
-    std::vector<Breaks::Sample> times_;
+    WorkVector<Breaks::Sample> times_;
 };
 
 /// The state that is likeliest to reach the level, among those that the model's flags name.

@@ -17,6 +17,7 @@
 #include "charlier/methods/settings.hpp"
 #include "charlier/model/setup.hpp"
 #include "charlier/numerics/scratch.hpp"
+#include "charlier/numerics/workspace.hpp"
 
 namespace charlier::methods {
 
@@ -139,7 +140,7 @@ CHARLIER_INLINE V allowed_error(Payoff payoff, double tolerance, V scale) {
 ///
 /// Each derived engine, and its factory, is a template on an unused `Lazy`. A compiler optimises the virtual
 /// functions of every plain class that it sees, so without that a program would pay for all the methods.
-class Engine {
+class Engine : public InWorkspace {
   public:
     struct Traits {
         MethodId method;

@@ -13,6 +13,7 @@
 #include "charlier/model/setup.hpp"
 #include "charlier/numerics/enclosure.hpp"
 #include "charlier/numerics/limits.hpp"
+#include "charlier/numerics/workspace.hpp"
 
 namespace charlier::model {
 
@@ -47,9 +48,10 @@ class Breaks {
     }
 
     /// The points, less those that end a piece shorter than `share` of the whole.
-    std::vector<double> thinned(double share) const {
+    template <template <class> class Allocator = std::allocator>
+    std::vector<double, Allocator<double>> thinned(double share) const {
         const double shortest = share * (points_.back() - points_.front());
-        std::vector<double> kept{points_.front()};
+        std::vector<double, Allocator<double>> kept{points_.front()};
         for (const double x : points_) {
             if (x - kept.back() > shortest && points_.back() - x > shortest) kept.push_back(x);
         }
@@ -63,9 +65,10 @@ class Breaks {
 
     /// A midpoint rule for the mean over the interval, with cells of at most 1 / `cells` of it and none
     /// across a break.
-    std::vector<Sample> samples(std::size_t cells) const {
-        const std::vector<double> ends = thinned(negligible_share);
-        std::vector<Sample> result;
+    template <template <class> class Allocator = std::allocator>
+    std::vector<Sample, Allocator<Sample>> samples(std::size_t cells) const {
+        const auto ends = thinned<Allocator>(negligible_share);
+        std::vector<Sample, Allocator<Sample>> result;
         for (std::size_t k = 0; k + 1 < ends.size(); ++k) {
             const double length = ends[k + 1] - ends[k], share = length / (ends.back() - ends.front());
             const double count = std::ceil(share * static_cast<double>(cells));
@@ -95,13 +98,13 @@ class Breaks {
 
     struct Search {
         const Formula& formula;
-        std::vector<Enclosure> inputs;
+        WorkVector<Enclosure> inputs;
         std::size_t input;
         /// Where the piece in hand starts, and whether it is constant so far.
         double start;
         bool flat = false;
         std::size_t looks = 0;
-        std::vector<Enclosure> outputs = {}, registers = {};
+        WorkVector<Enclosure> outputs = {}, registers = {};
 
         Look look(double from, double to) {
             ++looks;
@@ -140,7 +143,7 @@ class Breaks {
         if (x - points_.back() >= 4 * margin_) points_.push_back(x);
     }
 
-    std::vector<double> points_;
+    WorkVector<double> points_;
     double margin_ = 0.0;
     bool complete_ = true;
 };

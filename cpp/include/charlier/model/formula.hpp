@@ -7,9 +7,9 @@
 #include <span>
 #include <string_view>
 #include <type_traits>
-#include <vector>
 
 #include "charlier/numerics/operations.hpp"
+#include "charlier/numerics/workspace.hpp"
 
 namespace charlier::model {
 
@@ -62,7 +62,7 @@ struct Formula {
             T scratch[stack_registers];
             return interpret(in, out, scratch);
         }
-        std::vector<T> scratch(registers());
+        WorkVector<T> scratch(registers());
         interpret(in, out, scratch.data());
     }
 

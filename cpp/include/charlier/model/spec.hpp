@@ -12,6 +12,7 @@
 
 #include "charlier/model/formula.hpp"
 #include "charlier/numerics/error.hpp"
+#include "charlier/numerics/workspace.hpp"
 
 namespace charlier::model {
 
@@ -183,7 +184,7 @@ inline void check_parameters(const ModelSpec& spec, std::span<const double> valu
         inputs[i] = values[i];
     }
     if (spec.conditions.empty()) return;
-    std::vector<double> margins(spec.conditions.size());
+    WorkVector<double> margins(spec.conditions.size());
     spec.common.formula("conditions")(+inputs, margins.data());
     const auto strict = spec.common.table("strict");
     for (std::size_t i = 0; i < margins.size(); ++i) {

@@ -70,6 +70,11 @@ CHARLIER_INLINE Lane load_partial(const double* from, std::size_t count, double 
 #if CHARLIER_LANE_WIDTH == 8 && CHARLIER_BUILTIN(__builtin_ia32_loadupd512_mask)
     const auto wanted = static_cast<unsigned char>(count < lane_width ? (1U << count) - 1 : 0xFF);
     return __builtin_ia32_loadupd512_mask(from, broadcast(fill), wanted);
+#elif CHARLIER_LANE_WIDTH == 4
+    // Put together in registers: a vector that is loaded from several recent stores waits for them all to
+    // retire.
+    return Lane{count > 0 ? from[0] : fill, count > 1 ? from[1] : fill, count > 2 ? from[2] : fill,
+                count > 3 ? from[3] : fill};
 #else
     double values[lane_width];
     CHARLIER_UNROLL

@@ -53,6 +53,16 @@ CHARLIER_INLINE T scale(T x, T k) {
     return x * power_of_two(half) * power_of_two((k - half) + 2 * round_shift);
 }
 
+/// The same bits in fewer steps, where k is that of a normal density at a clamped point.
+template <Real T>
+CHARLIER_INLINE T scale_down(T x, T k) {
+    if constexpr (sizeof(T) == 8 * sizeof(double)) return scale(x, k);  // which is one instruction
+    constexpr double lift = 512.0, undo = 0x1p-512;
+    static_assert(0.5 * max_standardised_strike * max_standardised_strike * std::numbers::log2e < 1022 + lift,
+                  "2^(k + lift) must not be subnormal");
+    return (x * undo) * from_bits<T>(to_bits(k + (round_shift + 1023 + lift)) << 52);
+}
+
 /// Splits x into k log 2 + r with k whole and |r| <= log(2) / 2, and returns r.
 template <Real T>
 CHARLIER_INLINE T reduce_exp(T x, T& k) {
@@ -72,7 +82,7 @@ CHARLIER_INLINE T exp_of_square(T x, double factor) {
     const T scaled = factor * x, square = scaled * x;
     T k;
     const T r = reduce_exp(square, k) + product_error(scaled, x, square);
-    return scale(reduced_expm1(r) + 1.0, k);
+    return factor < 0.0 ? scale_down(reduced_expm1(r) + 1.0, k) : scale(reduced_expm1(r) + 1.0, k);
 }
 
 /// factor / (x + P(x) / Q(x)) for x >= 0. In this form rounding errors in P and Q fade as x grows.

@@ -23,13 +23,16 @@ CHARLIER_INLINE void polynomial_of_each(const Lane* x, const double (&c)[Size], 
 
 namespace detail {
 
-/// 2^k exp(r).
-template <std::size_t Count>
+/// 2^k exp(r). If `Small`, no k is positive.
+template <std::size_t Count, bool Small = false>
 CHARLIER_INLINE void finish_exps(const Lane* r, const Lane* k, Lane* out) {
     Lane rest[Count];
     polynomial_of_each<Count>(r, approximations::exp_remainder, rest);
     CHARLIER_UNROLL
-    for (std::size_t n = 0; n < Count; ++n) out[n] = scale(fma(r[n] * r[n], rest[n], r[n]) + 1.0, k[n]);
+    for (std::size_t n = 0; n < Count; ++n) {
+        const Lane near_one = fma(r[n] * r[n], rest[n], r[n]) + 1.0;
+        out[n] = Small ? scale_down(near_one, k[n]) : scale(near_one, k[n]);
+    }
 }
 
 }  // namespace detail
@@ -44,6 +47,19 @@ CHARLIER_INLINE void exp_of_each(Lane* x) {
     detail::finish_exps<Count>(r, k, x);
 }
 
+/// The same bits, sooner where the arguments are as small as a rate times an expiry usually is.
+template <std::size_t Count>
+CHARLIER_INLINE void exp_of_each_small(Lane* x) {
+    constexpr double unreduced = 0.34;  // just below log(2) / 2
+    Lane size{}, rest[Count];
+    CHARLIER_UNROLL
+    for (std::size_t n = 0; n < Count; ++n) size = max(size, abs(x[n]));
+    if (!all(size < unreduced)) return exp_of_each<Count>(x);
+    polynomial_of_each<Count>(x, approximations::exp_remainder, rest);
+    CHARLIER_UNROLL
+    for (std::size_t n = 0; n < Count; ++n) x[n] = fma(x[n] * x[n], rest[n], x[n]) + 1.0;
+}
+
 template <std::size_t Count>
 CHARLIER_INLINE void normal_pdf_of_each(Lane* z) {
     Lane r[Count], k[Count];
@@ -52,7 +68,7 @@ CHARLIER_INLINE void normal_pdf_of_each(Lane* z) {
         const Lane x = min(abs(z[n]), max_standardised_strike), half = -0.5 * x, square = half * x;
         r[n] = detail::reduce_exp(square, k[n]) + product_error(half, x, square);
     }
-    detail::finish_exps<Count>(r, k, z);
+    detail::finish_exps<Count, true>(r, k, z);
     CHARLIER_UNROLL
     for (std::size_t n = 0; n < Count; ++n) z[n] *= inverse_sqrt_two_pi;
 }

@@ -10,6 +10,9 @@ struct PowerLawTerms {
     static constexpr int order = 10;
     static constexpr std::size_t factors = 400;
 
+    /// By k, how many of the factors the terms up to k use. Those have no degree above k in the power.
+    static constexpr std::size_t factors_through[] = {0, 2, 8, 19, 38, 65, 104, 154, 220, 300, 400};
+
     /// Row n holds the coefficient of power^n in each factor.
     static constexpr double in_power[order + 1][factors] = {
         {1.0,0.0,0.0,0.5,0.5,0.0,0.0,0.0,0.5,0.0,0.0,0.5,0.16666666666666666,0.0,0.0,0.0,0.0,0.0,0.0,0.0,0.0,

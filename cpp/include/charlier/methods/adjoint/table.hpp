@@ -5,11 +5,11 @@
 #include <cstddef>
 #include <cstring>
 #include <type_traits>
-#include <vector>
 
 #include "charlier/contract/payoff.hpp"
 #include "charlier/methods/series/gaussian.hpp"
 #include "charlier/model/setup.hpp"
+#include "charlier/numerics/workspace.hpp"
 
 namespace charlier::methods::adjoint::inline CHARLIER_ISA {
 
@@ -37,7 +37,7 @@ class AdjointTable {
           rows_(static_cast<std::size_t>(2 * order + 1)),
           width_(static_cast<std::size_t>(3 * order + 8) / 8 * 8),
           planes_(static_cast<std::size_t>(order + 1) * rows_ * width_, Real(0.0)) {
-        const std::vector<Real> values = coefficients(recipe, inputs.data());
+        const WorkVector<Real> values = coefficients(recipe, inputs.data());
         vol = math::sqrt(values[0]);
         Real scales[max_degree + 1] = {1.0};
         for (int j = 1; j <= 3 * order; ++j) scales[j] = scales[j - 1] / vol;
@@ -81,7 +81,7 @@ class AdjointTable {
 
     int summed_;
     std::size_t rows_, width_;
-    std::vector<Real> planes_;  // plane 0 is the sum of the others
+    WorkVector<Real> planes_;  // plane 0 is the sum of the others
 };
 
 /// From the weights of a density to those of a payoff, whose price they multiply with the normal density and,

@@ -11,6 +11,7 @@
 #include "charlier/generated/series/xiu.hpp"
 #include "charlier/numerics/arrays.hpp"
 #include "charlier/numerics/polynomial.hpp"
+#include "charlier/numerics/workspace.hpp"
 
 namespace charlier::methods::hermite::inline CHARLIER_ISA {
 
@@ -71,7 +72,7 @@ std::array<double, 2> extent(const Block<Real>& block) {
 
 /// The terms of the series in which at least one jump has happened.
 template <class Real>
-class JumpTerms {
+class JumpTerms : public InWorkspace {
   public:
     virtual ~JumpTerms() = default;
     virtual void add(const Weights<Real>& weights, Payoff payoff, Block<Real>& block) const = 0;

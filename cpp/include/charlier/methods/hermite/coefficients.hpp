@@ -14,11 +14,11 @@
 #include <cstddef>
 #include <span>
 #include <type_traits>
-#include <vector>
 
 #include "charlier/methods/hermite/block.hpp"
 #include "charlier/model/setup.hpp"
 #include "charlier/numerics/power_series.hpp"
+#include "charlier/numerics/workspace.hpp"
 
 namespace charlier::methods::hermite::inline CHARLIER_ISA {
 
@@ -174,7 +174,7 @@ class Coefficients {
     Real spot_;
     std::array<Real, constant_count> constants_;
     std::size_t position_;
-    std::vector<Series> registers_, outputs_;
+    WorkVector<Series> registers_, outputs_;
 };
 
 }  // namespace charlier::methods::hermite::inline CHARLIER_ISA

@@ -30,7 +30,7 @@ Weights<Real> weights_of(std::size_t first, std::size_t last, const Real& expiry
 }
 
 template <class Real>
-class Expansion {
+class Expansion : public InWorkspace {
   public:
     /// Throws if the series does not exist at these parameters.
     Expansion(const Recipe& recipe, const Inputs<Real>& inputs, std::size_t count)

@@ -17,11 +17,11 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
-#include <vector>
 
 #include "charlier/methods/hermite/block.hpp"
 #include "charlier/methods/hermite/coefficients.hpp"
 #include "charlier/numerics/power_series.hpp"
+#include "charlier/numerics/workspace.hpp"
 
 namespace charlier::methods::hermite::inline CHARLIER_ISA {
 
@@ -81,12 +81,11 @@ class ExponentialJumps final : public JumpTerms<Real> {
     struct Pole {
         std::size_t place;
         Real location;
-        std::vector<Real> regular, gaussian;
+        WorkVector<Real> regular, gaussian;
     };
 
     Pole residues(std::size_t place, const Series& p, Series product, const Series& jump) const {
-        Pole pole{place, p[0], std::vector<Real>(count_ * count_),
-                  std::vector<Real>(count_ * count_ * count_)};
+        Pole pole{place, p[0], WorkVector<Real>(count_ * count_), WorkVector<Real>(count_ * count_ * count_)};
         const Series q = p + Series(tilt_), spreading = Xiu::jump_spreading(q, sigma_);
         const Series psi = Xiu::jump_exponent(p, sigma_, drift_, Series(intensity_));
         for (std::size_t j = 1; j < count_; ++j) {
@@ -186,7 +185,7 @@ class ExponentialJumps final : public JumpTerms<Real> {
 
     std::size_t count_;
     Real sigma_, drift_, intensity_, tilt_;
-    std::array<std::vector<Pole>, shape_count> poles_;
+    std::array<WorkVector<Pole>, shape_count> poles_;
 };
 
 }  // namespace charlier::methods::hermite::inline CHARLIER_ISA

@@ -11,11 +11,11 @@
 #include <cstddef>
 #include <functional>
 #include <type_traits>
-#include <vector>
 
 #include "charlier/methods/hermite/block.hpp"
 #include "charlier/methods/hermite/coefficients.hpp"
 #include "charlier/numerics/power_series.hpp"
+#include "charlier/numerics/workspace.hpp"
 
 namespace charlier::methods::hermite::inline CHARLIER_ISA {
 
@@ -46,9 +46,9 @@ class LocalJumps final : public JumpTerms<Real> {
           cells_(nodes_ * count),
           errors_(count) {
         const std::size_t widest = model.widest(count);
-        const std::vector<Series> kernel = jump_density(model.law(0), model.law(1));
-        std::vector<Series> masses(widest), moved(widest), arriving(widest), here(widest);
-        std::vector<Real> field(nodes_ * widest * length_), arrived(nodes_ * widest);
+        const WorkVector<Series> kernel = jump_density(model.law(0), model.law(1));
+        WorkVector<Series> masses(widest), moved(widest), arriving(widest), here(widest);
+        WorkVector<Real> field(nodes_ * widest * length_), arrived(nodes_ * widest);
         masses[0] = Series(Real(1.0));
         const auto flow = [&](const Series& f) { return derivative(f).times(-1 / grid_.step); };
         const Series shift = Series::line(Real(0.0), Real(1 / grid_.step), length_);
@@ -144,8 +144,8 @@ class LocalJumps final : public JumpTerms<Real> {
     }
 
     /// The series of a jump's density about each node.
-    std::vector<Series> jump_density(const Real& mean, const Real& deviation) const {
-        std::vector<Series> kernel(nodes_);
+    WorkVector<Series> jump_density(const Real& mean, const Real& deviation) const {
+        WorkVector<Series> kernel(nodes_);
         for (std::size_t node = 0; node < nodes_; ++node) {
             const Series z =
                 Series::line(position(node) - mean, Real(grid_.step), length_).times(1.0 / deviation);
@@ -154,7 +154,7 @@ class LocalJumps final : public JumpTerms<Real> {
         return kernel;
     }
 
-    void convolve(const std::vector<Series>& kernel, std::size_t node, const Real* masses, std::size_t stride,
+    void convolve(const WorkVector<Series>& kernel, std::size_t node, const Real* masses, std::size_t stride,
                   Real* to) const {
         constexpr double negligible = 1e-40;
         const std::size_t shifted = node + static_cast<std::size_t>(-grid_.first);
@@ -186,7 +186,7 @@ class LocalJumps final : public JumpTerms<Real> {
     void accumulate(std::size_t k) {
         Cell* cells = &cells_[k * nodes_];
         for (const Shape shape : {Shape::digital, Shape::asset}) {
-            std::vector<Real> whole(nodes_);
+            WorkVector<Real> whole(nodes_);
             for (std::size_t n = 0; n < nodes_; ++n) whole[n] = cells[n].below[shape] + cells[n].above[shape];
             Real left(0.0), right(0.0);
             for (std::size_t n = 0, m = nodes_ - 1; n < nodes_; ++n, --m) {
@@ -222,8 +222,8 @@ class LocalJumps final : public JumpTerms<Real> {
     JumpGrid grid_;
     std::size_t nodes_, length_;
     double spot_;
-    std::vector<Cell> cells_;
-    std::vector<double> errors_;
+    WorkVector<Cell> cells_;
+    WorkVector<double> errors_;
 };
 
 }  // namespace charlier::methods::hermite::inline CHARLIER_ISA

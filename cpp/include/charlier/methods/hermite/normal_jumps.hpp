@@ -9,11 +9,11 @@
 #include <cstddef>
 #include <functional>
 #include <span>
-#include <vector>
 
 #include "charlier/methods/hermite/block.hpp"
 #include "charlier/methods/hermite/coefficients.hpp"
 #include "charlier/numerics/power_series.hpp"
+#include "charlier/numerics/workspace.hpp"
 
 namespace charlier::methods::hermite::inline CHARLIER_ISA {
 
@@ -32,7 +32,7 @@ class NormalJumps final : public JumpTerms<Real> {
         const Series p = Series::line(Real(0.0), Real(1.0), length);
         const auto flow = [&](const Series& f) { return p * f; };
         // Row j holds the moments of the second factor over the paths with j jumps.
-        std::vector<Series> now(count * widest), next(count * widest);
+        WorkVector<Series> now(count * widest), next(count * widest);
         now[0] = Series(Real(1.0));
         for (std::size_t k = 1; k < count; ++k) {
             const auto row = [&](std::size_t j) {
@@ -105,7 +105,7 @@ class NormalJumps final : public JumpTerms<Real> {
     Real spot_, mean_, deviation_;
     std::size_t count_;
     /// By k, then number of jumps, then power of p.
-    std::vector<Real> table_;
+    WorkVector<Real> table_;
 };
 
 }  // namespace charlier::methods::hermite::inline CHARLIER_ISA

@@ -16,14 +16,13 @@
 #include <cmath>
 #include <cstddef>
 #include <functional>
-#include <memory>
 #include <span>
 #include <type_traits>
 #include <utility>
-#include <vector>
 
 #include "charlier/methods/hermite/coefficients.hpp"
 #include "charlier/methods/hermite/panels.hpp"
+#include "charlier/numerics/workspace.hpp"
 
 namespace charlier::methods::hermite::inline CHARLIER_ISA {
 
@@ -39,7 +38,7 @@ class PanelSolver final : public Panels<Real> {
           length_(kept_ + 2 * count),
           amplitudes_(model_.two_factors() ? count * count : count),
           tables_(count * shape_count),
-          storage_(std::make_unique_for_overwrite<Real[]>((1 + 2 * this->max_outer) * panel_size())) {
+          storage_((1 + 2 * this->max_outer) * panel_size()) {
         for (Edge& edge : edges_) edge.amplitudes.resize(amplitudes_.size());
     }
 
@@ -61,7 +60,7 @@ class PanelSolver final : public Panels<Real> {
         double position, step;
         bool split;
         Work distance, exponent;
-        std::vector<Work> amplitudes;
+        WorkVector<Work> amplitudes;
     };
 
     std::size_t panel_size() const { return (2 + count_ * shape_count) * kept_; }
@@ -295,14 +294,14 @@ class PanelSolver final : public Panels<Real> {
     // Everything mutable is written only by `solve`, under the lock.
     mutable Coefficients<Work> model_;
     std::size_t count_, kept_, length_;
-    mutable std::vector<Series> amplitudes_, tables_;
+    mutable WorkVector<Series> amplitudes_, tables_;
     /// `slope_` is the derivative of the panel's variable in u, and `spacing_` its reciprocal.
     mutable Series slope_, spacing_, distance_, drift_, exponent_;
     mutable std::array<double, max_length> powers_;
     mutable double sign_ = 1;
     mutable std::array<std::array<Work, shape_count>, max_terms> b_;
     mutable std::array<Edge, 2> edges_;
-    std::unique_ptr<Real[]> storage_;
+    WorkArray<Real> storage_;
 };
 
 }  // namespace charlier::methods::hermite::inline CHARLIER_ISA

@@ -16,7 +16,7 @@ namespace charlier::methods::series::inline CHARLIER_ISA {
 
 /// The gap between the coefficients and their Taylor polynomials wherever the states may go, weighted by the
 /// probability of going there.
-class Remainder {
+class Remainder : public InWorkspace {
   public:
     Remainder(const Formula& formula, const Setup& setup)
         : formula_(formula),
@@ -51,9 +51,9 @@ class Remainder {
         const Breaks in_time = breaks_in_time(setup_, expiry);
         if (!in_time.complete()) return math::infinity;
         double worst = across_states(expiry);
-        for (const Breaks::Sample& sample : in_time.samples(probes))
+        for (const Breaks::Sample& sample : in_time.samples<WorkAllocator>(probes))
             worst = std::max(worst, gap(sample.at, 0, 0.0));
-        for (const Breaks::Sample& sample : in_time.samples(1)) {
+        for (const Breaks::Sample& sample : in_time.samples<WorkAllocator>(1)) {
             if (in_time.pieces() > 1) worst = std::max(worst, across_states(sample.at));
         }
         return worst;
@@ -65,7 +65,7 @@ class Remainder {
             const Breaks breaks(formula_, probe(time, factor, 0.0).data(), inputs_.size() + 1 + factor,
                                 -max_move, max_move);
             if (!breaks.complete()) return math::infinity;
-            for (const Breaks::Sample& move : breaks.samples(2 * probes)) {
+            for (const Breaks::Sample& move : breaks.samples<WorkAllocator>(2 * probes)) {
                 worst =
                     std::max(worst, 2.0 * math::normal_cdf(-std::abs(move.at)) * gap(time, factor, move.at));
             }

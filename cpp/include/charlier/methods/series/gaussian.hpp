@@ -9,6 +9,7 @@
 #include "charlier/methods/series/recursion.hpp"
 #include "charlier/numerics/arrays.hpp"
 #include "charlier/numerics/polynomial.hpp"
+#include "charlier/numerics/together.hpp"
 
 namespace charlier::methods::series::inline CHARLIER_ISA {
 
@@ -26,7 +27,7 @@ CHARLIER_INLINE V density_at(V z) {
         V exponent;
         const V rest = math::detail::reduce_exp(-0.5 * z * z, exponent);
         constexpr double peak = math::inverse_sqrt_two_pi;
-        return math::detail::scale(math::fma(math::detail::reduced_expm1(rest), peak, peak), exponent);
+        return math::detail::scale_down(math::fma(math::detail::reduced_expm1(rest), peak, peak), exponent);
     }
 }
 
@@ -41,6 +42,38 @@ CHARLIER_INLINE V ratio_at(V z) {
         return below /
                math::fma(size, below, math::polynomial(size, generated::approximations::mills_numerator));
     }
+}
+
+/// `density_at` and `ratio_at` for so many vectors, whose long chains of dependent steps advance side by
+/// side.
+template <std::size_t Count>
+CHARLIER_OUTLINE void densities_and_ratios(const Lane* __restrict z, Lane* __restrict density,
+                                           Lane* __restrict ratio) {
+    namespace fits = generated::approximations;
+    constexpr double peak = math::inverse_sqrt_two_pi;
+    Lane x[Count], exponent[Count], above[Count], below[Count];
+    CHARLIER_UNROLL
+    for (std::size_t n = 0; n < Count; ++n) x[n] = math::detail::reduce_exp(-0.5 * z[n] * z[n], exponent[n]);
+    math::polynomial_of_each<Count>(x, fits::exp_remainder, above);
+    CHARLIER_UNROLL
+    for (std::size_t n = 0; n < Count; ++n) {
+        density[n] = math::detail::scale_down(math::fma(math::fma(x[n] * x[n], above[n], x[n]), peak, peak),
+                                              exponent[n]);
+        x[n] = math::abs(z[n]);
+    }
+    math::polynomial_of_each<Count>(x, fits::mills_denominator, below);
+    math::polynomial_of_each<Count>(x, fits::mills_numerator, above);
+    CHARLIER_UNROLL
+    for (std::size_t n = 0; n < Count; ++n) ratio[n] = below[n] / math::fma(x[n], below[n], above[n]);
+}
+
+/// The same for any number of vectors.
+inline void densities_and_ratios(const Lane* z, std::size_t count, Lane* density, Lane* ratio) {
+    constexpr std::size_t group = 4;
+    std::size_t v = 0;
+    for (; v + group <= count; v += group) densities_and_ratios<group>(z + v, density + v, ratio + v);
+    if (v + 2 <= count) densities_and_ratios<2>(z + v, density + v, ratio + v), v += 2;
+    if (v < count) densities_and_ratios<1>(z + v, density + v, ratio + v);
 }
 
 /// At one standardised strike: the normal density, the Mills ratio of abs(z), and the polynomial.
@@ -59,7 +92,8 @@ CHARLIER_INLINE Gaussian<V> gaussian_at(V z, const Polynomial<C>& shape) {
 /// Each function is one long chain of dependent steps. In a single loop the processor cannot see far enough
 /// ahead to overlap them, so they are spread over short loops over a block that stays in the first cache.
 template <class Slice>
-[[gnu::flatten]] void price_strikes(const Slice& slice, std::span<const double> strikes, double* out) {
+[[gnu::flatten]] void price_strikes(const Slice& slice, std::span<const double> strikes,
+                                    double* __restrict out) {
     constexpr std::size_t block = 32;
     Lane strike[block], x[block], z[block], density[block], ratio[block], shape[block];
     for (std::size_t start = 0; start < strikes.size(); start += block * lane_width) {
@@ -72,16 +106,13 @@ template <class Slice>
         };
         for (std::size_t v = 0; v < whole; ++v) place(v, math::load(&strikes[start + v * lane_width]));
         if (rest > 0) place(whole, math::load_partial(&strikes[start + size - rest], rest, strikes[start]));
-        for (std::size_t v = 0; v < count; ++v) {
-            density[v] = density_at(z[v]);
-            ratio[v] = ratio_at(z[v]);
-        }
+        densities_and_ratios(z, count, density, ratio);
         polynomial_at_each(slice.shape().data(), slice.shape().size(), +z, count, +shape);
-        for (std::size_t v = 0; v < count; ++v) {
-            const Lane price = slice.combine(strike[v], x[v], {density[v], ratio[v], shape[v]});
-            double* const into = out + start + v * lane_width;
-            v < whole ? math::store(into, price) : math::store_partial(into, price, rest);
-        }
+        const auto price = [&](std::size_t v) {
+            return slice.combine(strike[v], x[v], {density[v], ratio[v], shape[v]});
+        };
+        for (std::size_t v = 0; v < whole; ++v) math::store(out + start + v * lane_width, price(v));
+        if (rest > 0) math::store_partial(out + start + size - rest, price(whole), rest);
     }
 }
 

@@ -99,22 +99,58 @@ struct Frame {
     C spot, forward, width, discount;
 };
 
-/// The standard normal density times He_0, He_1, ..., He_(count - 1).
-CHARLIER_INLINE void hermite_functions(Lane z, Lane density, std::size_t count, Lane* out) {
-    Lanes in[] = {z, density, 0.0, 0.0}, next;
-    for (std::size_t j = 0; j < count; ++j) {
-        out[j] = in[1].value;
-        generated::HermiteRecurrence::next(+in, &next);
-        in[3] = in[1], in[1] = next, in[2].value -= 1.0;
+/// What a payoff is worth under each mode, at one vector of strikes: `factor` times `modes[j]`.
+struct Worth {
+    /// A law fills in at most so many at once. They stay in the first cache.
+    static constexpr std::size_t block = 8;
+
+    Lane factor, modes[max_modes + 2];
+};
+
+/// The standard normal density times He_0, He_1, ..., He_(count - 1), from `out[v].modes[first]` on. A
+/// recurrence is one long chain, so those of several vectors advance side by side.
+template <std::size_t Together = 4>
+CHARLIER_INLINE void hermite_functions(const Lane* z, const Lane* density, std::size_t vectors,
+                                       std::size_t first, std::size_t count, Worth* out) {
+    for (; vectors >= Together; vectors -= Together, z += Together, density += Together, out += Together) {
+        Lanes point[Together], now[Together], before[Together], minus_n = 0.0;
+        CHARLIER_UNROLL
+        for (std::size_t v = 0; v < Together; ++v) point[v] = z[v], now[v] = density[v], before[v] = 0.0;
+        for (std::size_t j = first; j < first + count; ++j, minus_n.value -= 1.0) {
+            CHARLIER_UNROLL
+            for (std::size_t v = 0; v < Together; ++v) {
+                const Lanes in[] = {point[v], now[v], minus_n, before[v]};
+                out[v].modes[j] = now[v].value, before[v] = now[v];
+                generated::HermiteRecurrence::next(+in, &now[v]);
+            }
+        }
     }
+    if constexpr (Together > 1) hermite_functions<Together / 2>(z, density, vectors, first, count, out);
 }
 
 /// The probability above a clamped z; for a payoff below the strike, minus that below it.
-CHARLIER_INLINE Lane signed_tail(Payoff payoff, Lane z, Lane density) {
-    const Lane small = density * ratio_at(z);
+CHARLIER_INLINE Lane signed_tail(Payoff payoff, Lane z, Lane density, Lane ratio) {
+    const Lane small = density * ratio;
     const double whole = payoff.below ? 0.0 : 1.0;
     return math::select(z < 0.0, whole - small, (whole - 1.0) + small);
 }
+
+/// A block of standardised strikes, and the normal law at them.
+struct Standardised {
+    Lane unclamped[Worth::block], z[Worth::block], density[Worth::block], tail[Worth::block];
+
+    /// From `unclamped`.
+    CHARLIER_OUTLINE void find(Payoff payoff, std::size_t vectors) {
+        for (std::size_t v = 0; v < vectors; ++v) z[v] = clamp_standardised(unclamped[v]);
+        densities_and_ratios(z, vectors, density, tail);
+        for (std::size_t v = 0; v < vectors; ++v) tail[v] = signed_tail(payoff, z[v], density[v], tail[v]);
+    }
+
+    CHARLIER_OUTLINE void fill_modes(std::size_t vectors, std::size_t first, std::size_t count,
+                                     Worth* out) const {
+        hermite_functions(z, density, vectors, first, count, out);
+    }
+};
 
 /// A series about a normal law, centred on the spot (Li 2014, eq. 21).
 struct NormalLaw {
@@ -122,26 +158,31 @@ struct NormalLaw {
     /// The last two terms have no Hermite polynomial in common, so one `Modes` holds both.
     static constexpr std::size_t last_parts = 1;
 
-    /// What the payoff is worth under each of `count` modes, before the factor that this returns. `out` must
-    /// have room for two more.
-    template <class C>
-    static C worth(const Frame<C>& frame, Lane strike, std::size_t count, Lane* out) {
-        const Payoff payoff = frame.payoff;
-        const C per_width = 1.0 / frame.width;
-        const Lane unclamped = (strike - frame.spot) * per_width, z = clamp_standardised(unclamped),
-                   density = density_at(z);
-        const std::size_t integrals = payoff.is_density() ? 0 : payoff.is_digital() ? 1 : 2;
-        hermite_functions(z, density, count, out + integrals);
-        if (payoff.is_density()) return per_width;
-        const Lane tail = out[integrals - 1] = signed_tail(payoff, z, density);
-        if (payoff.is_digital()) return payoff.side() * frame.discount;
-        if (payoff.is_vanilla()) {
-            out[0] = math::fma(-unclamped, tail, density);
-            return frame.discount * frame.width;
+    /// What the payoff is worth under each of `count` modes, at a block of strikes. Vector v has the `Frame`
+    /// `frame_of(v)`, and all have one payoff.
+    static void worth(auto frame_of, const Lane* strikes, std::size_t vectors, std::size_t count,
+                      Worth* out) {
+        const Payoff payoff = frame_of(0).payoff;
+        Standardised at;
+        for (std::size_t v = 0; v < vectors; ++v) {
+            out[v].factor = math::broadcast(1.0 / frame_of(v).width);
+            at.unclamped[v] = (strikes[v] - frame_of(v).spot) * out[v].factor;
         }
-        out[0] = math::fma(frame.spot, tail, frame.width * density);
-        for (std::size_t j = 1; j < count; ++j) out[j] = math::fma(strike, out[j + 1], frame.width * out[j]);
-        return payoff.side() * frame.discount;
+        at.find(payoff, vectors);
+        const std::size_t integrals = payoff.is_density() ? 0 : payoff.is_digital() ? 1 : 2;
+        at.fill_modes(vectors, integrals, count, out);
+        for (std::size_t v = 0; integrals > 0 && v < vectors; ++v) {
+            const auto& frame = frame_of(v);
+            Lane* const modes = out[v].modes;
+            modes[integrals - 1] = at.tail[v];
+            out[v].factor = math::broadcast(payoff.is_vanilla() ? frame.discount * frame.width
+                                                                : payoff.side() * frame.discount);
+            if (payoff.is_vanilla()) modes[0] = math::fma(-at.unclamped[v], at.tail[v], at.density[v]);
+            if (!payoff.is_asset()) continue;
+            modes[0] = math::fma(frame.spot, at.tail[v], frame.width * at.density[v]);
+            for (std::size_t j = 1; j < count; ++j)
+                modes[j] = math::fma(strikes[v], modes[j + 1], frame.width * modes[j]);
+        }
     }
 };
 
@@ -150,30 +191,40 @@ struct LognormalLaw {
     static constexpr bool logarithmic = true;
     static constexpr std::size_t last_parts = 2;
 
-    template <class C>
-    static Lane worth(const Frame<C>& frame, Lane strike, std::size_t count, Lane* out) {
-        const Payoff payoff = frame.payoff;
-        const Lane unclamped = math::log(strike / frame.forward) / frame.width + 0.5 * frame.width,
-                   z = clamp_standardised(unclamped), density = density_at(z);
-        hermite_functions(z, density, count, out + !payoff.is_density());
-        if (payoff.is_density()) {
-            for (std::size_t j = 0; j < count; ++j) out[j] /= strike;
-            return math::broadcast(1.0 / frame.width);
+    static void worth(auto frame_of, const Lane* strikes, std::size_t vectors, std::size_t count,
+                      Worth* out) {
+        const Payoff payoff = frame_of(0).payoff;
+        Standardised at, high;
+        for (std::size_t v = 0; v < vectors; ++v) {
+            const auto& frame = frame_of(v);
+            at.unclamped[v] = math::log(strikes[v] / frame.forward) / frame.width + 0.5 * frame.width;
+            high.unclamped[v] = at.unclamped[v] - frame.width;
         }
-        out[0] = signed_tail(payoff, z, density);
-        const Lane factor = math::broadcast((payoff.is_vanilla() ? 1.0 : payoff.side()) * frame.discount);
-        if (payoff.is_digital()) return factor;
-        // By parts, the asset under a mode is the strike's worth of digitals and the width times the mode
-        // before.
-        const Lane high = clamp_standardised(unclamped - frame.width);
-        Lane asset = frame.forward * signed_tail(payoff, high, density_at(high));
-        out[0] = payoff.is_vanilla() ? asset - strike * out[0] : asset;
-        for (std::size_t j = 1; j < count; ++j) {
-            const Lane vanilla = frame.width * asset;
-            asset = math::fma(strike, out[j], vanilla);
-            out[j] = payoff.is_vanilla() ? vanilla : asset;
+        at.find(payoff, vectors);
+        at.fill_modes(vectors, !payoff.is_density(), count, out);
+        if (payoff.pays_underlying()) high.find(payoff, vectors);
+        for (std::size_t v = 0; v < vectors; ++v) {
+            const auto& frame = frame_of(v);
+            const Lane strike = strikes[v];
+            Lane* const modes = out[v].modes;
+            if (payoff.is_density()) {
+                for (std::size_t j = 0; j < count; ++j) modes[j] /= strike;
+                out[v].factor = math::broadcast(1.0 / frame.width);
+                continue;
+            }
+            modes[0] = at.tail[v];
+            out[v].factor = math::broadcast((payoff.is_vanilla() ? 1.0 : payoff.side()) * frame.discount);
+            if (payoff.is_digital()) continue;
+            // By parts, the asset under a mode is the strike's worth of digitals and the width times the mode
+            // before.
+            Lane asset = frame.forward * high.tail[v];
+            modes[0] = payoff.is_vanilla() ? asset - strike * modes[0] : asset;
+            for (std::size_t j = 1; j < count; ++j) {
+                const Lane vanilla = frame.width * asset;
+                asset = math::fma(strike, modes[j], vanilla);
+                modes[j] = payoff.is_vanilla() ? vanilla : asset;
+            }
         }
-        return factor;
     }
 };
 

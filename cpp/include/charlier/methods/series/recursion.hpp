@@ -6,10 +6,10 @@
 #include <cstddef>
 #include <cstdint>
 #include <type_traits>
-#include <vector>
 
 #include "charlier/model/spec.hpp"
 #include "charlier/numerics/jet_math.hpp"
+#include "charlier/numerics/workspace.hpp"
 
 namespace charlier::methods::series::inline CHARLIER_ISA {
 
@@ -55,7 +55,7 @@ void expand(const Recipe& recipe, const Real* terms, int order, bool graded, Tak
     const std::size_t row_step = graded ? 0 : width;
     const std::size_t cell_size = graded ? width : width * (3 * static_cast<std::size_t>(order) + 3);
     const std::size_t plane = (count + 1) * cell_size;
-    std::vector<double> store(planes * plane + lane_width, 0.0);
+    WorkVector<double> store(planes * plane + lane_width, 0.0);
     const std::size_t past = reinterpret_cast<std::uintptr_t>(store.data()) / sizeof(double) % lane_width;
     double* const origin =
         store.data() + (lane_width - past) + 2 * row_step;  // so that no load straddles a cache line
@@ -107,9 +107,9 @@ void expand(const Recipe& recipe, const Real* terms, int order, bool graded, Tak
 
 /// The recipe's formula "coefficients": the method's leading values, then the generator's terms.
 template <class Real>
-std::vector<Real> coefficients(const Recipe& recipe, const Real* inputs) {
+WorkVector<Real> coefficients(const Recipe& recipe, const Real* inputs) {
     const Formula& formula = recipe.formula("coefficients");
-    std::vector<Real> values(formula.output_count);
+    WorkVector<Real> values(formula.output_count);
     formula(inputs, values.data());
     return values;
 }

@@ -77,7 +77,8 @@ void greek_weights(auto& source, const Horizon<C>& at, const Parts<Law, C>& pric
                 second[n].add_motion(price[n], spread_slope, bend - shift * spread);
             }
         }
-        for (std::size_t n = 0; n < price.count; ++n) first[n].add_motion(price[n], spread, shift);
+        const bool moves = math::any(spread != 0.0 || shift != 0.0);
+        for (std::size_t n = 0; moves && n < price.count; ++n) first[n].add_motion(price[n], spread, shift);
         if (wanted(plane)) take(plane, first);
         if (!curved) continue;
         for (std::size_t n = 0; n < price.count; ++n) second[n].add_motion(first[n], spread, shift);

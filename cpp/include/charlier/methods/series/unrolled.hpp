@@ -21,33 +21,19 @@ class UnrolledRows {
     UnrolledRows(const Rows& rows, const Recipe& recipe, const Formula& terms, double tolerance)
         : rows_(rows), recipe_(recipe), formula_(terms), tolerance_(tolerance) {}
 
-    /// Each model's own part is short, and is worked out a row at a time.
-    CHARLIER_OUTLINE Surroundings load(std::size_t first, Lane root) {
-        first_ = first, count_ = std::min(lane_width, rows_.size - first);
-        double roots[lane_width], unseen[lane_width] = {}, least[lane_width] = {}, greatest[lane_width] = {};
-        double terms[1 + Printed::terms][lane_width] = {}, own[1 + Printed::terms];
-        math::store(roots, root);
-        for (std::size_t n = 0; n < count_; ++n) {
-            const Inputs<double> in = inputs<double>(n);
-            formula_(in.data(), +own);
-            for (std::size_t t = 0; t <= Printed::terms; ++t) terms[t][n] = own[t];
-            try {
-                const Setup setup(rows_.spec, {in.data(), in.parameter_count},
-                                  {in.spot(), in.rate(), in.dividend()});
-                least[n] = setup.lowest(), greatest[n] = setup.highest();
-                unseen[n] = needs_an_engine(setup, in.expiry) ? math::infinity
-                                                              : Boundary(recipe_, setup).error(roots[n]);
-            } catch (const InputError&) {  // An engine refuses the row again, with its position.
-                unseen[n] = math::infinity;
-            }
-        }
+    void survey(std::size_t first, std::size_t vectors, const Lane* roots, Surroundings* out) {
+        block_start_ = first;
+        for (std::size_t v = 0; v < vectors; ++v) out[v] = survey(v, roots[v]);
+    }
+
+    CHARLIER_OUTLINE void load(std::size_t v, Lane root) {
+        turn_to(v);
         powers_[0] = math::broadcast(1.0);
         for (std::size_t n = 1; n < std::size(powers_); ++n) powers_[n] = powers_[n - 1] * root;
-        for (std::size_t t = 0; t < Printed::terms; ++t) terms_[0][t] = math::load(terms[1 + t]);
+        std::copy_n(surveyed_[v], Printed::terms, terms_[0]);
         std::fill_n(entries_[0], Printed::entries, Lane{});
         entries_[0][0] = math::broadcast(1.0);
         Printed::add(order, terms_[0], entries_[0], entries_[0]);
-        return {math::load(terms[0]), math::load(unseen), math::load(least), math::load(greatest)};
     }
 
     CHARLIER_OUTLINE Lane along(std::size_t input) {
@@ -98,6 +84,34 @@ class UnrolledRows {
     }
 
   private:
+    void turn_to(std::size_t v) {
+        first_ = block_start_ + v * lane_width, count_ = std::min(lane_width, rows_.size - first_);
+    }
+
+    /// Each model's own part is short, and is worked out a row at a time.
+    CHARLIER_OUTLINE Surroundings survey(std::size_t v, Lane root) {
+        turn_to(v);
+        double roots[lane_width], unseen[lane_width] = {}, least[lane_width] = {}, greatest[lane_width] = {};
+        double terms[1 + Printed::terms][lane_width] = {}, own[1 + Printed::terms];
+        math::store(roots, root);
+        for (std::size_t n = 0; n < count_; ++n) {
+            const Inputs<double> in = inputs<double>(n);
+            formula_(in.data(), +own);
+            for (std::size_t t = 0; t <= Printed::terms; ++t) terms[t][n] = own[t];
+            try {
+                const Setup setup(rows_.spec, {in.data(), in.parameter_count},
+                                  {in.spot(), in.rate(), in.dividend()});
+                least[n] = setup.lowest(), greatest[n] = setup.highest();
+                unseen[n] = needs_an_engine(setup, in.expiry) ? math::infinity
+                                                              : Boundary(recipe_, setup).error(roots[n]);
+            } catch (const InputError&) {  // An engine refuses the row again, with its position.
+                unseen[n] = math::infinity;
+            }
+        }
+        for (std::size_t t = 0; t < Printed::terms; ++t) surveyed_[v][t] = math::load(terms[1 + t]);
+        return {math::load(terms[0]), math::load(unseen), math::load(least), math::load(greatest)};
+    }
+
     template <class T>
     Inputs<T> inputs(std::size_t lane) const {
         Inputs<T> in;
@@ -121,7 +135,8 @@ class UnrolledRows {
     const Recipe& recipe_;
     const Formula& formula_;
     double tolerance_;
-    std::size_t first_ = 0, count_ = 0;
+    std::size_t block_start_ = 0, first_ = 0, count_ = 0;
+    Lane surveyed_[Worth::block][Printed::terms];
     /// The values, and their first and second derivatives.
     Lane terms_[3][Printed::terms], entries_[3][Printed::entries];
     Lane powers_[(Law::logarithmic ? 4 : 1) * Printed::order + 1], curvature_;

@@ -49,7 +49,11 @@ class SmallTimeEngine final : public Engine {
             *error = size(run.strikes[0]);
         } else {
             series::price_strikes(slice, run.strikes, price);
-            map_lanes(run.strikes, error, size);
+            if (size.per_strike == 0.0) {
+                map_lanes(run.strikes, error, [fixed = math::broadcast(size.fixed)](Lane) { return fixed; });
+            } else {
+                map_lanes(run.strikes, error, size);
+            }
         }
         return {slice.forward(), discount};
     }

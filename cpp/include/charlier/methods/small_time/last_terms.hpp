@@ -49,10 +49,10 @@ struct TermGrid {
   private:
     CHARLIER_OUTLINE TermGrid() {
         for (std::size_t i = 0; i < points; i += lane_width) {
-            Lane functions[max_modes];
-            const Lane z = ramp(step * static_cast<double>(i), step);
-            hermite_functions(z, math::normal_pdf(z), max_modes, functions);
-            for (std::size_t j = 0; j < max_modes; ++j) math::store(&worth[j + 2][i], functions[j]);
+            Worth functions;
+            const Lane z = ramp(step * static_cast<double>(i), step), density = math::normal_pdf(z);
+            hermite_functions<1>(&z, &density, 1, 0, max_modes, &functions);
+            for (std::size_t j = 0; j < max_modes; ++j) math::store(&worth[j + 2][i], functions.modes[j]);
         }
     }
 };

@@ -5,10 +5,10 @@
 #include <cstddef>
 #include <utility>
 
-#include "charlier/generated/series/power_law.hpp"
 #include "charlier/methods/series/boundary.hpp"
 #include "charlier/methods/series/rows.hpp"
 #include "charlier/methods/small_time/last_terms.hpp"
+#include "charlier/methods/small_time/power_law_factors.hpp"
 
 namespace charlier::methods::small_time::inline CHARLIER_ISA {
 
@@ -17,7 +17,7 @@ using namespace series;
 /// A source for series/rows.hpp. charlier_codegen.methods.common.power_law describes the recipe's formulas.
 class PowerLawRows {
   public:
-    using Printed = generated::PowerLawTerms;
+    using Printed = PowerLawFactors::Printed;
 
     int order = 0;
     std::size_t size = 0;
@@ -35,58 +35,66 @@ class PowerLawRows {
         return true;
     }
 
-    /// The logarithm and the exponential of a power are long chains, which overlap best in a loop of their
-    /// own.
     PowerLawRows(const Rows& rows, const Recipe& recipe)
-        : rows_(rows), slopes_formula_(recipe.formula("power_law_slopes")) {
-        const Formula& formula = recipe.formula("power_law");
-        for (std::size_t i = 0; i < rows.size; i += lane_width) interpret(formula, i, today_[i / lane_width]);
-        double powers[lane_width];
-        math::store(powers, today_[0][power].value);
-        for (std::size_t i = 0; i < Printed::factors; i += lane_width) {
-            Lane value{}, slope{};
-            for (std::size_t n = Printed::order + 1; n-- > 0;) {
-                if (rows.greeks) slope = math::fma(slope, powers[0], value);
-                value = math::fma(value, powers[0], math::load(&Printed::in_power[n][i]));
-            }
-            math::store(factors_ + i, value), math::store(factor_slopes_ + i, slope);
+        : rows_(rows),
+          formula_(recipe.formula("power_law")),
+          slopes_formula_(recipe.formula("power_law_slopes")) {}
+
+    CHARLIER_INLINE void survey(std::size_t first, std::size_t vectors, const Lane* roots,
+                                Surroundings* out) {
+        interpret(formula_, first, vectors, today_);
+        if (rows_.greeks) interpret(slopes_formula_, first, vectors, slopes_);
+        if (first == 0) {
+            factors_.set(element(today_[0][power], 0), order);
+            if (rows_.greeks) factor_slopes_.set_slopes(element(today_[0][power], 0), order);
+        }
+        for (std::size_t v = 0; v < vectors; ++v) {
+            const Lane* const today = today_[v];
+            spots_[v] = lanes_of(rows_.inputs[rows_.spec.parameters.size()], first + v * lane_width);
+            per_growths_[v] = roots[v] / today[vol];
+            // Above a power of 1 the end in reach is infinity. Reaching that is a bubble, of which an
+            // engine's report tells.
+            const Lane side = math::copysign(1.0, today[power_law::nearness]);
+            const Lane lost = end_error(side / today[power_law::nearness],
+                                        math::max(side * today[power_law::approach], 0.0), Lane{}, roots[v]);
+            const Lane unseen = math::select(side > 0.0 || lost == 0.0, lost, math::infinity);
+            out[v] = {today[vol] * spots_[v], unseen, Lane{}, math::broadcast(math::infinity)};
         }
     }
 
-    CHARLIER_INLINE Surroundings load(std::size_t i, Lane root) {
-        const Lanes* const today = today_[i / lane_width];
-        if (rows_.greeks) interpret(slopes_formula_, i, slopes_);
-        const Lane width = today[vol].value * root;
-        per_growth_ = root / today[vol].value,
-        spot_ = lanes_of(rows_.inputs[rows_.spec.parameters.size()], i);
-        const Lane drift = today[growth].value * per_growth_;
-        widths_[0] = growths_[0] = math::broadcast(1.0);
-        for (int k = 1; k <= order; ++k)
-            widths_[k] = widths_[k - 1] * width, growths_[k] = growths_[k - 1] * drift;
-        // Above a power of 1 the end in reach is infinity. Reaching that is a bubble, of which an engine's
-        // report tells.
-        const Lane side = math::copysign(1.0, today[nearness].value);
-        const Lane lost = end_error(side / today[nearness].value,
-                                    math::max(side * today[approach].value, 0.0), Lane{}, root);
-        const Lane unseen = math::select(side > 0.0 || lost == 0.0, lost, math::infinity);
-        return {today[vol].value * spot_, unseen, Lane{}, math::broadcast(math::infinity)};
+    CHARLIER_INLINE void load(std::size_t v, Lane root) {
+        loaded_ = v;
+        const int last = order;
+        const Lane width = today_[v][vol] * root, drift = today_[v][growth] * per_growths_[v];
+        Lane row[Printed::order + 1];
+        products_[0][0] = row[0] = math::broadcast(1.0);
+        CHARLIER_UNROLL
+        for (int k = 1; k <= Printed::order; ++k) {
+            if (k > last) break;
+            products_[k][k] = row[k] = row[k - 1] * drift;
+            CHARLIER_UNROLL
+            for (int b = 0; b < Printed::order; ++b) {
+                if (b < k) products_[k][b] = row[b] *= width;
+            }
+        }
     }
 
     /// No less than `term_size` gives for the last two terms together, and the same if nothing grows.
     Lane bound(std::size_t derivatives) {
         if (rows_.size < worth_a_bound) return math::broadcast(math::infinity);
         if (!std::exchange(measured_[derivatives], true)) measure(derivatives);
-        Lane sum{};
-        for (int back = 0; back < 2; ++back) {
-            for (int k = order - back, b = 0; b <= k; ++b)
-                sum = math::fma(math::abs(widths_[k - b] * growths_[b]), sizes_[derivatives][back][b], sum);
+        const auto& sizes = sizes_[derivatives];
+        Lane last = math::abs(products_[order][order]) * sizes[0][order], before{};
+        for (int b = 0; b < order; ++b) {
+            last = math::fma(math::abs(products_[order][b]), sizes[0][b], last);
+            before = math::fma(math::abs(products_[order - 1][b]), sizes[1][b], before);
         }
-        return sum;
+        return last + before;
     }
 
     Lane along(std::size_t input) {
-        moved_ = slopes_ + 3 * input;
-        return moved_[vol].value + (input == rows_.spec.parameters.size() ? per_spot() : Lane{});
+        moved_ = slopes_[loaded_] + 3 * input;
+        return moved_[vol] + (input == rows_.spec.parameters.size() ? per_spot() : Lane{});
     }
 
     Lane curvature() const { return vol_curvature() - per_spot() * per_spot(); }
@@ -94,18 +102,16 @@ class PowerLawRows {
     /// Neither the growth nor the power depends on the spot.
     void sum(Derivative derivative, Parts<NormalLaw, Lane>& parts) const {
         for (std::size_t n = 0; n < parts.count; ++n) parts[n].clear(size);
-        const bool power_moves = derivative == Derivative::first && math::any(moved_[power].value != 0.0);
+        const bool power_moves = derivative == Derivative::first && math::any(moved_[power] != 0.0);
         for (int k = 1; k <= order; ++k) {
-            Lane products[Printed::order + 1];
-            Modes<Lane>& into = parts[parts.count > 1 && k + 2 > order];
-            for (int b = 0; b <= k; ++b) products[b] = widths_[k - b] * growths_[b];
+            Lane* const into = &parts[parts.count > 1 && k + 2 > order][0];
+            Lane changed[Printed::order + 1];
             if (power_moves) {
-                Lane scaled[Printed::order + 1];
-                for (int b = 0; b <= k; ++b) scaled[b] = products[b] * moved_[power].value;
-                Printed::add(k, factor_slopes_, +scaled, &into[0], fused);
+                for (int b = 0; b <= k; ++b) changed[b] = products_[k][b] * moved_[power];
+                factor_slopes_.add(k, +changed, into);
             }
-            if (derivative != Derivative::none) differentiate(derivative, k, products);
-            Printed::add(k, factors_, +products, &into[0], fused);
+            if (derivative != Derivative::none) differentiate(derivative, k, changed);
+            factors_.add(k, derivative == Derivative::none ? +products_[k] : +changed, into);
         }
         if (parts.count > 1) parts[0].add(math::broadcast(1.0), parts[1]);
     }
@@ -115,19 +121,43 @@ class PowerLawRows {
     static constexpr std::size_t max_inputs = 16, max_registers = 96;
     // Fewer rows are measured sooner than the bound is.
     static constexpr std::size_t worth_a_bound = 64;
-    enum Output : std::size_t { vol, growth, power, nearness, approach, outputs };
+    static constexpr std::size_t vol = power_law::vol, growth = power_law::growth, power = power_law::power;
 
-    static constexpr auto fused = [](double factor, Lane product, Lane sum) {
-        return math::fma(factor, product, sum);
-    };
+    Lane per_spot() const { return 1.0 / spots_[loaded_]; }
+    Lane vol_curvature() const { return slopes_[loaded_][3 * slopes_formula_.input_count]; }
 
-    Lane per_spot() const { return 1.0 / spot_; }
-    Lane vol_curvature() const { return slopes_[3 * slopes_formula_.input_count].value; }
+    /// Sets `out[v]` to the formula's outputs for vector v of a block.
+    template <std::size_t Room>
+    void interpret(const Formula& formula, std::size_t first, std::size_t vectors, Lane (*out)[Room]) const {
+        Lane registers[max_registers][Worth::block];
+        for (std::size_t v = 0; v < vectors; ++v) {
+            std::size_t next = 0;
+            for (; next < formula.input_count; ++next)
+                registers[next][v] = lanes_of(rows_.inputs[next], first + v * lane_width);
+            for (const double constant : formula.constants) registers[next++][v] = math::broadcast(constant);
+        }
+        auto* target = registers + formula.input_count + formula.constants.size();
+        for (const Instruction& step : formula.code)
+            operate_on_block(step.op, registers[step.a], registers[step.b], registers[step.c], vectors,
+                             *target++);
+        for (std::size_t n = 0; n < formula.output_count; ++n) {
+            for (std::size_t v = 0; v < vectors; ++v) out[v][n] = registers[formula.outputs[n]][v];
+        }
+    }
 
-    CHARLIER_OUTLINE void interpret(const Formula& formula, std::size_t i, Lanes* out) const {
-        Lanes in[max_inputs], registers[max_registers];
-        for (std::size_t n = 0; n < formula.input_count; ++n) in[n] = lanes_of(rows_.inputs[n], i);
-        formula.interpret(+in, out, +registers);
+    CHARLIER_OUTLINE static void operate_on_block(Op op, const Lane* a, const Lane* b, const Lane* c,
+                                                  std::size_t vectors, Lane* out) {
+        // The logarithm and the exponential of a power are long chains, which overlap best in loops of their
+        // own.
+        if (op == Op::pow &&
+            std::all_of(a, a + vectors, [](const Lane& base) { return math::all(base > 0.0); })) {
+            for (std::size_t v = 0; v < vectors; ++v) out[v] = b[v] * math::log(a[v]);
+            for (std::size_t v = 0; v < vectors; ++v) out[v] = math::exp(out[v]);
+            return;
+        }
+        with_operation(op, [&]<Op known>() {
+            for (std::size_t v = 0; v < vectors; ++v) out[v] = operate<known, Lanes>(a[v], b[v], c[v]).value;
+        });
     }
 
     /// The size of each product's part in the last two terms, with a product in each lane.
@@ -139,7 +169,7 @@ class PowerLawRows {
                     products[b] = math::select(ramp(first - b, 1.0) == 0.0, 1.0, Lane{});
                 Modes<Lane> term;
                 term.clear(size);
-                Printed::add(k, factors_, +products, &term[0], fused);
+                factors_.add(k, +products, &term[0]);
                 math::store(&sizes_[derivatives][back][first],
                             term_size(term, static_cast<std::size_t>(k % 2), derivatives));
             }
@@ -149,29 +179,34 @@ class PowerLawRows {
     /// Product b of term k goes as the local vol to the power k - 2b, and as the growth to the power b.
     CHARLIER_OUTLINE void differentiate(Derivative derivative, int k, Lane* products) const {
         for (int b = 0; b <= k; ++b) {
-            Lane& product = products[b];
+            Lane& product = products[b] = products_[k][b];
             if (derivative == Derivative::in_time) {
                 product *= static_cast<double>(k);
                 continue;
             }
             const double degree = k - 2 * b;
-            const Lane slope = degree * moved_[vol].value;
+            const Lane slope = degree * moved_[vol];
             product *=
                 derivative == Derivative::first ? slope : math::fma(slope, slope, degree * vol_curvature());
             if (derivative == Derivative::first && b > 0)
-                product += static_cast<double>(b) * moved_[growth].value * per_growth_ * widths_[k - b] *
-                           growths_[b - 1];
+                product +=
+                    static_cast<double>(b) * moved_[growth] * per_growths_[loaded_] * products_[k - 1][b - 1];
         }
     }
 
     const Rows& rows_;
-    const Formula& slopes_formula_;
-    double factors_[Printed::factors], factor_slopes_[Printed::factors];
-    Lanes today_[Rows::capacity / lane_width][outputs], slopes_[3 * max_inputs + 1];
-    const Lanes* moved_ = nullptr;
+    const Formula &formula_, &slopes_formula_;
+    PowerLawFactors factors_, factor_slopes_;
+    /// By vector of the block.
+    Lane today_[Worth::block][power_law::outputs], slopes_[Worth::block][3 * max_inputs + 1];
+    Lane spots_[Worth::block], per_growths_[Worth::block];
+    std::size_t loaded_ = 0;
+    const Lane* moved_ = nullptr;
     double sizes_[3][2][Printed::order + 8];
     bool measured_[3] = {};
-    Lane widths_[Printed::order + 1], growths_[Printed::order + 1], per_growth_, spot_;
+    /// By k and b: the local vol to the power k - b times the growth over it to the power b, each times
+    /// sqrt(T).
+    Lane products_[Printed::order + 1][Printed::order + 1];
 };
 
 }  // namespace charlier::methods::small_time::inline CHARLIER_ISA

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 
 #include "charlier/contract/payoff.hpp"
 #include "charlier/methods/series/modes.hpp"
+#include "charlier/methods/small_time/power_law_factors.hpp"
 #include "charlier/model/setup.hpp"
 
 namespace charlier::methods::small_time::inline CHARLIER_ISA {
@@ -28,13 +30,39 @@ struct SmallTimeTable {
         }
         call[0][0] = 1.0;
         last.clear(modes_of(order));
-        const std::vector<double> values = coefficients(recipe, inputs.data());
-        deviation = values[0];
-        expand(recipe, values.data() + 1, order, true, [&](int k, int, int power, double weight) {
+        const auto take = [&](int k, int, int power, double weight) {
             const auto mode = static_cast<std::size_t>(power);
             if (k + 2 > order) last[mode] = weight;
             power == 1 ? void(mean[k] = weight) : call[k].add_hermite(mode - 2, weight);
-        });
+        };
+        if (from_power_law(recipe, inputs, order, take)) return;
+        const WorkVector<double> values = coefficients(recipe, inputs.data());
+        deviation = values[0];
+        expand(recipe, values.data() + 1, order, true, take);
+    }
+
+  private:
+    /// As `expand`, from the printed terms. False for another kind of model, a higher order, or no
+    /// volatility.
+    bool from_power_law(const Recipe& recipe, const Inputs<double>& inputs, int order, auto take) {
+        constexpr int printed = PowerLawFactors::Printed::order;
+        const Formula* const formula = recipe.find("power_law");
+        if (formula == nullptr || order > printed) return false;
+        double today[power_law::outputs], vols[printed + 1] = {1.0}, growths[printed + 1] = {1.0};
+        (*formula)(inputs.data(), +today);
+        const double vol = today[power_law::vol], growth = today[power_law::growth] / vol;
+        for (int k = 1; k <= order; ++k) vols[k] = vols[k - 1] * vol, growths[k] = growths[k - 1] * growth;
+        if (!std::isfinite(vols[order] + growths[order])) return false;
+        deviation = vol * spot;
+        PowerLawFactors factors;
+        factors.set(today[power_law::power], order);
+        for (int k = 1; k <= order; ++k) {
+            double products[printed + 1], weights[modes_of(printed)] = {};
+            for (int b = 0; b <= k; ++b) products[b] = vols[k - b] * growths[b];
+            factors.add(k, +products, +weights);
+            for (int mode = 2 - k % 2; mode <= 3 * k; mode += 2) take(k, (mode + k) / 2, mode, weights[mode]);
+        }
+        return true;
     }
 };
 
