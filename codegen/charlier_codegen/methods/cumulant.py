@@ -176,4 +176,27 @@ def equations() -> dict[str, Equation]:
             (*prices[:n], *inverse[1:n]),
             sp.horner(vol.nth(n), *prices[:n]),
         )
-    return found
+    return found | _svi()
+
+
+def _svi() -> dict[str, Equation]:
+    """Eq. 20 and its derivatives in x = k - m, written with the radius sqrt(x^2 + sigma^2)."""
+    a, b, rho, x = sp.symbols("a b rho x", real=True)
+    sigma, radius, per_radius, sine = sp.symbols("sigma radius per_radius sine", positive=True)
+    root = sp.sqrt(x**2 + sigma**2)
+    variance = a + b * (rho * x + root)
+    slope = variance.diff(x).subs(root, 1 / per_radius)
+    curvature = sp.factor(variance.diff(x, 2)).subs(root, 1 / per_radius).subs(sigma, sine / per_radius)
+    return {
+        "svi_variance": Equation(
+            "Eq. 20: SVI's total variance at x = k - m, where the radius is sqrt(x^2 + sigma^2).",
+            (a, b, rho, x, radius),
+            variance.subs(root, radius),
+        ),
+        "svi_slope": Equation("Eq. 20: its derivative in k.", (b, rho, x, per_radius), slope),
+        "svi_curvature": Equation(
+            "Eq. 20: its second derivative, where the sine is sigma / radius.",
+            (b, sine, per_radius),
+            curvature,
+        ),
+    }

@@ -131,5 +131,11 @@ def _jumps() -> dict[str, Equation]:
     }
 
 
+def _series() -> dict[str, Equation]:
+    parts = probability, density, root, b, c, jumps = sp.symbols("probability density root b c jumps")
+    source = "Eq. 15: the coefficient of T^k in the price, from Phi, phi, sqrt(T), B_k, C_k and D_k."
+    return {"term": Equation(source, parts, probability * b + root * density * c + jumps)}
+
+
 def equations() -> dict[str, Equation]:
-    return _diffusion() | _generators() | _jumps()
+    return _series() | _diffusion() | _generators() | _jumps()

@@ -39,6 +39,21 @@ struct JacquierLorig {
     static auto term_5(const auto& u1, const auto& u2, const auto& u3, const auto& u4, const auto& u5, const auto& c2, const auto& c3, const auto& c4, const auto& c5) {
         return 2.0 * c2 * u2 * u3 + u1 * (2.0 * c2 * u4 + 3.0 * c3 * u2 * u2 + u1 * (3.0 * c3 * u3 + u1 * (4.0 * c4 * u2 + c5 * u1 * u1))) + u5;
     }
+
+    /// Eq. 20: SVI's total variance at x = k - m, where the radius is sqrt(x^2 + sigma^2).
+    static auto svi_variance(const auto& a, const auto& b, const auto& rho, const auto& x, const auto& radius) {
+        return a + b * (radius + rho * x);
+    }
+
+    /// Eq. 20: its derivative in k.
+    static auto svi_slope(const auto& b, const auto& rho, const auto& x, const auto& per_radius) {
+        return b * (per_radius * x + rho);
+    }
+
+    /// Eq. 20: its second derivative, where the sine is sigma / radius.
+    static auto svi_curvature(const auto& b, const auto& sine, const auto& per_radius) {
+        return b * per_radius * sine * sine;
+    }
 };
 
 }  // namespace charlier::generated

@@ -5,6 +5,11 @@ namespace charlier::generated {
 
 /// Xiu (2014). u is the strike's distance at unit volatility, mu its drift, and d is d/du.
 struct Xiu {
+    /// Eq. 15: the coefficient of T^k in the price, from Phi, phi, sqrt(T), B_k, C_k and D_k.
+    static auto term(const auto& probability, const auto& density, const auto& root, const auto& b, const auto& c, const auto& jumps) {
+        return b * probability + c * density * root + jumps;
+    }
+
     /// Section 2.1: the drift at unit volatility.
     static auto unit_drift(const auto& drift, const auto& per_volatility, const auto& volatility_slope) {
         return drift * per_volatility - 0.5 * volatility_slope;

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <initializer_list>
 
+#include "charlier/generated/series/jacquier_lorig.hpp"
 #include "charlier/numerics/jet_math.hpp"
 #include "charlier/numerics/polynomial.hpp"
 
@@ -37,8 +38,9 @@ struct Svi {
         const Scalar x = log_moneyness - m;
         const Scalar radius = math::sqrt(x * x + sigma * sigma);
         const Scalar inverse = 1.0 / radius;
-        const Scalar sine = sigma * inverse;
-        return {a + b * (rho * x + radius), b * (rho + x * inverse), b * sine * sine * inverse};
+        using Paper = generated::JacquierLorig;
+        return {Paper::svi_variance(a, b, rho, x, radius), Paper::svi_slope(b, rho, x, inverse),
+                Paper::svi_curvature(b, sigma * inverse, inverse)};
     }
 };
 

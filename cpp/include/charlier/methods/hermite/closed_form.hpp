@@ -47,7 +47,8 @@ class ClosedForm {
         Rounded sum = 0.0, term = 0.0, power = 1.0;
         for (std::size_t k = 0; k <= order_; ++k, power = power * expiry) {
             const Rounded* const parts = out + 1 + 3 * k;
-            term = power * (Rounded(payoff.side()) * big_phi * parts[0] + root * phi * parts[1] + parts[2]);
+            term =
+                power * Xiu::term(Rounded(payoff.side()) * big_phi, phi, root, parts[0], parts[1], parts[2]);
             sum = sum + term;
         }
         return {
