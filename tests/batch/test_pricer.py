@@ -285,3 +285,17 @@ def test_each_instruction_set_reproduces_the_references(level):
 
 def test_an_unknown_instruction_set_is_refused():
     assert "CHARLIER_SIMD is 'mmx'" in run_python("import charlier", CHARLIER_SIMD="mmx").stderr
+
+
+@pytest.mark.parametrize(
+    "strikes", [np.linspace(90, 110, 21), np.linspace(0, 110, 23), np.linspace(90, 110, 42)[::2]]
+)
+def test_a_surface_is_its_rows_whatever_they_hold(strikes):
+    pricer = ch.Pricer(ch.CEV(sigma=2, beta=0.5), spot=100, rate=0.03, method="small_time")
+    expiries = np.array([0.5, 0.0, np.nan, 0.25])
+    prices, greeks = (call(strikes, expiries[:, None], "put") for call in (pricer.price, pricer.greeks))
+    for row, expiry in enumerate(expiries):
+        np.testing.assert_array_equal(prices[row], [pricer.price(each, expiry, "put") for each in strikes])
+        np.testing.assert_array_equal(
+            greeks.gamma[row], [pricer.greeks(each, expiry, "put").gamma for each in strikes]
+        )

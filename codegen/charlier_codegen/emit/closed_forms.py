@@ -90,12 +90,9 @@ def _power_law() -> list[str]:
     order = small_time.COMPILED_ORDERS[1]
     factors: list[list[float]] = []
     terms, through = [], [0]
+    arguments = "const double* f, const T* __restrict m, bool grows, T* w, auto fma"
     for k, own in groupby(power_law.weights(small_time.grade(1), order).items(), lambda item: item[0][0]):
-        terms += [
-            "",
-            "template <class T>",
-            f"[[gnu::noinline]] static void term_{k}(const double* f, const T* __restrict m, T* w, auto fma) {{",
-        ]
+        whole, without_growth = [], []
         for (_, j), weight in own:
             total = f"w[{j}]"
             for b in sorted({powers[1] for powers in weight}):
@@ -103,8 +100,15 @@ def _power_law() -> list[str]:
                 assert max(in_power) <= k
                 total = f"fma(f[{len(factors)}], m[{b}], {total})"
                 factors.append([float(in_power.get(n, 0)) for n in range(order + 1)])
-            terms.append(f"    w[{j}] = {total};")
-        terms.append("}")
+                without_growth += [f"w[{j}] = {total};"] * (b == 0)
+            whole.append(f"w[{j}] = {total};")
+        terms += [
+            "",
+            "template <class T>",
+            f"[[gnu::noinline]] static void term_{k}({arguments}) {{",
+            *cpp.indented(["if (!grows) {", *cpp.indented([*without_growth, "return;"]), "}", *whole]),
+            "}",
+        ]
         through.append(len(factors))
     # Padded to whole vectors of eight.
     factors += [[0.0] * (order + 1)] * (-len(factors) % 8)
@@ -122,11 +126,11 @@ def _power_law() -> list[str]:
         "};",
         "",
         "/// Adds term k to the weights `w` of the Hermite polynomials, from the factors `f`. With u the local vol and",
-        "/// g the growth over it, both times sqrt(T), `m[b]` is u^(k - b) g^b.",
+        "/// g the growth over it, both times sqrt(T), `m[b]` is u^(k - b) g^b. Only `m[0]` counts unless it `grows`.",
         "template <class T>",
-        "static void add(int k, const double* f, const T* m, T* w, auto fma) {",
+        "static void add(int k, const double* f, const T* m, bool grows, T* w, auto fma) {",
         "    switch (k) {",
-        *(f"        case {k}: return term_{k}(f, m, w, fma);" for k in range(1, order + 1)),
+        *(f"        case {k}: return term_{k}(f, m, grows, w, fma);" for k in range(1, order + 1)),
         "    }",
         "}",
         *terms,

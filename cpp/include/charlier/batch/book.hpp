@@ -181,9 +181,17 @@ class Book {
         }
         const std::size_t planes = plane_count(own_, quantity_);
         if (places.offsets == nullptr && part.step == 1 && results_.error == nullptr &&
-            results_.method == nullptr && all_between(values[0], size, -math::infinity, math::infinity)) {
+            results_.method == nullptr) {
             for (std::size_t p = 0; p < planes; ++p)
                 std::copy_n(values[p], size, results_.value + p * results_.plane + part.place(places.start));
+            for (std::size_t i = 0; i < size; i += lane_width) {
+                const Lane prices = math::load_partial(values[0] + i, size - i, 0.0);
+                for (std::size_t j = i; math::any(prices != prices) && j < std::min(i + lane_width, size);
+                     ++j) {
+                    if (std::isnan(values[0][j]))
+                        engines_.defer(part.options, part.inputs, places[j], part.place(places[j]));
+                }
+            }
             return;
         }
         for (std::size_t j = 0; j < size; ++j) {

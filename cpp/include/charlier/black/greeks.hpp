@@ -37,7 +37,9 @@ struct Terms {
     Lane time_value;
     Lane side, ratio, per_s,
         s_speed;  ///< 1 or -1, strike / forward, 1 / s, and the derivative of s in the expiry
-    MillsPair<Lane> mills;
+    /// The two points of the Mills ratios, and the secants of their polynomials.
+    Lane near, far;
+    Secant<Lane> above, below;
 
     /// For Black's model `d` is at first that of `normalised_price`.
     template <Law law>
@@ -45,12 +47,7 @@ struct Terms {
         const Lane capped = law == Law::lognormal ? math::min(s, max_total_vol) : s;
         z = standardise(distance, capped);
         d = law == Law::lognormal ? math::fma(capped, -0.5, z) : z;
-    }
-
-    CHARLIER_INLINE Lane far() const { return math::fma(math::min(s, max_total_vol), 0.5, z); }
-
-    CHARLIER_INLINE void find_mills() {
-        mills = mills_pair<FineMills>(math::select(d < min_mills_argument, -d, d), far());
+        near = math::select(d < min_mills_argument, -d, d), far = math::fma(capped, 0.5, z);
     }
 
     /// These divisions need nothing from the Mills ratios, and are done while those keep the multipliers
@@ -65,15 +62,16 @@ struct Terms {
     CHARLIER_INLINE void find_values(const Option<Lane>& option, Lane at_d) {
         const Lane f = option.forward, k = option.strike;
         if constexpr (law == Law::lognormal) {
-            const Mask high = d < min_mills_argument, below = f < k;
+            const MillsPair<Lane> mills = mills_pair(near, far, above, below);
+            const Mask high = d < min_mills_argument, outside = f < k;
             const Lane gap = math::select(high, mills.sum, math::min(s, max_total_vol) * mills.fall);
             const Lane part = at_d * (gap / mills.denominator);
             time_value = math::min(k, f) * math::select(high, 1.0 - part, part);
             density = at_d * math::min(ratio, 1.0);
-            const Lane tail = density * (math::select(below, mills.at_a, mills.at_b) / mills.denominator);
+            const Lane tail = density * (math::select(outside, mills.at_a, mills.at_b) / mills.denominator);
             // The tail is the call's probability where the call is out of the money at a modest vol.
-            probability = math::select(math::select(below && !high, side, -side) > 0.0, tail, 1.0 - tail);
-            d = math::select(below, -d, far());
+            probability = math::select(math::select(outside && !high, side, -side) > 0.0, tail, 1.0 - tail);
+            d = math::select(outside, -d, far);
         } else {
             density = at_d, d = math::copysign(z, f - k);
             time_value = density * (s / normal_elasticity<FineMills>(z));
@@ -163,10 +161,18 @@ class GreekBatch : Batch {
             }
             for (std::size_t v = 0; v < count; ++v)
                 terms[v].find_distance<law>(work[v]), work[v] = terms[v].d;
-            for (std::size_t v = 0; v < count; v += group) math::normal_pdf_of_each<group>(work + v);
+            for (std::size_t v = 0; v < count; v += group) {
+                math::normal_pdf_of_each<group>(work + v);
+                for (std::size_t n = v; n < std::min(v + group, count); ++n)
+                    terms[n].find_quotients(option[n]);
+            }
             for (std::size_t v = 0; v < count; ++v) {
-                terms[v].find_quotients(option[v]);
-                if constexpr (law == Law::lognormal) terms[v].find_mills();
+                if constexpr (law == Law::lognormal)
+                    terms[v].above = secant(terms[v].near, terms[v].far, FineMills::numerator);
+            }
+            for (std::size_t v = 0; v < count; ++v) {
+                if constexpr (law == Law::lognormal)
+                    terms[v].below = secant(terms[v].near, terms[v].far, FineMills::denominator);
                 fetch_planes(start, block + v);
             }
             for (std::size_t v = 0; v < count; ++v) terms[v].find_values<law>(option[v], work[v]);

@@ -60,10 +60,10 @@ struct MillsPair {
     T denominator;
 };
 
-template <class Fit, math::Real T>
-CHARLIER_INLINE MillsPair<T> mills_pair(T a, T b) {
+/// From the secants of P and Q between the two points.
+template <math::Real T>
+CHARLIER_INLINE MillsPair<T> mills_pair(T a, T b, const Secant<T>& p, const Secant<T>& q) {
     using math::fma;
-    const Secant<T> p = secant(a, b, Fit::numerator), q = secant(a, b, Fit::denominator);
     const T p_at_b = fma(b - a, p.slope, p.value), q_at_b = fma(b - a, q.slope, q.value);
     const T r_at_a = fma(a, q.value, p.value), r_at_b = fma(b, q_at_b, p_at_b);  // M = Q / R
     return {.fall = fma(q.value, q_at_b + p.slope, -(p.value * q.slope)),
@@ -71,6 +71,11 @@ CHARLIER_INLINE MillsPair<T> mills_pair(T a, T b) {
             .at_a = q.value * r_at_b,
             .at_b = q_at_b * r_at_a,
             .denominator = r_at_a * r_at_b};
+}
+
+template <class Fit, math::Real T>
+CHARLIER_INLINE MillsPair<T> mills_pair(T a, T b) {
+    return mills_pair(a, b, secant(a, b, Fit::numerator), secant(a, b, Fit::denominator));
 }
 
 template <math::Real T>

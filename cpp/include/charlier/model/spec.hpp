@@ -152,7 +152,7 @@ inline bool allows(const Parameter& range, double value) {
            (range.upper_open ? value < range.upper : value <= range.upper);
 }
 
-inline std::string refusal(std::string_view model, const Parameter& range, double value) {
+[[gnu::cold]] inline std::string refusal(std::string_view model, const Parameter& range, double value) {
     std::string allowed = "be a finite number";
     if (std::isfinite(range.lower) && std::isfinite(range.upper)) {
         allowed = std::string("lie in ") + (range.lower_open ? "(" : "[") + to_text(range.lower) + ", " +

@@ -14,8 +14,9 @@ struct InputError : std::invalid_argument {
     using std::invalid_argument::invalid_argument;
 };
 
-/// The shortest text that reads back as `value`, for messages.
-inline std::string to_text(double value) {
+/// The shortest text that reads back as `value`, for messages. Being cold, it spares the compiler from
+/// optimising the code that words one.
+[[gnu::cold]] inline std::string to_text(double value) {
     char digits[32];
     return {digits, std::to_chars(digits, digits + sizeof digits, value).ptr};
 }

@@ -403,38 +403,55 @@ struct PowerLawTerms {
     };
 
     /// Adds term k to the weights `w` of the Hermite polynomials, from the factors `f`. With u the local vol and
-    /// g the growth over it, both times sqrt(T), `m[b]` is u^(k - b) g^b.
+    /// g the growth over it, both times sqrt(T), `m[b]` is u^(k - b) g^b. Only `m[0]` counts unless it `grows`.
     template <class T>
-    static void add(int k, const double* f, const T* m, T* w, auto fma) {
+    static void add(int k, const double* f, const T* m, bool grows, T* w, auto fma) {
         switch (k) {
-            case 1: return term_1(f, m, w, fma);
-            case 2: return term_2(f, m, w, fma);
-            case 3: return term_3(f, m, w, fma);
-            case 4: return term_4(f, m, w, fma);
-            case 5: return term_5(f, m, w, fma);
-            case 6: return term_6(f, m, w, fma);
-            case 7: return term_7(f, m, w, fma);
-            case 8: return term_8(f, m, w, fma);
-            case 9: return term_9(f, m, w, fma);
-            case 10: return term_10(f, m, w, fma);
+            case 1: return term_1(f, m, grows, w, fma);
+            case 2: return term_2(f, m, grows, w, fma);
+            case 3: return term_3(f, m, grows, w, fma);
+            case 4: return term_4(f, m, grows, w, fma);
+            case 5: return term_5(f, m, grows, w, fma);
+            case 6: return term_6(f, m, grows, w, fma);
+            case 7: return term_7(f, m, grows, w, fma);
+            case 8: return term_8(f, m, grows, w, fma);
+            case 9: return term_9(f, m, grows, w, fma);
+            case 10: return term_10(f, m, grows, w, fma);
         }
     }
 
     template <class T>
-    [[gnu::noinline]] static void term_1(const double* f, const T* __restrict m, T* w, auto fma) {
+    [[gnu::noinline]] static void term_1(const double* f, const T* __restrict m, bool grows, T* w, auto fma) {
+        if (!grows) {
+            w[3] = fma(f[1], m[0], w[3]);
+            return;
+        }
         w[1] = fma(f[0], m[1], w[1]);
         w[3] = fma(f[1], m[0], w[3]);
     }
 
     template <class T>
-    [[gnu::noinline]] static void term_2(const double* f, const T* __restrict m, T* w, auto fma) {
+    [[gnu::noinline]] static void term_2(const double* f, const T* __restrict m, bool grows, T* w, auto fma) {
+        if (!grows) {
+            w[2] = fma(f[2], m[0], w[2]);
+            w[4] = fma(f[5], m[0], w[4]);
+            w[6] = fma(f[7], m[0], w[6]);
+            return;
+        }
         w[2] = fma(f[4], m[2], fma(f[3], m[1], fma(f[2], m[0], w[2])));
         w[4] = fma(f[6], m[1], fma(f[5], m[0], w[4]));
         w[6] = fma(f[7], m[0], w[6]);
     }
 
     template <class T>
-    [[gnu::noinline]] static void term_3(const double* f, const T* __restrict m, T* w, auto fma) {
+    [[gnu::noinline]] static void term_3(const double* f, const T* __restrict m, bool grows, T* w, auto fma) {
+        if (!grows) {
+            w[3] = fma(f[9], m[0], w[3]);
+            w[5] = fma(f[13], m[0], w[5]);
+            w[7] = fma(f[16], m[0], w[7]);
+            w[9] = fma(f[18], m[0], w[9]);
+            return;
+        }
         w[1] = fma(f[8], m[2], w[1]);
         w[3] = fma(f[12], m[3], fma(f[11], m[2], fma(f[10], m[1], fma(f[9], m[0], w[3]))));
         w[5] = fma(f[15], m[2], fma(f[14], m[1], fma(f[13], m[0], w[5])));
@@ -443,7 +460,16 @@ struct PowerLawTerms {
     }
 
     template <class T>
-    [[gnu::noinline]] static void term_4(const double* f, const T* __restrict m, T* w, auto fma) {
+    [[gnu::noinline]] static void term_4(const double* f, const T* __restrict m, bool grows, T* w, auto fma) {
+        if (!grows) {
+            w[2] = fma(f[19], m[0], w[2]);
+            w[4] = fma(f[23], m[0], w[4]);
+            w[6] = fma(f[28], m[0], w[6]);
+            w[8] = fma(f[32], m[0], w[8]);
+            w[10] = fma(f[35], m[0], w[10]);
+            w[12] = fma(f[37], m[0], w[12]);
+            return;
+        }
         w[2] = fma(f[22], m[3], fma(f[21], m[2], fma(f[20], m[1], fma(f[19], m[0], w[2]))));
         w[4] = fma(f[27], m[4], fma(f[26], m[3], fma(f[25], m[2], fma(f[24], m[1], fma(f[23], m[0], w[4])))));
         w[6] = fma(f[31], m[3], fma(f[30], m[2], fma(f[29], m[1], fma(f[28], m[0], w[6]))));
@@ -453,7 +479,17 @@ struct PowerLawTerms {
     }
 
     template <class T>
-    [[gnu::noinline]] static void term_5(const double* f, const T* __restrict m, T* w, auto fma) {
+    [[gnu::noinline]] static void term_5(const double* f, const T* __restrict m, bool grows, T* w, auto fma) {
+        if (!grows) {
+            w[3] = fma(f[39], m[0], w[3]);
+            w[5] = fma(f[44], m[0], w[5]);
+            w[7] = fma(f[50], m[0], w[7]);
+            w[9] = fma(f[55], m[0], w[9]);
+            w[11] = fma(f[59], m[0], w[11]);
+            w[13] = fma(f[62], m[0], w[13]);
+            w[15] = fma(f[64], m[0], w[15]);
+            return;
+        }
         w[1] = fma(f[38], m[3], w[1]);
         w[3] = fma(f[43], m[4], fma(f[42], m[3], fma(f[41], m[2], fma(f[40], m[1], fma(f[39], m[0], w[3])))));
         w[5] = fma(f[49], m[5], fma(f[48], m[4], fma(f[47], m[3], fma(f[46], m[2], fma(f[45], m[1], fma(f[44], m[0], w[5]))))));
@@ -465,7 +501,19 @@ struct PowerLawTerms {
     }
 
     template <class T>
-    [[gnu::noinline]] static void term_6(const double* f, const T* __restrict m, T* w, auto fma) {
+    [[gnu::noinline]] static void term_6(const double* f, const T* __restrict m, bool grows, T* w, auto fma) {
+        if (!grows) {
+            w[2] = fma(f[65], m[0], w[2]);
+            w[4] = fma(f[70], m[0], w[4]);
+            w[6] = fma(f[76], m[0], w[6]);
+            w[8] = fma(f[83], m[0], w[8]);
+            w[10] = fma(f[89], m[0], w[10]);
+            w[12] = fma(f[94], m[0], w[12]);
+            w[14] = fma(f[98], m[0], w[14]);
+            w[16] = fma(f[101], m[0], w[16]);
+            w[18] = fma(f[103], m[0], w[18]);
+            return;
+        }
         w[2] = fma(f[69], m[4], fma(f[68], m[3], fma(f[67], m[2], fma(f[66], m[1], fma(f[65], m[0], w[2])))));
         w[4] = fma(f[75], m[5], fma(f[74], m[4], fma(f[73], m[3], fma(f[72], m[2], fma(f[71], m[1], fma(f[70], m[0], w[4]))))));
         w[6] = fma(f[82], m[6], fma(f[81], m[5], fma(f[80], m[4], fma(f[79], m[3], fma(f[78], m[2], fma(f[77], m[1], fma(f[76], m[0], w[6])))))));
@@ -478,7 +526,20 @@ struct PowerLawTerms {
     }
 
     template <class T>
-    [[gnu::noinline]] static void term_7(const double* f, const T* __restrict m, T* w, auto fma) {
+    [[gnu::noinline]] static void term_7(const double* f, const T* __restrict m, bool grows, T* w, auto fma) {
+        if (!grows) {
+            w[3] = fma(f[105], m[0], w[3]);
+            w[5] = fma(f[111], m[0], w[5]);
+            w[7] = fma(f[118], m[0], w[7]);
+            w[9] = fma(f[126], m[0], w[9]);
+            w[11] = fma(f[133], m[0], w[11]);
+            w[13] = fma(f[139], m[0], w[13]);
+            w[15] = fma(f[144], m[0], w[15]);
+            w[17] = fma(f[148], m[0], w[17]);
+            w[19] = fma(f[151], m[0], w[19]);
+            w[21] = fma(f[153], m[0], w[21]);
+            return;
+        }
         w[1] = fma(f[104], m[4], w[1]);
         w[3] = fma(f[110], m[5], fma(f[109], m[4], fma(f[108], m[3], fma(f[107], m[2], fma(f[106], m[1], fma(f[105], m[0], w[3]))))));
         w[5] = fma(f[117], m[6], fma(f[116], m[5], fma(f[115], m[4], fma(f[114], m[3], fma(f[113], m[2], fma(f[112], m[1], fma(f[111], m[0], w[5])))))));
@@ -493,7 +554,22 @@ struct PowerLawTerms {
     }
 
     template <class T>
-    [[gnu::noinline]] static void term_8(const double* f, const T* __restrict m, T* w, auto fma) {
+    [[gnu::noinline]] static void term_8(const double* f, const T* __restrict m, bool grows, T* w, auto fma) {
+        if (!grows) {
+            w[2] = fma(f[154], m[0], w[2]);
+            w[4] = fma(f[160], m[0], w[4]);
+            w[6] = fma(f[167], m[0], w[6]);
+            w[8] = fma(f[175], m[0], w[8]);
+            w[10] = fma(f[184], m[0], w[10]);
+            w[12] = fma(f[192], m[0], w[12]);
+            w[14] = fma(f[199], m[0], w[14]);
+            w[16] = fma(f[205], m[0], w[16]);
+            w[18] = fma(f[210], m[0], w[18]);
+            w[20] = fma(f[214], m[0], w[20]);
+            w[22] = fma(f[217], m[0], w[22]);
+            w[24] = fma(f[219], m[0], w[24]);
+            return;
+        }
         w[2] = fma(f[159], m[5], fma(f[158], m[4], fma(f[157], m[3], fma(f[156], m[2], fma(f[155], m[1], fma(f[154], m[0], w[2]))))));
         w[4] = fma(f[166], m[6], fma(f[165], m[5], fma(f[164], m[4], fma(f[163], m[3], fma(f[162], m[2], fma(f[161], m[1], fma(f[160], m[0], w[4])))))));
         w[6] = fma(f[174], m[7], fma(f[173], m[6], fma(f[172], m[5], fma(f[171], m[4], fma(f[170], m[3], fma(f[169], m[2], fma(f[168], m[1], fma(f[167], m[0], w[6]))))))));
@@ -509,7 +585,23 @@ struct PowerLawTerms {
     }
 
     template <class T>
-    [[gnu::noinline]] static void term_9(const double* f, const T* __restrict m, T* w, auto fma) {
+    [[gnu::noinline]] static void term_9(const double* f, const T* __restrict m, bool grows, T* w, auto fma) {
+        if (!grows) {
+            w[3] = fma(f[221], m[0], w[3]);
+            w[5] = fma(f[228], m[0], w[5]);
+            w[7] = fma(f[236], m[0], w[7]);
+            w[9] = fma(f[245], m[0], w[9]);
+            w[11] = fma(f[255], m[0], w[11]);
+            w[13] = fma(f[264], m[0], w[13]);
+            w[15] = fma(f[272], m[0], w[15]);
+            w[17] = fma(f[279], m[0], w[17]);
+            w[19] = fma(f[285], m[0], w[19]);
+            w[21] = fma(f[290], m[0], w[21]);
+            w[23] = fma(f[294], m[0], w[23]);
+            w[25] = fma(f[297], m[0], w[25]);
+            w[27] = fma(f[299], m[0], w[27]);
+            return;
+        }
         w[1] = fma(f[220], m[5], w[1]);
         w[3] = fma(f[227], m[6], fma(f[226], m[5], fma(f[225], m[4], fma(f[224], m[3], fma(f[223], m[2], fma(f[222], m[1], fma(f[221], m[0], w[3])))))));
         w[5] = fma(f[235], m[7], fma(f[234], m[6], fma(f[233], m[5], fma(f[232], m[4], fma(f[231], m[3], fma(f[230], m[2], fma(f[229], m[1], fma(f[228], m[0], w[5]))))))));
@@ -527,7 +619,25 @@ struct PowerLawTerms {
     }
 
     template <class T>
-    [[gnu::noinline]] static void term_10(const double* f, const T* __restrict m, T* w, auto fma) {
+    [[gnu::noinline]] static void term_10(const double* f, const T* __restrict m, bool grows, T* w, auto fma) {
+        if (!grows) {
+            w[2] = fma(f[300], m[0], w[2]);
+            w[4] = fma(f[307], m[0], w[4]);
+            w[6] = fma(f[315], m[0], w[6]);
+            w[8] = fma(f[324], m[0], w[8]);
+            w[10] = fma(f[334], m[0], w[10]);
+            w[12] = fma(f[345], m[0], w[12]);
+            w[14] = fma(f[355], m[0], w[14]);
+            w[16] = fma(f[364], m[0], w[16]);
+            w[18] = fma(f[372], m[0], w[18]);
+            w[20] = fma(f[379], m[0], w[20]);
+            w[22] = fma(f[385], m[0], w[22]);
+            w[24] = fma(f[390], m[0], w[24]);
+            w[26] = fma(f[394], m[0], w[26]);
+            w[28] = fma(f[397], m[0], w[28]);
+            w[30] = fma(f[399], m[0], w[30]);
+            return;
+        }
         w[2] = fma(f[306], m[6], fma(f[305], m[5], fma(f[304], m[4], fma(f[303], m[3], fma(f[302], m[2], fma(f[301], m[1], fma(f[300], m[0], w[2])))))));
         w[4] = fma(f[314], m[7], fma(f[313], m[6], fma(f[312], m[5], fma(f[311], m[4], fma(f[310], m[3], fma(f[309], m[2], fma(f[308], m[1], fma(f[307], m[0], w[4]))))))));
         w[6] = fma(f[323], m[8], fma(f[322], m[7], fma(f[321], m[6], fma(f[320], m[5], fma(f[319], m[4], fma(f[318], m[3], fma(f[317], m[2], fma(f[316], m[1], fma(f[315], m[0], w[6])))))))));

@@ -68,6 +68,11 @@ class PowerLawRows {
         const Lane width = today_[v][vol] * root, drift = today_[v][growth] * per_growths_[v];
         Lane row[Printed::order + 1];
         products_[0][0] = row[0] = math::broadcast(1.0);
+        grows_ = rows_.greeks || math::any(drift != 0.0);
+        if (!grows_) {
+            for (int k = 1; k <= last; ++k) products_[k][0] = row[0] *= width;
+            return;
+        }
         CHARLIER_UNROLL
         for (int k = 1; k <= Printed::order; ++k) {
             if (k > last) break;
@@ -84,6 +89,7 @@ class PowerLawRows {
         if (rows_.size < worth_a_bound) return math::broadcast(math::infinity);
         if (!std::exchange(measured_[derivatives], true)) measure(derivatives);
         const auto& sizes = sizes_[derivatives];
+        if (!grows_) return products_[order][0] * sizes[0][0] + products_[order - 1][0] * sizes[1][0];
         Lane last = math::abs(products_[order][order]) * sizes[0][order], before{};
         for (int b = 0; b < order; ++b) {
             last = math::fma(math::abs(products_[order][b]), sizes[0][b], last);
@@ -111,7 +117,7 @@ class PowerLawRows {
                 factor_slopes_.add(k, +changed, into);
             }
             if (derivative != Derivative::none) differentiate(derivative, k, changed);
-            factors_.add(k, derivative == Derivative::none ? +products_[k] : +changed, into);
+            factors_.add(k, derivative == Derivative::none ? +products_[k] : +changed, into, grows_);
         }
         if (parts.count > 1) parts[0].add(math::broadcast(1.0), parts[1]);
     }
@@ -201,6 +207,8 @@ class PowerLawRows {
     Lane today_[Worth::block][power_law::outputs], slopes_[Worth::block][3 * max_inputs + 1];
     Lane spots_[Worth::block], per_growths_[Worth::block];
     std::size_t loaded_ = 0;
+    /// False, as on a future, where only the products with no growth in them are needed.
+    bool grows_ = true;
     const Lane* moved_ = nullptr;
     double sizes_[3][2][Printed::order + 8];
     bool measured_[3] = {};

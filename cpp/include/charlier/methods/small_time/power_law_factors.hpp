@@ -25,8 +25,8 @@ class PowerLawFactors {
 
     /// As `Printed::add`.
     template <class T>
-    void add(int k, const T* products, T* weights) const {
-        Printed::add(k, factors_, products, weights, Fused{});
+    void add(int k, const T* products, T* weights, bool grows = true) const {
+        Printed::add(k, factors_, products, grows, weights, Fused{});
     }
 
   private:

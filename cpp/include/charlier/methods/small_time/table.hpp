@@ -59,7 +59,7 @@ struct SmallTimeTable {
         for (int k = 1; k <= order; ++k) {
             double products[printed + 1], weights[modes_of(printed)] = {};
             for (int b = 0; b <= k; ++b) products[b] = vols[k - b] * growths[b];
-            factors.add(k, +products, +weights);
+            factors.add(k, +products, +weights, growth != 0.0);
             for (int mode = 2 - k % 2; mode <= 3 * k; mode += 2) take(k, (mode + k) / 2, mode, weights[mode]);
         }
         return true;
