@@ -14,6 +14,22 @@ inline std::size_t whole_lanes(std::size_t count) {
     return (count + lane_width - 1) / lane_width * lane_width;
 }
 
+/// Lane n is `value(n)`.
+CHARLIER_INLINE Lane gather(auto value) {
+    return [&]<std::size_t... N>(std::index_sequence<N...>) {
+        return Lane{value(N)...};
+    }(std::make_index_sequence<lane_width>{});
+}
+
+/// Bit n is lane n of the mask.
+CHARLIER_INLINE unsigned bits_of(Mask mask) {
+#if CHARLIER_VECTORS
+    return math::mask_bits(mask);
+#else
+    return mask;
+#endif
+}
+
 /// A lane that straddles two cache lines takes twice as long to load.
 template <class T>
 struct LaneAllocator {

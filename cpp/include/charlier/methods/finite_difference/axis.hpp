@@ -148,7 +148,7 @@ class Axis {
                               to = from + rule.below + rule.above;
             if (!even(from, to, lopsided ? max_interpolation_ratio : max_stencil_ratio)) continue;
             Stencil one = rule.first, two = rule.second;
-            if (mirrored) {
+            if (mirrored && lopsided) {
                 std::reverse(one.begin(), one.end());
                 std::reverse(two.begin(), two.end());
             }

@@ -50,21 +50,20 @@ class ImplicitStep {
     /// Solves the transposed system, which moves probability forward in time. `to` may be `from`.
     void advance(const double* from, double* to, std::size_t stride) const {
         const Row* row = rows_.data() + radius;
-        T near{}, middle{}, far{};
-        for (std::size_t i = 0; i < size_; ++i, ++row) {
-            T value = math::fma(-row[-3].at[6], far, math::load<T>(from + i * stride) + least_probability);
-            value = math::fma(-row[-1].at[4], near, math::fma(-row[-2].at[5], middle, value));
-            math::store(to + i * stride, value * row->at[3]);
-            far = middle, middle = near, near = value;
-        }
-        near = middle = far = T{};
-        for (std::size_t i = size_; i-- > 0;) {
-            --row;
-            T value = math::fma(-row[3].at[0], far, math::load<T>(to + i * stride));
-            value = math::fma(-row[1].at[2], near, math::fma(-row[2].at[1], middle, value));
-            math::store(to + i * stride, value);
-            far = middle, middle = near, near = value;
-        }
+        sweep([&](std::size_t i, T near, T middle, T far) {
+            const Row* const own = row + i;
+            T value = math::fma(-own[-3].at[6], far, math::load<T>(from + i * stride) + least_probability);
+            value = math::fma(-own[-1].at[4], near, math::fma(-own[-2].at[5], middle, value));
+            math::store(to + i * stride, value * own->at[3]);
+            return value;
+        });
+        sweep([&, last = size_ - 1](std::size_t n, T near, T middle, T far) {
+            const Row* const own = row + (last - n);
+            T value = math::fma(-own[3].at[0], far, math::load<T>(to + (last - n) * stride));
+            value = math::fma(-own[1].at[2], near, math::fma(-own[2].at[1], middle, value));
+            math::store(to + (last - n) * stride, value);
+            return value;
+        });
     }
 
   private:
@@ -76,6 +75,17 @@ class ImplicitStep {
     struct Row {
         T at[band];
     };
+
+    /// Finds each value from the three before it. They take turns, since a copy would lengthen the chain that
+    /// sets the pace.
+    CHARLIER_INLINE void sweep(auto next) const {
+        const std::size_t size = size_;
+        T a{}, b{}, c{};
+        std::size_t i = 0;
+        for (; i + 2 < size; i += 3) a = next(i, c, b, a), b = next(i + 1, a, c, b), c = next(i + 2, b, a, c);
+        if (i < size) a = next(i, c, b, a);
+        if (i + 1 < size) next(i + 1, a, c, b);
+    }
 
     std::size_t size_ = 0;
     std::vector<Row> rows_;

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
 #include <cstddef>
 #include <cstring>
@@ -77,11 +78,17 @@ struct Interpolant {
 
     /// The sum of `weight(d)` times term d, from term `first` on, which is taken as the constant.
     CHARLIER_INLINE Lane sum(Lane s, std::size_t first, auto weight) const {
-        Lane result{};
+        // Two chains, of the even powers and the odd, halve the wait for Newton's method.
+        const Lane square = s * s;
+        Lane chains[2] = {};
         CHARLIER_UNROLL
-        for (std::size_t d = window; d > first; --d)
-            result = math::fma(result, s, weight(static_cast<double>(d - 1)) * terms[d - 1]);
-        return result;
+        for (std::size_t n = 0; n < window - first; ++n) {
+            const std::size_t d = window - 1 - n;
+            Lane& chain = chains[(d - first) % 2];
+            const Lane term = weight(static_cast<double>(d)) * terms[d];
+            chain = n < 2 ? term : math::fma(chain, square, term);
+        }
+        return math::fma(chains[1], s, chains[0]);
     }
 
     CHARLIER_INLINE Lane operator()(Lane s) const {
@@ -196,21 +203,23 @@ class Strand {
     double* row(std::size_t index) { return &values_[index * pitch_]; }
     const double* row(std::size_t index) const { return &values_[index * pitch_]; }
 
-    CHARLIER_INLINE static Lane gather(auto value) {
-        return [&]<std::size_t... N>(std::index_sequence<N...>) {
-            return Lane{value(N)...};
-        }(std::make_index_sequence<lane_width>{});
-    }
-
-    /// Bisects for all lanes in step, and with no branch, so that their searches overlap.
+    /// Counts the inner levels below each strike: in strides for all lanes at once, and then within each
+    /// one's stride.
     CHARLIER_INLINE void find_cells(Lane strike, std::size_t* cells) const {
-        const double* const levels = row(level_row) + lead;
-        double strikes[lane_width];
-        math::store(strikes, strike);
-        for (std::size_t left = count_ - 1; left > 1; left -= left / 2) {
+        const double* const inner = row(level_row) + lead + 1;
+        const std::size_t count = count_ - 2;
+        Lane passed{};
+        for (std::size_t i = window; i <= count; i += window)
+            passed += math::select(inner[i - 1] < strike, double{window}, 0.0);
+        double strikes[lane_width], starts[lane_width];
+        math::store(strikes, strike), math::store(starts, passed);
+        for (std::size_t n = 0; n < lane_width; ++n) {
+            const auto start = static_cast<std::size_t>(static_cast<int>(starts[n]));
+            unsigned below = 0;
             CHARLIER_UNROLL
-            for (std::size_t n = 0; n < lane_width; ++n)
-                cells[n] += (levels[cells[n] + left / 2] < strikes[n]) * (left / 2);
+            for (std::size_t k = 0; k < window; k += lane_width)
+                below |= bits_of(math::load(inner + start + k) < strikes[n]) << k;
+            cells[n] = std::min(start + static_cast<std::size_t>(std::countr_one(below)), count);
         }
     }
 

@@ -30,6 +30,7 @@ class FiniteDifferenceEngine final : public Engine {
         if (banded == nullptr) return evaluate_alone(run, price, error);
         const Solution solution = solution_at(*banded, run.expiry);
         const Reader read = reader(solution, run.payoff, setup(), run.expiry);
+        banded->grid_errors(run.strikes, error);
         solution.law.split(run.strikes, [&](std::size_t i, const Split& split) {
             read_strike(*banded, split, read, run.strikes[i], price[i], error[i]);
         });
@@ -211,10 +212,11 @@ class FiniteDifferenceEngine final : public Engine {
                 on_martingale_grid_ ? 0.0 : forward - solution.mean};
     }
 
+    /// `error` comes in as that of the grid.
     static void read_strike(const Refinement& solved, const Split& split, const Reader& read, double strike,
                             double& price, double& error) {
         price = read(strike, split);
-        error = read.discount * solved.error(strike, split) + price_rounding * std::abs(price);
+        error = read.discount * solved.error(strike, split, error) + price_rounding * std::abs(price);
         if (std::isnan(error)) error = math::infinity;
     }
 
@@ -233,9 +235,11 @@ class FiniteDifferenceEngine final : public Engine {
             if (i == run.size()) continue;
             const Refinement& solved = *(choices.solved[span] = solve(run, span));
             const Reader read = reader(solved.solution(), run.payoff, setup(), run.expiry);
+            double grid_error[max_run];
+            solved.grid_errors(run.strikes, grid_error);
             solved.solution().law.split(run.strikes, [&](std::size_t n, const Split& split) {
                 if (!wanted(n)) return;
-                read_strike(solved, split, read, run.strikes[n], price[n], error[n]);
+                read_strike(solved, split, read, run.strikes[n], price[n], error[n] = grid_error[n]);
                 choices.span[n] = static_cast<std::uint8_t>(span);
             });
         }

@@ -13,7 +13,8 @@
 namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
 
 /// As a strike: the worst of those that the goal covers.
-inline constexpr double everywhere = math::not_a_number;
+inline constexpr struct Everywhere {
+} everywhere;
 /// Changes that shrink by less than this from grid to grid are not converging.
 inline constexpr double slowest_rate = 0.7;
 
@@ -23,14 +24,21 @@ struct Gap {
     std::vector<double> strikes, sizes;
     double worst = math::infinity, mean = 0.0;
 
-    double at(double strike) const {
-        if (std::isnan(strike) || strikes.empty()) return worst;
-        // With no branch: strikes come in any order, and a mistaken one costs more than the whole search.
-        std::size_t place = 0;
-        for (std::size_t left = strikes.size(); left > 1; left -= left / 2)
-            place += (strikes[place + left / 2 - 1] < strike) * (left / 2);
-        return sizes[place];
+    /// Bisects for all lanes in step, and with no branch, so that their searches overlap.
+    Lane at(Lane strike) const {
+        if (strikes.empty()) return math::broadcast(worst);
+        double wanted[lane_width];
+        std::size_t places[lane_width] = {};
+        math::store(wanted, strike);
+        for (std::size_t left = strikes.size(); left > 1; left -= left / 2) {
+            CHARLIER_UNROLL
+            for (std::size_t n = 0; n < lane_width; ++n)
+                places[n] += (strikes[places[n] + left / 2 - 1] < wanted[n]) * (left / 2);
+        }
+        return gather([&](std::size_t n) { return sizes[places[n]]; });
     }
+
+    double at(Everywhere) const { return worst; }
 
     /// Becomes `other` or, if `both`, the larger of the two at each strike.
     void take(Gap other, bool both) {

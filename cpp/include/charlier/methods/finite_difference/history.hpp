@@ -20,6 +20,7 @@ class History {
     /// `masses` are those at `times(stretch, their count)`. Nodes that have the same one of the `levels` are
     /// kept as one.
     History(Band stretch, std::vector<Masses> masses, const std::vector<double>& levels) : band_(stretch) {
+        masses_.reserve(masses.size()), places_.reserve(masses.size()), means_.reserve(masses.size());
         for (Masses& at_time : masses) {
             const std::vector<double>& kept = masses_.emplace_back(
                 at_time.best.size() == levels.size() ? std::move(at_time.best)
@@ -40,10 +41,7 @@ class History {
         return result;
     }
 
-    std::vector<double> at(double expiry) const {
-        const std::vector<double> weights = weights_at(expiry);
-        return combined([&](std::size_t n) { return weights[n]; });
-    }
+    std::vector<double> at(double expiry) const { return combined(weights_at(expiry)); }
 
     double mean_at(double expiry) const {
         return std::inner_product(means_.begin(), means_.end(), weights_at(expiry).begin(), 0.0);
@@ -51,8 +49,10 @@ class History {
 
     /// The interpolant's last Chebyshev term, which is larger than all that it leaves out.
     std::vector<double> last_term() const {
-        return combined(
-            [&](std::size_t n) { return alternating(n) / static_cast<double>(masses_.size() - 1); });
+        std::vector<double> weights(masses_.size());
+        for (std::size_t n = 0; n < weights.size(); ++n)
+            weights[n] = alternating(n) / static_cast<double>(weights.size() - 1);
+        return combined(weights);
     }
 
   private:
@@ -79,15 +79,14 @@ class History {
         return (n % 2 == 0 ? 1.0 : -1.0) * (n == 0 || n + 1 == masses_.size() ? 0.5 : 1.0);
     }
 
-    std::vector<double> combined(auto weight) const {
+    std::vector<double> combined(const std::vector<double>& weights) const {
         std::vector<double> sum(masses_.front().size());
-        for (std::size_t n = 0; n < masses_.size(); ++n) {
-            const double factor = weight(n);
-            for_each_vector(sum.size(), [&](std::size_t i, auto load) {
-                math::store_partial(&sum[i], math::fma(factor, load(masses_[n].data()), load(sum.data())),
-                                    sum.size() - i);
-            });
-        }
+        for_each_vector(sum.size(), [&](std::size_t i, auto load) {
+            Lane part{};
+            for (std::size_t n = 0; n < masses_.size(); ++n)
+                part = math::fma(weights[n], load(masses_[n].data()), part);
+            math::store_partial(&sum[i], part, sum.size() - i);
+        });
         return sum;
     }
 

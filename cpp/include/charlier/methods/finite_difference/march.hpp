@@ -125,14 +125,17 @@ inline std::vector<Masses> expand_line(const Diffusion& model, const Frame& fram
         for (std::size_t i = 0; i < pitch; i += lane_width)
             math::store(&terms[at + i], math::load(&terms[at + i]) - math::load(&terms[i]));
     }
-    std::vector<Masses> result(grid.outputs, Masses(size));
+    std::vector<Masses> result(grid.outputs);
     for (const Period& period : std::span(grid.periods).last(grid.outputs)) {
         const ExponentialSeries weights(period.to / step, count);
         Masses& masses = result[grid.output_of(period)];
+        // Only the band's two ends are judged against a rough result.
+        const bool judged = &masses == &result.front() || &masses == &result.back();
+        masses.best.resize(size), masses.rough.resize(judged ? size : 0);
         for (std::size_t i = 0; i < size; i += lane_width) {
             Lane even = math::load(&terms[i]), odd = weights[1] * math::load(&terms[pitch + i]);
             for (std::size_t k = 2; k < count; k += 2) {
-                if (k + digit == count) math::store_partial(&masses.rough[i], even + odd, size - i);
+                if (judged && k + digit == count) math::store_partial(&masses.rough[i], even + odd, size - i);
                 even = math::fma(weights[k], math::load(&terms[k * pitch + i]), even);
                 odd = math::fma(weights[k + 1], math::load(&terms[(k + 1) * pitch + i]), odd);
             }

@@ -7,6 +7,8 @@
 #include <cstddef>
 #include <numeric>
 #include <optional>
+#include <span>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -23,7 +25,8 @@ namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
 class Refinement {
   public:
     /// Refines until the goal is met or the budget is spent. With `banded`, the expiry ends a band, and the
-    /// goal is for all of it; there may then be no solution at all.
+    /// goal is for all of it; there may then be no solution at all. A band's law is narrower at its
+    /// start, so in one factor it begins a grid further on.
     Refinement(const Diffusion& model, double expiry, const Goal& goal, bool banded = false)
         : goal_(goal),
           traded_(model.traded),
@@ -31,7 +34,7 @@ class Refinement {
           layout_(model, expiry, goal.tail_exponent(), goal.span),
           surveyed_width_(layout_.spacings[0].width),
           directions_(factors_ == 1 ? 1 : 3),
-          fineness_{factors_ == 1 ? goal.first_fineness() : 1.0, 1.0},
+          fineness_{factors_ == 1 ? goal.first_fineness() * (banded ? cell_ratio : 1.0) : 1.0, 1.0},
           steps_(factors_ == 1 ? 1.0 : first_plane_steps) {
         if (banded) band_ = Band{expiry};
         if (banded && !layout_.span_band(model, History::times(*band_, band_times[factors_ - 1]))) return;
@@ -70,14 +73,19 @@ class Refinement {
             std::ceil(steps_ / step_ratio));
     }
 
-    /// The error of the value on either side of a strike, at which `split` is the solution's.
-    double error(double strike, const Split& split) const {
+    /// The errors of the grid's probabilities, as errors in the value on either side of each strike.
+    void grid_errors(std::span<const double> strikes, double* out) const {
+        map_lanes(strikes, out, [&](Lane strike) { return total_error(strike); });
+    }
+
+    /// The whole error of that value, where `split` is the solution's.
+    double error(double strike, const Split& split, double grid_error) const {
         // A frame that is slightly off its path moves the whole law.
         const double slip = layout_.frame.moves() ? path_error * std::abs(strike) : 0.0;
         const double slope = goal_.shape == Shape::vanilla
                                  ? 0.0
                                  : std::abs(split.density * (goal_.shape == Shape::asset ? strike : 1.0));
-        return std::max(total_error(strike), end_error(split, goal_.shape)) + slip * slope + noise();
+        return std::max(grid_error, end_error(split, goal_.shape)) + slip * slope + noise();
     }
 
     /// The error of the mean of an underlying that is not traded. The shape must be `vanilla`.
@@ -248,17 +256,24 @@ class Refinement {
                (goal_.unit() + (level ? std::abs(fine_.mean) : 0.0));
     }
 
-    double total_error(double strike) const {
-        double sum = 0.0;
-        for (std::size_t way = 0; way < directions_.size(); ++way) sum += error_along(way, strike);
-        return std::max(sum, time_gap_.at(strike)) + between_times_.at(strike);
+    /// `strike` is a lane of them, or `everywhere`.
+    template <class Strike>
+    auto total_error(Strike strike) const -> decltype(Gap{}.at(strike)) {
+        const auto in_time = time_gap_.at(strike);
+        auto sum = error_along(0, strike);
+        for (std::size_t way = 1; way < directions_.size(); ++way) sum += error_along(way, strike);
+        return math::max(sum, in_time) + between_times_.at(strike);
     }
 
-    double error_along(std::size_t way, double strike) const {
-        double error = directions_[way].factor * directions_[way].gap.at(strike);
-        if (way == time) error = std::max(error, time_gap_.at(strike));
-        error += truncation(way, std::isnan(strike) ? goal_.highest(fine_.mean) : strike);
-        return std::isnan(error) ? math::infinity : error;
+    template <class Strike>
+    auto error_along(std::size_t way, Strike strike) const -> decltype(Gap{}.at(strike)) {
+        auto error = directions_[way].factor * directions_[way].gap.at(strike);
+        if (way == time) error = math::max(error, time_gap_.at(strike));
+        if constexpr (std::is_same_v<Strike, Everywhere>)
+            error += truncation(way, goal_.highest(fine_.mean));
+        else
+            error += truncation(way, strike);
+        return math::select(error == error, error, math::infinity);
     }
 
     /// A direction that is slow to converge gives way now and then to any other that misses the tolerance.
@@ -277,19 +292,22 @@ class Refinement {
 
     /// What an axis leaves out: its tails, by the probability that has reached the cuts, and what lies
     /// between its nodes.
-    double truncation(std::size_t way, double strike) const {
-        if (way == time) return 0.0;
+    template <math::Real T>
+    T truncation(std::size_t way, T strike) const {
+        if (way == time) return T{};
         const auto [bottom, top] = edge_[way];
-        return hidden_[way] + bottom * goal_.unit() + top * (way == 0 ? exposure(strike) : goal_.unit());
+        return hidden_[way] + bottom * goal_.unit() +
+               top * (way == 0 ? exposure(strike) : T{} + goal_.unit());
     }
 
     /// Twice the most that a unit of probability at the top of the first axis can add to an error at this
     /// strike. A martingale keeps its mean when it is stopped there, so only what it would have paid below
     /// the strike is lost.
-    double exposure(double strike) const {
-        if (goal_.shape == Shape::digital || goal_.shape == Shape::density) return goal_.unit();
+    template <math::Real T>
+    T exposure(T strike) const {
+        if (goal_.shape == Shape::digital || goal_.shape == Shape::density) return T{} + goal_.unit();
         const double level = std::max(std::abs(fine_.levels.front()), std::abs(fine_.levels.back()));
-        return 2 * (traded_ ? std::min(std::abs(strike), level) : level);
+        return 2.0 * (traded_ ? math::min(math::abs(strike), level) : T{} + level);
     }
 
     /// Centres the first axis on the peak of the density, which a second factor can make far narrower than
