@@ -285,6 +285,35 @@ def test_greeks_agree_with_exact_ones(model, spot, reference, kind):
         assert value == pytest.approx(expected, abs=1e-3 * np.abs(expected).max() + 1e-5), name
 
 
+@pytest.mark.parametrize("tol", [1e-6, 1e-8])
+@pytest.mark.parametrize("kind", ["call", "put", "digital_call", "asset_put"])
+def test_greeks_of_a_level_have_the_digits_that_differences_lose(kind, tol):
+    """After a year and a half gamma is 1e-4 of what it was, and a second difference has one digit of it."""
+    model, strikes = ch.SquareRoot(kappa=3, theta=0.2, sigma=0.3), np.linspace(0.14, 0.26, 7)
+    found, exact = (
+        ch.Pricer(model, spot=0.2, rate=0.03, method=method).greeks(strikes, [[0.1], [1.5]], kind)
+        for method in (ch.FiniteDifference(tol), ch.Exact())
+    )
+    pairs = [(getattr(found, name), getattr(exact, name)) for name in ("delta", "gamma", "theta", "rho")]
+    for own, truth in [*pairs, *zip(found.parameters.values(), exact.parameters.values(), strict=True)]:
+        assert np.all(np.abs(own - truth).max(axis=1) < 2e-4 * np.abs(truth).max(axis=1))
+
+
+@pytest.mark.parametrize("kind", ["call", "put", "digital_put", "asset_call"])
+def test_greeks_follow_a_parameter_that_moves_the_underlying(kind):
+    """Every parameter of the VIX but xi is in its formula, and so in today's variance too."""
+    values, strikes = ch.GarchVix.typical, np.array([0.15, 0.2, 0.3])
+
+    def pricer(tol, **moved):
+        return ch.Pricer(ch.GarchVix(**values | moved), spot=0.22, rate=0.03, method=ch.FiniteDifference(tol))
+
+    found = pricer(1e-6).greeks(strikes, 0.3, kind).parameters
+    for name, value in values.items():
+        up, down = (pricer(1e-9, **{name: value * n}).price(strikes, 0.3, kind) for n in (1.002, 0.998))
+        truth = (up - down) / (0.004 * value)
+        np.testing.assert_allclose(found[name], truth, atol=2e-4 * np.abs(truth).max())
+
+
 def test_parity_holds_to_rounding():
     pricer = ch.Pricer(
         ch.SABR(alpha=2, beta=0.5, nu=0.4, rho=-0.3), spot=100, rate=0.03, method="finite_difference"

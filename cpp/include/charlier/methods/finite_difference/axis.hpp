@@ -95,7 +95,8 @@ class Axis {
     std::size_t size() const { return nodes.size(); }
 
     /// The weights that interpolate at `x` from the nodes around `near`; zero at all other nodes.
-    std::vector<double> interpolation(double x, double near) const {
+    template <class T>
+    std::vector<T> interpolation(const T& x, double near) const {
         const auto above = std::upper_bound(nodes.begin() + 1, nodes.end() - 1, near);
         const auto cell = static_cast<std::size_t>(above - nodes.begin());
         std::size_t count = band + 1, from = 0;
@@ -103,11 +104,11 @@ class Axis {
             from = std::min(cell - std::min(cell, count / 2), size() - count);
             if (count == 2 || even(from, from + count - 1, max_interpolation_ratio)) break;
         }
-        std::vector<double> weights(size());
+        std::vector<T> weights(size(), T(0.0));
         for (std::size_t i = from; i < from + count; ++i) {
             weights[i] = 1.0;
             for (std::size_t k = from; k < from + count; ++k) {
-                if (k != i) weights[i] *= (x - nodes[k]) / (nodes[i] - nodes[k]);
+                if (k != i) weights[i] = weights[i] * ((x - nodes[k]) / (nodes[i] - nodes[k]));
             }
         }
         return weights;

@@ -10,7 +10,7 @@
 
 #include "charlier/methods/cache.hpp"
 #include "charlier/methods/finite_difference/refinement.hpp"
-#include "charlier/methods/greeks.hpp"
+#include "charlier/methods/finite_difference/slopes.hpp"
 #include "charlier/methods/vols.hpp"
 
 namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
@@ -61,9 +61,66 @@ class FiniteDifferenceEngine final : public Engine {
         return {solved->solution().mean, solved->mean_error()};
     }
 
-    /// Differences of prices on the grids that gave them, where a price is smooth in its inputs. Their errors
-    /// come from the same on a coarser grid.
+    /// The derivatives of the prices on the grids that gave them, where a price is smooth in its inputs.
+    /// Their errors come from the same on a coarser grid.
     void greeks(const Run& run, const GreekOutputs& out) const override {
+        const auto fine = slopes(run, false),
+                   rough = fine != nullptr && out.probes > 0 ? slopes(run, true) : fine;
+        if (rough == nullptr) return greeks_by_differences(run, out);
+        const std::size_t size = run.size(), planes = market_greeks + setup().parameters().size();
+        GreekScratch values(planes * size);
+        GreekOutputs exact = GreekOutputs::all(values.data(), size);
+        fine->greeks(run, exact);
+        // They are the derivatives of a price that is found another way in time, and must come out the same.
+        double price[max_run], error[max_run];
+        evaluate(run, price, error);
+        const double noise = series_rounding * allowed_error(run.payoff) / traits().tolerance;
+        bool agrees[max_run];
+        for (std::size_t i = 0; i < size; ++i)
+            agrees[i] = std::abs(exact.price[i] - price[i]) <= 2 * error[i] + noise;
+        if (std::find(agrees, agrees + size, false) != agrees + size) greeks_by_differences(run, out);
+        for (std::size_t plane = 0; plane < planes; ++plane) {
+            const double* const from = plane == greek::price ? price : exact.plane(plane);
+            double* const into = out.plane(plane);
+            for (std::size_t i = 0; into != nullptr && i < size; ++i) {
+                if (agrees[i]) into[i] = from[i];
+            }
+        }
+        compare_greeks(run, out,
+                       [&](const Run& probes, const GreekOutputs& coarse) { rough->greeks(probes, coarse); });
+    }
+
+  private:
+    // Most strikes are near the forward. Far ones may need finer grids, which are solved only when asked for.
+    static constexpr std::array spans = {3.0, 100.0, 1e6};
+    // An expiry's grids together then stay within twice the budget.
+    static constexpr double far_effort = 0.4;
+    // A band is tried with this share of the budget. Interpolation in time cannot reach a finer tolerance
+    // than the first, and beyond the second one expiry costs too little to share.
+    static constexpr double band_effort = 0.1, finest_band = 1e-7, roughest_band = 2e-5;
+    // A one-sided difference over this step errs by about as much, and by 1e-13 over the step from rounding.
+    static constexpr double relative_bump = 1e-5;
+    // Below this tolerance that is too much, and differences are central.
+    static constexpr double one_sided_tolerance = 1e-7;
+    // A change in price of this share of the spot has five digits above the rounding of a grid.
+    static constexpr double least_change = 1e-8;
+    // At the scheme's order a grid's error is an eighth of its change from the last. This allows for three
+    // times that.
+    static constexpr double share_of_change = 0.4;
+    // A central difference errs by the square of its step, so the step can be longer and round less.
+    static constexpr double central_bump = 1e-4;
+    // What a series in time leaves of rounding, as a share of the spot.
+    static constexpr double series_rounding = 1e-11;
+    // As a share of the option at the money. A second difference needs a longer step.
+    static constexpr double level_bump = 2e-3;
+
+    /// The grids of each span, and the span that priced each strike.
+    struct Choices {
+        std::array<std::shared_ptr<const Refinement>, spans.size()> solved;
+        std::uint8_t span[max_run];
+    };
+
+    void greeks_by_differences(const Run& run, const GreekOutputs& out) const {
         double price[max_run], error[max_run];
         Choices choices;
         choose(run, price, error, choices);
@@ -89,15 +146,20 @@ class FiniteDifferenceEngine final : public Engine {
                             });
         };
         differences(run, price, out, false);
-        if (out.probes == 0) return;
+        compare_greeks(run, out, [&](const Run& probes, const GreekOutputs& coarse) {
+            reprice(probes, choices, true, setup(), run.expiry, price);
+            differences(probes, price, coarse, true);
+        });
+    }
 
-        const Run probes = run.at(run.strikes.first(out.probes));
+    /// Raises the errors in `out` by the Greeks that `on_coarser_grid(probes, outputs)` finds.
+    void compare_greeks(const Run& run, const GreekOutputs& out, auto on_coarser_grid) const {
+        if (out.probes == 0) return;
         const std::size_t planes = market_greeks + setup().parameters().size();
         std::vector<double> values(planes * out.probes);
         GreekOutputs coarse = GreekOutputs::all(values.data(), out.probes);
         coarse.probes = out.probes;
-        reprice(probes, choices, true, setup(), run.expiry, price);
-        differences(probes, price, coarse, true);
+        on_coarser_grid(run.at(run.strikes.first(out.probes)), coarse);
         const double share =
             setup().spec().recipe(MethodId::finite_difference).flag("smooth") ? share_of_change : 1.0;
         for (std::size_t plane = greek::delta; plane < planes; ++plane) {
@@ -106,33 +168,20 @@ class FiniteDifferenceEngine final : public Engine {
         }
     }
 
-  private:
-    // Most strikes are near the forward. Far ones may need finer grids, which are solved only when asked for.
-    static constexpr std::array spans = {3.0, 100.0, 1e6};
-    // An expiry's grids together then stay within twice the budget.
-    static constexpr double far_effort = 0.4;
-    // A band is tried with this share of the budget. Interpolation in time cannot reach a finer tolerance
-    // than the first, and beyond the second one expiry costs too little to share.
-    static constexpr double band_effort = 0.1, finest_band = 1e-7, roughest_band = 2e-5;
-    // A one-sided difference over this step errs by about as much, and by 1e-13 over the step from rounding.
-    static constexpr double relative_bump = 1e-5;
-    // Below this tolerance that is too much, and differences are central.
-    static constexpr double one_sided_tolerance = 1e-7;
-    // A change in price of this share of the spot has five digits above the rounding of a grid.
-    static constexpr double least_change = 1e-8;
-    // At the scheme's order a grid's error is an eighth of its change from the last. This allows for three
-    // times that.
-    static constexpr double share_of_change = 0.4;
-    // A central difference errs by the square of its step, so the step can be longer and round less.
-    static constexpr double central_bump = 1e-4;
-    // As a share of the option at the money. A second difference needs a longer step.
-    static constexpr double level_bump = 2e-3;
-
-    /// The grids of each span, and the span that priced each strike.
-    struct Choices {
-        std::array<std::shared_ptr<const Refinement>, spans.size()> solved;
-        std::uint8_t span[max_run];
-    };
+    /// On the grid of the claim's band, or else of its expiry. Null unless slopes.hpp applies.
+    std::shared_ptr<const LineSlopes> slopes(Claim claim, bool coarse) const {
+        if (claim.payoff.is_density() || setup().spec().factors > 1 || setup().spec().traded())
+            return nullptr;
+        const auto banded = solve_band(claim), solved = banded != nullptr ? banded : solve(claim, 0);
+        if (banded != nullptr) claim.expiry = Band::of(claim.expiry).to;
+        return *slopes_.get({claim.either_side(), coarse}, [&]() -> std::shared_ptr<const LineSlopes> {
+            const Diffusion model(setup(), claim.expiry);
+            if (!LineSlopes::suit(model, solved->layout().frame)) return nullptr;
+            const auto found = std::make_shared<const LineSlopes>(
+                model, solved->layout().frame, coarse ? solved->coarser_grid() : solved->grid(), coarse);
+            return found->exist() ? found : nullptr;
+        });
+    }
 
     Refinement refine(const Claim& claim, double span, double effort, bool banded) const {
         // The forward comes from the same grids, and is not discounted.
@@ -268,6 +317,8 @@ class FiniteDifferenceEngine final : public Engine {
     Cache<std::pair<Claim, std::size_t>, Refinement> solved_{shape_count *
                                                              usual_expiries};  // by claim and span
     Cache<Claim, Refinement> bands_{16};
+    /// By claim, and whether they are those of the coarser grid.
+    Cache<std::pair<Claim, bool>, std::shared_ptr<const LineSlopes>> slopes_{16};
 };
 
 template <class Lazy = void>

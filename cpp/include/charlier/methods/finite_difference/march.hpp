@@ -94,53 +94,86 @@ inline void factorise_line(const Diffusion& model, const Frame& frame, const Axi
     implicit.factorise(axis, step, points.drift(0), points.variance(0), lane_width);
 }
 
-/// One factor whose coefficients are steady, at the times of one band, by numerics/exponential_series.hpp.
-inline std::vector<Masses> expand_line(const Diffusion& model, const Frame& frame, const Grid& grid) {
-    // Refining the steps adds terms, in pairs. The rough result has a digit less.
-    constexpr std::size_t least_terms = 20, terms_a_step = 2, digit = 4;
-    const Axis& axis = grid.axes[0];
-    const std::size_t size = axis.size(), pitch = whole_lanes(size),
-                      count = std::min(least_terms + terms_a_step * grid.periods[0].steps,
-                                       ExponentialSeries::max_terms);
-    const double step = ExponentialSeries::step(grid.periods.back().to, count);
-    Points points(pitch);
-    std::fill(std::ranges::copy(axis.nodes, points.state(0)).out, points.state(0) + pitch, axis.nodes[1]);
-    frame.evaluate(model, points);
-    for (const std::size_t end : {std::size_t{0}, size - 1})
-        apply_boundary(axis, end > 0, points.drift(0)[end], points.variance(0)[end]);
-    ImplicitStep<double> implicit;
-    implicit.factorise(axis, step, points.drift(0), points.variance(0), 1);
-    Array terms(count * pitch);
-    std::ranges::copy(axis.interpolation(frame.start(model, 0), grid.start[0]), terms.begin());
-    for (std::size_t k = 0; k + 1 < count; ++k) {
-        double* const next = &terms[(k + 1) * pitch];
-        implicit.advance(next - pitch, next, 1);
-        for (std::size_t i = 0; i < pitch; i += lane_width) {
-            const Lane moved = 2.0 * math::load(next + i) - math::load(next - pitch + i);
-            math::store(next + i, k == 0 ? moved : 2.0 * moved - math::load(next - 2 * pitch + i));
+/// One factor whose coefficients are steady, at any time of one band, by numerics/exponential_series.hpp.
+class LineSeries {
+  public:
+    LineSeries(const Diffusion& model, const Frame& frame, const Grid& grid, std::size_t terms_wanted)
+        : size(grid.axes[0].size()),
+          pitch(whole_lanes(size)),
+          count(std::min(terms_wanted, ExponentialSeries::max_terms)),
+          step(ExponentialSeries::step(grid.periods.back().to, count)) {
+        const Axis& axis = grid.axes[0];
+        Points points(pitch);
+        std::fill(std::ranges::copy(axis.nodes, points.state(0)).out, points.state(0) + pitch, axis.nodes[1]);
+        frame.evaluate(model, points);
+        for (const std::size_t end : {std::size_t{0}, size - 1})
+            apply_boundary(axis, end > 0, points.drift(0)[end], points.variance(0)[end]);
+        implicit_.factorise(axis, step, points.drift(0), points.variance(0), 1);
+    }
+
+    /// Today's masses, and then each term less those, so that no probability is lost with the terms that are
+    /// left out. `solve(k, from, to)` applies the resolvent to term k.
+    Array terms(std::span<const double> today, auto solve) const {
+        Array result(count * pitch);
+        std::ranges::copy(today, result.begin());
+        for (std::size_t k = 0; k + 1 < count; ++k) {
+            double* const next = &result[(k + 1) * pitch];
+            solve(k, next - pitch, next);
+            for (std::size_t i = 0; i < pitch; i += lane_width) {
+                const Lane moved = 2.0 * math::load(next + i) - math::load(next - pitch + i);
+                math::store(next + i, k == 0 ? moved : 2.0 * moved - math::load(next - 2 * pitch + i));
+            }
         }
+        for (std::size_t at = pitch; at < result.size(); at += pitch) {
+            for (std::size_t i = 0; i < pitch; i += lane_width)
+                math::store(&result[at + i], math::load(&result[at + i]) - math::load(&result[i]));
+        }
+        return result;
     }
-    // Taken about today's masses, so that no probability is lost with the terms that are left out.
-    for (std::size_t at = pitch; at < terms.size(); at += pitch) {
-        for (std::size_t i = 0; i < pitch; i += lane_width)
-            math::store(&terms[at + i], math::load(&terms[at + i]) - math::load(&terms[i]));
+
+    Array terms(std::span<const double> today) const {
+        return terms(today, [&](std::size_t, const double* from, double* to) { resolve(from, to); });
     }
+
+    /// Solves with 1 - step A'. `to` may be `from`.
+    void resolve(const double* from, double* to) const { implicit_.advance(from, to, 1); }
+
+    /// Of an even number of terms, with so much of `today`.
+    std::vector<double> sum(const Array& all, const ExponentialSeries& weights, std::size_t used,
+                            double today = 1.0) const {
+        std::vector<double> result(size);
+        for (std::size_t i = 0; i < size; i += lane_width) {
+            Lane even = today * math::load(&all[i]), odd = weights[1] * math::load(&all[pitch + i]);
+            for (std::size_t k = 2; k < used; k += 2) {
+                even = math::fma(weights[k], math::load(&all[k * pitch + i]), even);
+                odd = math::fma(weights[k + 1], math::load(&all[(k + 1) * pitch + i]), odd);
+            }
+            math::store_partial(&result[i], even + odd, size - i);
+        }
+        return result;
+    }
+
+    std::size_t size, pitch, count;
+    double step;
+
+  private:
+    ImplicitStep<double> implicit_;
+};
+
+/// By that series, at the grid's outputs.
+inline std::vector<Masses> expand_line(const Diffusion& model, const Frame& frame, const Grid& grid) {
+    // Refining the steps adds terms, in pairs. The least give about nine digits.
+    constexpr std::size_t least_terms = 20, terms_a_step = 2, terms_a_digit = 4;
+    const LineSeries series(model, frame, grid, least_terms + terms_a_step * grid.periods[0].steps);
+    const Array terms = series.terms(grid.axes[0].interpolation(frame.start(model, 0), grid.start[0]));
     std::vector<Masses> result(grid.outputs);
     for (const Period& period : std::span(grid.periods).last(grid.outputs)) {
-        const ExponentialSeries weights(period.to / step, count);
+        const ExponentialSeries weights(period.to / series.step, series.count);
         Masses& masses = result[grid.output_of(period)];
+        masses.best = series.sum(terms, weights, series.count);
         // Only the band's two ends are judged against a rough result.
-        const bool judged = &masses == &result.front() || &masses == &result.back();
-        masses.best.resize(size), masses.rough.resize(judged ? size : 0);
-        for (std::size_t i = 0; i < size; i += lane_width) {
-            Lane even = math::load(&terms[i]), odd = weights[1] * math::load(&terms[pitch + i]);
-            for (std::size_t k = 2; k < count; k += 2) {
-                if (judged && k + digit == count) math::store_partial(&masses.rough[i], even + odd, size - i);
-                even = math::fma(weights[k], math::load(&terms[k * pitch + i]), even);
-                odd = math::fma(weights[k + 1], math::load(&terms[(k + 1) * pitch + i]), odd);
-            }
-            math::store_partial(&masses.best[i], even + odd, size - i);
-        }
+        if (&masses == &result.front() || &masses == &result.back())
+            masses.rough = series.sum(terms, weights, series.count - terms_a_digit);
     }
     return result;
 }
