@@ -131,3 +131,24 @@ def test_hestons_closed_form_agrees_with_its_differential_equations():
         np.testing.assert_allclose(
             integrated.price(STRIKES, expiry), closed.price(STRIKES, expiry), atol=1e-7
         )
+
+
+def test_steady_equations_by_their_series_agree_with_extrapolation():
+    """A drift that mentions the time, to no effect, sends the same equations to the other integrator."""
+
+    def evaluate(name, nothing):
+        model = ch.define_model(
+            name,
+            state={"S": "spot", "v": 0.05},
+            drift=["(rate - dividend) * S", f"(0.04 - v) / life{nothing}"],
+            volatility=["sqrt(v) * S", "0.5 * sqrt(v)"],
+            correlation={("S", "v"): -0.6},
+            jumps={"intensity": "8 * v", "mean": -0.1, "std": 0.05, "excitation": {"v": 0.02}},
+            parameters={"life": (0.01, None)},
+        )(life=0.3)
+        pricer = ch.Pricer(model, spot=100, method=ch.Fourier(tol=1e-11))
+        return pricer.greeks([70, 100, 120], [[0.01], [0.7], [9]])
+
+    steady, timed = evaluate("Steady", ""), evaluate("Timed", " + 1e-30 * t")
+    np.testing.assert_allclose(steady.price, timed.price, atol=2e-9, rtol=0)
+    np.testing.assert_allclose(steady.parameters["life"], timed.parameters["life"], atol=1e-7, rtol=0)

@@ -30,13 +30,11 @@ struct FlowAccuracy {
 
 class FlowSeries {
   public:
-    /// Whether every operation on the state has a recurrence here.
+    /// Whether the rates are made from the state by arithmetic alone, as those of an affine model are unless
+    /// they have a high power.
     static bool suits(const ComplexFormula& rates) {
-        return std::ranges::all_of(rates.last_stage(), [](const Instruction& step) {
-            return step.op == Op::add || step.op == Op::subtract || step.op == Op::negate ||
-                   step.op == Op::multiply || step.op == Op::divide || step.op == Op::exp ||
-                   step.op == Op::expm1;
-        });
+        return std::ranges::all_of(rates.last_stage(),
+                                   [](const Instruction& step) { return step.op <= Op::negate; });
     }
 
     /// The `rates` must outlive this.
@@ -49,20 +47,18 @@ class FlowSeries {
         std::vector<char> kept(first + code.size());
         for (std::size_t n = 0; n < code.size(); ++n) {
             const auto [op, a, b, unused] = code[n];
-            const Rule rule = op == Op::add            ? Rule::add
-                              : op == Op::subtract     ? Rule::subtract
-                              : op == Op::negate       ? Rule::negate
-                              : op == Op::divide       ? (moves(b) ? Rule::quotient : Rule::scale_down)
-                              : op != Op::multiply     ? Rule::exponential
+            const Rule rule = op == Op::add        ? Rule::add
+                              : op == Op::subtract ? Rule::subtract
+                              : op == Op::negate   ? Rule::negate
+                              : op == Op::divide   ? (moves(b) ? Rule::quotient : Rule::scale_down)
+
                               : !moves(a) || !moves(b) ? Rule::scale
                               : a == b                 ? Rule::square
                                                        : Rule::product;
             const bool swapped = rule == Rule::scale && !moves(a);
-            steps_.push_back(
-                {rule, op == Op::expm1 ? 1.0 : 0.0, {swapped ? b : a}, {swapped ? a : b}, {first + n}});
-            if (rule >= Rule::product)
-                kept[a] |= rule != Rule::quotient, kept[b] |= rule != Rule::exponential;
-            kept[first + n] = rule >= Rule::quotient;
+            steps_.push_back({rule, {swapped ? b : a}, {swapped ? a : b}, {first + n}});
+            if (rule >= Rule::product) kept[a] |= rule != Rule::quotient, kept[b] = true;
+            kept[first + n] = rule == Rule::quotient;
         }
         std::vector<Terms> all(kept.size());
         std::size_t blocks = 1;
@@ -94,8 +90,8 @@ class FlowSeries {
             if (steps == max_steps) return false;
             if (reach_ > 0.0) sum(reach_, state);
             ahead_ -= reach_, elapsed_ += reach_;
-            const double horizon =
-                (ahead_ + further) * (1.0 + 16 * epsilon);  // past the rounding of later lengths
+            // A little more, for the rounding of later lengths.
+            const double horizon = (ahead_ + further) * (1.0 + 16 * epsilon);
             unit_ = reach_ > 0.0 ? std::min(horizon, max_stretch * reach_) : horizon;
             while (!((reach_ = unit_ * expand(state, accuracy)) > 0.0)) {
                 if (!((unit_ *= overflow_shrink) > smallest_step * horizon)) return false;
@@ -107,9 +103,8 @@ class FlowSeries {
     }
 
   private:
-    // The highest order pays for its longer steps only at tight tolerances. A short step needs fewer terms,
-    // and
-    // is tested every few.
+    // The highest order pays for its longer steps only at tight tolerances. A short step needs fewer
+    // terms, and is tested every few.
     static constexpr std::size_t usual_order = 16, max_order = 24, order_stride = 4;
     static constexpr double high_order_tolerance = 1e-11;
     // A step cannot be much longer than a few mean-reversion times. This allows for 25,000 of those.
@@ -122,7 +117,7 @@ class FlowSeries {
     // A step below this share of the time gone by is closing in on an explosion.
     static constexpr double min_step = 1e-9;
 
-    enum class Rule { add, subtract, negate, scale, scale_down, product, square, quotient, exponential };
+    enum class Rule { add, subtract, negate, scale, scale_down, product, square, quotient };
 
     /// The terms of one register. With no stride each replaces the last, and a constant's are all zero.
     struct Terms {
@@ -134,8 +129,6 @@ class FlowSeries {
 
     struct Step {
         Rule rule;
-        /// What an exponential has had taken from it.
-        double offset;
         Terms a, b, result;
     };
 
@@ -176,21 +169,19 @@ class FlowSeries {
         return largest(worst);
     }
 
-    /// The sum of `weighted(j, a[j])` b[k - j] over j from `from` up to `to`.
+    /// The sum of a[j] b[k - j] over j from `from` up to `to`.
     CHARLIER_INLINE static BlockSum convolve(const Terms& a, const Terms& b, std::size_t k, std::size_t from,
-                                             std::size_t to, auto weighted) {
+                                             std::size_t to) {
         BlockSum sum;
         for (std::size_t j = from; j < to; ++j)
-            sum.update([&](std::size_t i, Complex so_far) {
-                return fma(weighted(j, a.first[j][i]), b.first[k - j][i], so_far);
-            });
+            sum.update(
+                [&](std::size_t i, Complex so_far) { return fma(a.first[j][i], b.first[k - j][i], so_far); });
         return sum;
     }
 
     CHARLIER_INLINE void find_term(const Step& step, std::size_t k) const {
         const Block &a = step.a[k], &b = step.b[k], &fixed = rates_.value(step.b.index);
         Block& result = step.result[k];
-        const auto plain = [](std::size_t, Complex term) { return term; };
         switch (step.rule) {
             case Rule::add:
                 return result.assign([&](std::size_t i) { return a[i] + b[i]; });
@@ -203,22 +194,15 @@ class FlowSeries {
             case Rule::scale_down:
                 return result.assign([&](std::size_t i) { return a[i] / fixed[i]; });
             case Rule::product:
-                return result.assign(convolve(step.a, step.b, k, 0, k + 1, plain));
+                return result.assign(convolve(step.a, step.b, k, 0, k + 1));
             case Rule::square: {
-                const BlockSum half = convolve(step.a, step.a, k, 0, (k + 1) / 2, plain);
+                const BlockSum half = convolve(step.a, step.a, k, 0, (k + 1) / 2);
                 const Block& middle = k % 2 == 0 ? step.a[k / 2] : storage_[0];
                 return result.assign([&](std::size_t i) { return fma(2.0, half(i), middle[i] * middle[i]); });
             }
             case Rule::quotient: {
-                const BlockSum known = convolve(step.b, step.result, k, 1, k + 1, plain);
+                const BlockSum known = convolve(step.b, step.result, k, 1, k + 1);
                 return result.assign([&](std::size_t i) { return (a[i] - known(i)) * reciprocal(fixed[i]); });
-            }
-            case Rule::exponential: {
-                const double per_order = 1.0 / static_cast<double>(k);
-                const BlockSum known = convolve(
-                    step.a, step.result, k, 1, k + 1,
-                    [=](std::size_t j, Complex term) { return static_cast<double>(j) * per_order * term; });
-                return result.assign([&](std::size_t i) { return fma(step.offset, a[i], known(i)); });
             }
         }
     }
