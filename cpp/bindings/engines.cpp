@@ -7,7 +7,7 @@
 
 #include "broadcast.hpp"
 #include "charlier/methods/backward/interface.hpp"
-#include "charlier/model/breaks.hpp"
+#include "charlier/model/limits.hpp"
 #include "dates.hpp"
 #include "direct.hpp"
 #include "kernels.hpp"
@@ -61,6 +61,7 @@ Settings to_settings(const py::dict& named) {
 EnginePointer build_engine(const SpecHandle& model, const py::tuple& values, double spot, py::handle rate,
                            py::handle dividend, std::string_view method, const py::dict& named) {
     const Setup setup(*model.spec, Numbers(values).span(), {spot, to_curve(rate), to_curve(dividend)});
+    if (!model.spec->limits.empty()) check_limits(setup, 0.0);
     const Settings settings = to_settings(named);
     const EngineFactory factory = kernels().engines.at(static_cast<std::size_t>(method_named(method)));
     return std::make_shared<BuiltEngine>(BuiltEngine{model, factory(setup, settings), factory, settings});
@@ -223,11 +224,12 @@ py::tuple run_book(const BuiltEngine& self, int wanted, const py::tuple& arrays,
     }
 }
 
-py::tuple forward(const BuiltEngine& self, double expiry) {
+template <Estimate (Engine::*quantity)(double) const>
+py::tuple at_expiry(const BuiltEngine& self, double expiry) {
     Estimate result;
     {
         const py::gil_scoped_release released;
-        result = self.engine->forward(expiry);
+        result = (*self.engine.*quantity)(expiry);
     }
     return py::make_tuple(result.value, result.error);
 }
@@ -301,7 +303,8 @@ void bind_engines(py::module_& module) {
         .def("run_book", run_book)
         .def("exercising", exercising)
         .def("exercise_region", exercise_region)
-        .def("forward", forward)
+        .def("forward", at_expiry<&Engine::forward>)
+        .def("discount", at_expiry<&Engine::discount>)
         .def("follows_time",
              [](const BuiltEngine& self, double expiry) {
                  return breaks_in_time(self.engine->setup(), expiry).complete();

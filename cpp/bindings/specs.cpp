@@ -22,8 +22,7 @@ class OwnedSpec {
             return Parameter{text(entry[0]), entry[1].cast<double>(), entry[2].cast<double>(),
                              entry[3].cast<bool>(), entry[4].cast<bool>()};
         });
-        spec.conditions =
-            keep<std::string_view>(from["conditions"], [&](py::handle message) { return text(message); });
+        spec.conditions = texts(from["conditions"]);
         spec.factors = from["factors"].cast<int>();
         const std::string_view growth = text(from["growth"]);
         spec.growth = growth == "carry" ? Growth::carry : growth == "zero" ? Growth::zero : Growth::other;
@@ -31,6 +30,14 @@ class OwnedSpec {
         spec.flat_rates_exact = from["flat_rates_exact"].cast<bool>();
         spec.common = recipe(from["common"]);
         spec.recipes = keep<Recipe>(from["recipes"], [&](py::handle entry) { return recipe(entry); });
+        spec.discounts = from["discounts"].cast<bool>();
+        spec.defaults = from["defaults"].cast<bool>();
+        if (from.contains("riskless") && !from["riskless"].is_none()) {
+            const auto riskless = std::make_shared<OwnedSpec>(from["riskless"].cast<py::dict>());
+            storage_.push_back(riskless);
+            spec.riskless = &riskless->spec;
+        }
+        spec.limits = texts(from["limits"]), spec.states = texts(from["states"]);
     }
 
     ModelSpec spec;
@@ -53,6 +60,10 @@ class OwnedSpec {
         const auto kept = std::make_shared<std::string>(value.cast<std::string>());
         storage_.push_back(kept);
         return *kept;
+    }
+
+    std::span<const std::string_view> texts(py::handle values) {
+        return keep<std::string_view>(values, [&](py::handle value) { return text(value); });
     }
 
     Formula formula(py::handle from) {

@@ -3,6 +3,7 @@
 #include <charlier/numerics/complex.hpp>
 #include <charlier/numerics/power_series.hpp>
 #include <cmath>
+#include <numbers>
 #include <string>
 
 #include "check.hpp"
@@ -31,13 +32,13 @@ void compare(Op op, double a, double b, double c = 0.25) {
     agree(first[0], expected, "a lane");
     if (std::isnan(expected)) return;
 
-    if (op != Op::erfc && op != Op::exprel2 && op != Op::select) {
+    if (op != Op::erfc) {
         using complex::constant;
         const complex::Complex z = operate(op, constant(a), constant(b), constant(c));
         math::store(first, z.re + math::abs(z.im));
         agree(first[0], expected, "a complex number");
     }
-    if (op != Op::exprel && op != Op::exprel2 && a != 0) {
+    if (op != Op::exprel && op != Op::exprel2 && op <= Op::select && a != 0) {
         using Series = PowerSeries<double>;
         const Series series = operate(op, Series::line(a, 1.0, 4), Series(b), Series(c));
         agree(series.at(0), expected, "a power series");
@@ -49,11 +50,16 @@ void compare(Op op, double a, double b, double c = 0.25) {
 }  // namespace
 
 int main() {
-    for (std::uint32_t code = 0; code <= static_cast<std::uint32_t>(Op::select); ++code) {
+    for (std::uint32_t code = 0; code <= static_cast<std::uint32_t>(Op::gamma_function); ++code) {
         for (const double a : {-0.7, 0.3, 1.9}) {
             for (const double b : {-3.0, 0.0001, 1.5, 2.0, 3.0}) compare(Op{code}, a, b);
         }
     }
+    for (const double order : {-1.0, 0.0, 1.0, 5.0}) compare(Op::polygamma, 0.3, order);
+    agree(scalar::polygamma(0.3, -1.0), std::lgamma(0.3), "log gamma");
+    agree(scalar::polygamma(1.0, 0.0), -std::numbers::egamma, "digamma");
+    agree(scalar::polygamma(0.5, 1.0), std::numbers::pi * std::numbers::pi / 2, "trigamma");
+
     compare(Op::pow, 0.0, 0.0);
     compare(Op::pow, 0.0, 2.0);
     check::near(operate<Op::pow>(-2.0, 3.0, 0.0), -8.0, 0.0, "a whole power of a negative base");

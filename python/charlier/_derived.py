@@ -52,13 +52,15 @@ def class_for(
 def derived_spec(declaration: Declaration, orders: Iterable[tuple[str, int]]) -> _core.Spec:
     """The model with a recipe for each (method, order)."""
     try:
-        recipes = [
-            cached([declaration.definition, *request], partial(_derive, declaration, *request))
-            for request in orders
-        ]
+        return _core.Spec(_described(declaration, list(orders), declaration.definition))
     except DeclarationError as error:
         raise InputError(f"{declaration.name}: {error}") from None
-    return _core.Spec({**portable.model(declaration), "recipes": recipes})
+
+
+def _described(declaration: Declaration, orders: list[tuple[str, int]], key: object) -> dict[str, Any]:
+    recipes = [cached([key, *request], partial(_derive, declaration, *request)) for request in orders]
+    riskless = declaration.riskless and _described(declaration.riskless, orders, [key, "riskless"])
+    return {**portable.model(declaration), "recipes": recipes, "riskless": riskless}
 
 
 def _derive(declaration: Declaration, method: str, order: int) -> dict[str, Any]:

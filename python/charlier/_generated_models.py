@@ -8,7 +8,7 @@ from math import inf
 from ._model import Info, Model
 from ._model_extras import VarianceGammaBase, VixBase
 
-__all__ = ['BlackScholes', 'CEV', 'Bachelier', 'QuadraticVolatility', 'QuadraticVariance', 'Heston', 'GarchDiffusion', 'SABR', 'NormalSABR', 'ShiftedSABR', 'Merton', 'Kou', 'Hawkes', 'VarianceGamma', 'Bates', 'SquareRoot', 'DoubleMeanReverting', 'NonlinearMeanReverting', 'GarchVix', 'DoubleLognormalVix']
+__all__ = ['BlackScholes', 'CEV', 'Bachelier', 'QuadraticVolatility', 'QuadraticVariance', 'Heston', 'RoughHeston', 'GarchDiffusion', 'SABR', 'NormalSABR', 'ShiftedSABR', 'Merton', 'Kou', 'Hawkes', 'VarianceGamma', 'CGMY', 'NIG', 'Bates', 'SquareRoot', 'DoubleMeanReverting', 'NonlinearMeanReverting', 'GarchVix', 'DoubleLognormalVix']
 
 
 class BlackScholes(Model):
@@ -180,6 +180,39 @@ class Heston(Model):
 
     def __init__(self, *, v0: float, kappa: float, theta: float, xi: float, rho: float) -> None:
         self._assign(v0, kappa, theta, xi, rho)
+
+
+class RoughHeston(Model):
+    """Heston with a variance that remembers its path (El Euch and Rosenbaum), unless hurst is 0.5.
+
+    dS = (rate - dividend) * S dt + sqrt(v) * S dW_S; dv = kappa * (theta - v) dt + xi * sqrt(v) dW_v;
+    corr(S, v) = rho; v is rough, with Hurst exponent hurst
+
+    Parameters: v0 >= 0, kappa >= 0, theta >= 0, xi >= 0, rho in [-1, 1], hurst in (0, 0.5].
+    Methods: auto, fourier, cumulant, monte_carlo.
+    """
+
+    __slots__ = ()
+    __module__ = "charlier"
+    _info = Info(
+        equation='dS = (rate - dividend) * S dt + sqrt(v) * S dW_S; dv = kappa * (theta - v) dt + xi * sqrt(v) dW_v; corr(S, v) = rho; v is rough, with Hurst exponent hurst',
+        bounds={'v0': (0.0, inf), 'kappa': (0.0, inf), 'theta': (0.0, inf), 'xi': (0.0, inf), 'rho': (-1.0, 1.0), 'hurst': (0.0, 0.5)},
+        typical={'v0': 0.04, 'kappa': 0.3, 'theta': 0.04, 'xi': 0.4, 'rho': -0.6, 'hurst': 0.1},
+        defaults={},
+        traded=True,
+        factors=2,
+        orders={'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
+        refusals={'small_time': 'it expands a stochastic differential equation, and this model is rough, and remembers its whole path', 'adjoint': 'it expands a stochastic differential equation, and this model is rough, and remembers its whole path', 'hermite': 'it expands a stochastic differential equation, and this model is rough, and remembers its whole path', 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it solves an equation, and this model is rough, and remembers its whole path', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
+    )
+    v0: float
+    kappa: float
+    theta: float
+    xi: float
+    rho: float
+    hurst: float
+
+    def __init__(self, *, v0: float, kappa: float, theta: float, xi: float, rho: float, hurst: float) -> None:
+        self._assign(v0, kappa, theta, xi, rho, hurst)
 
 
 class GarchDiffusion(Model):
@@ -423,7 +456,7 @@ class VarianceGamma(VarianceGammaBase):
         traded=True,
         factors=1,
         orders={'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
-        refusals={'small_time': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'adjoint': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'hermite': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it has no equation, only a cumulant function', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
+        refusals={'small_time': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'adjoint': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'hermite': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it solves an equation, and this model has only a cumulant function', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
     )
     sigma: float
     nu: float
@@ -431,6 +464,71 @@ class VarianceGamma(VarianceGammaBase):
 
     def __init__(self, *, sigma: float, nu: float, theta: float) -> None:
         self._assign(sigma, nu, theta)
+
+
+class CGMY(Model):
+    """Tempered stable jumps (Carr, Geman, Madan and Yor), which are variance gamma's at y = 0.
+
+    log E[(S/F)^p] = t * c * gamma(2 - y) * piecewise(y, (g**y * log(1 + p / g) * exprel(y * log(1 + p / g))
+    + m**y * log(1 - p / m) * exprel(y * log(1 - p / m)) - p * (g**y * log(1 + 1 / g) * exprel(y * log(1 + 1
+    / g)) + m**y * log(1 - 1 / m) * exprel(y * log(1 - 1 / m)))) / (y - 1), 0.5, (g**(y - 1) * (g + p) *
+    log(1 + p / g) * exprel((y - 1) * log(1 + p / g)) + m**(y - 1) * (m - p) * log(1 - p / m) * exprel((y -
+    1) * log(1 - p / m)) - p * (g**(y - 1) * (g + 1) * log(1 + 1 / g) * exprel((y - 1) * log(1 + 1 / g)) +
+    m**(y - 1) * (m - 1) * log(1 - 1 / m) * exprel((y - 1) * log(1 - 1 / m)))) / y)
+
+    Parameters: c > 0, g > 0, m > 1, y in (-inf, 2).
+    Methods: auto, fourier, cumulant, monte_carlo.
+    """
+
+    __slots__ = ()
+    __module__ = "charlier"
+    _info = Info(
+        equation='log E[(S/F)^p] = t * c * gamma(2 - y) * piecewise(y, (g**y * log(1 + p / g) * exprel(y * log(1 + p / g)) + m**y * log(1 - p / m) * exprel(y * log(1 - p / m)) - p * (g**y * log(1 + 1 / g) * exprel(y * log(1 + 1 / g)) + m**y * log(1 - 1 / m) * exprel(y * log(1 - 1 / m)))) / (y - 1), 0.5, (g**(y - 1) * (g + p) * log(1 + p / g) * exprel((y - 1) * log(1 + p / g)) + m**(y - 1) * (m - p) * log(1 - p / m) * exprel((y - 1) * log(1 - p / m)) - p * (g**(y - 1) * (g + 1) * log(1 + 1 / g) * exprel((y - 1) * log(1 + 1 / g)) + m**(y - 1) * (m - 1) * log(1 - 1 / m) * exprel((y - 1) * log(1 - 1 / m)))) / y)',
+        bounds={'c': (0.0, inf), 'g': (0.0, inf), 'm': (1.0, inf), 'y': (-inf, 2.0)},
+        typical={'c': 0.3, 'g': 6.0, 'm': 15.0, 'y': 0.7},
+        defaults={},
+        traded=True,
+        factors=1,
+        orders={'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
+        refusals={'small_time': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'adjoint': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'hermite': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it solves an equation, and this model has only a cumulant function', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
+    )
+    c: float
+    g: float
+    m: float
+    y: float
+
+    def __init__(self, *, c: float, g: float, m: float, y: float) -> None:
+        self._assign(c, g, m, y)
+
+
+class NIG(Model):
+    """Brownian motion with drift on an inverse Gaussian clock (Barndorff-Nielsen).
+
+    log E[(S/F)^p] = delta * t * p * ((2 * beta + p) / (sqrt(alpha**2 - beta**2) + sqrt(alpha**2 - (beta +
+    p)**2)) - (2 * beta + 1) / (sqrt(alpha**2 - beta**2) + sqrt(alpha**2 - (beta + 1)**2)))
+
+    Parameters: alpha > 0, beta, delta > 0.
+    Methods: auto, fourier, cumulant, monte_carlo.
+    """
+
+    __slots__ = ()
+    __module__ = "charlier"
+    _info = Info(
+        equation='log E[(S/F)^p] = delta * t * p * ((2 * beta + p) / (sqrt(alpha**2 - beta**2) + sqrt(alpha**2 - (beta + p)**2)) - (2 * beta + 1) / (sqrt(alpha**2 - beta**2) + sqrt(alpha**2 - (beta + 1)**2)))',
+        bounds={'alpha': (0.0, inf), 'beta': (-inf, inf), 'delta': (0.0, inf)},
+        typical={'alpha': 15.0, 'beta': -5.0, 'delta': 0.5},
+        defaults={},
+        traded=True,
+        factors=1,
+        orders={'fourier': (0, 0), 'cumulant': (5, 5), 'monte_carlo': (0, 0)},
+        refusals={'small_time': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'adjoint': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'hermite': 'it expands a stochastic differential equation, and this model has only a cumulant function', 'exact': 'it is not Black-Scholes, Bachelier, Merton, CEV, quadratic volatility or a square-root process', 'finite_difference': 'it solves an equation, and this model has only a cumulant function', 'hagan': 'it is a formula for SABR, normal SABR and shifted SABR'},
+    )
+    alpha: float
+    beta: float
+    delta: float
+
+    def __init__(self, *, alpha: float, beta: float, delta: float) -> None:
+        self._assign(alpha, beta, delta)
 
 
 class Bates(Model):

@@ -319,24 +319,35 @@ class Pricer(Runner):
         return like_inputs(density, level, expiry, *given)
 
     def forward(self, expiry: ArrayLike) -> Any:
-        """The mean of the underlying. A named series gives its own, so that its calls and puts satisfy parity."""
+        """The mean of the underlying. A named series gives its own, so that its calls and puts satisfy parity.
+
+        Under a model's own `discount_rate` it is the mean in the measure whose numeraire is the bond.
+        """
+        return self._by_expiry("forward", expiry, self._spot, self._engine.allowed_error(0))
+
+    def discount(self, expiry: ArrayLike) -> Any:
+        """The price of 1 at the expiry: the market's discount factor, or the bond of a model's own `discount_rate`."""
+        return self._by_expiry(
+            "discount", expiry, 1.0, self._engine.allowed_error(0) / (abs(self._spot) or 1.0)
+        )
+
+    def _by_expiry(self, name: str, expiry: ArrayLike, today: float, allowed: float) -> Any:
         times = as_floats(expiry, "expiry")
         distinct, places = np.unique(times, return_inverse=True)
         check_expiries(distinct)
-        at_once = (self._spot, 0.0)
-        pairs = [
-            self._engine.forward(t) if t > 0 else at_once if t == 0 else (t, 0.0) for t in distinct.tolist()
-        ]
-        means, errors = np.array(pairs).reshape(-1, 2).T
+        caveats = self._caveats(abs(self._spot), distinct, _CALL if name == "forward" else as_kinds("put"))
+        estimate = getattr(self._engine, name)
+        pairs = [estimate(t) if t > 0 else (today if t == 0 else t, 0.0) for t in distinct.tolist()]
+        values, errors = np.array(pairs).reshape(-1, 2).T
         clauses = []
-        for first in np.flatnonzero(~(errors <= self._engine.allowed_error(0)))[:1]:
-            clauses.append(f"the forward at expiry {distinct[first]:g} may be off by {errors[first]:.2g}")
-            if np.isnan(means[first]):
+        for first in np.flatnonzero(~(errors <= allowed))[:1]:
+            clauses.append(f"the {name} at expiry {distinct[first]:g} may be off by {errors[first]:.2g}")
+            if np.isnan(values[first]):
                 batch = Batch(self._model, self._method, self._engine, distinct.size)
                 clauses.append(f"it is NaN, because {why_no_value(batch, distinct[first])}")
-        if clauses := clauses + self._caveats(abs(self._spot), distinct, _CALL):
-            warn(f"{self._method!r}: {'; '.join(clauses)}")
-        return like_inputs(means[places.ravel()].reshape(times.shape), expiry)
+        if clauses or caveats:
+            warn(f"{self._method!r}: {'; '.join(clauses + caveats)}")
+        return like_inputs(values[places.ravel()].reshape(times.shape), expiry)
 
     def expect(
         self, payoff: Callable[[Floats], ArrayLike], expiry: ArrayLike, *, points: ArrayLike | None = None
@@ -363,7 +374,7 @@ class Pricer(Runner):
                 model, spot=spot, rate=rate, dividend=self._dividend, method=method, threads=self._threads
             )
         prices = partial(pricer._run, _PRICE, quiet=True)
-        return Vanillas(pricer._engine, prices, pricer._caveats, spot, rate, method, model, self._vanillas)
+        return Vanillas(pricer._engine, prices, pricer._caveats, spot, method, model, self._vanillas)
 
     def _replace(self, **changes: Any) -> "Pricer":
         return Pricer(**{name: changes.get(name, getattr(self, name)) for name in _ARGUMENTS})

@@ -18,7 +18,6 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._arguments import DENSITY, Floats, as_floats, as_kinds
-from ._curve import Curve, zero_rate
 from ._errors import InputError
 from ._methods import Exact, Method
 from ._model import Model
@@ -71,7 +70,6 @@ class Vanillas(NamedTuple):
         ..., list[str]
     ]  # (strike, expiry, kinds) to what a warning should say of the model itself
     spot: float
-    rate: float | Curve
     method: Method
     model: Model
     by: Callable[[Method], "Vanillas"]  # the same model and market under another method
@@ -154,7 +152,7 @@ class Replication:
     def __init__(self, vanillas: Vanillas, payoff: Payoff, expiry: float, points: Floats) -> None:
         self.vanillas, self.payoff, self.expiry, self.points = vanillas, payoff, expiry, points
         self.forward, self.forward_error = vanillas.engine.forward(expiry)
-        self.discount = float(np.exp(-expiry * zero_rate(vanillas.rate, expiry)))
+        self.discount = vanillas.engine.discount(expiry)[0]
         self.at_forward = np.full(4, np.nan)
         self.support = lowest, highest = vanillas.engine.support()
         if lowest < self.forward < highest:

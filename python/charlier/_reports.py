@@ -111,7 +111,8 @@ def why_no_value(batch: Batch, expiry: float) -> str:
         parts = [
             f"the {part} of {state}" for state in states for part in ("drift", "volatility", "correlation")
         ]
-        return f"{[*parts, 'the intensity'][index]} is not finite at today's states and t = {time:.3g}"
+        parts += ["the intensity", "a correlation, the discount rate or the default intensity"]
+        return f"{parts[min(index, len(parts) - 1)]} is not finite at today's states and t = {time:.3g}"
     return _FAILURES.get(batch.method.name, "a term of the series is not finite")
 
 
@@ -135,6 +136,12 @@ def caveat_clauses(report: "Report", model: Model) -> list[str]:
         clauses.append(
             f"the underlying is a strict local martingale, and a call at expiry {bubble.expiry:g} includes a "
             f"bubble of {bubble.value:.3g} beyond its discounted expected payoff, so that parity holds"
+        )
+    if "undiscounted_growth" in report:
+        state = _state_names(model)[Finding(*report["undiscounted_growth"]).which]
+        clauses.append(
+            f"{state} sets the growth of the price, but `rate` still discounts: if it is an interest rate give "
+            f"discount_rate={state!r}, or give discount_rate='rate' to confirm the market's"
         )
     return clauses
 

@@ -23,12 +23,16 @@ def define_model(
     domain: Mapping[str, Any] | None = None,
     conditions: Sequence[str] | None = None,
     cumulant_function: Any = None,
+    discount_rate: Any = None,
+    default_intensity: Any = None,
+    hurst: Mapping[str, Any] | None = None,
 ) -> type[Model]:
     """A model class from a stochastic differential equation, or from a cumulant function.
 
     `state` gives each state and its value today; `drift` and `volatility` have one entry a state, and may use `t`,
     `rate` and `dividend`. `parameters` gives each parameter's range. Expressions are text or SymPy, and are parsed,
-    never run. docs/own-models.md describes every argument.
+    never run. `discount_rate` discounts in place of `rate`, and at `default_intensity` the underlying drops to zero for
+    good; both may use the states. docs/own-models.md describes every argument.
 
     >>> import charlier as ch
     >>> Shifted = ch.define_model(
@@ -53,6 +57,9 @@ def define_model(
         "domain": domain,
         "conditions": conditions,
         "cumulant_function": cumulant_function,
+        "discount_rate": discount_rate,
+        "default_intensity": default_intensity,
+        "hurst": hurst,
     }
     for argument, value in definition.items():
         refuse_times(value, f"a value in {argument}")

@@ -32,6 +32,9 @@ TRUE_MODELS = [
         100,
     ),
     (ch.VarianceGamma(sigma=0.16, nu=0.2, theta=-0.2), 100),
+    (ch.CGMY(c=0.1, g=4, m=18, y=1.1), 100),
+    (ch.NIG(alpha=11, beta=-6, delta=0.25), 100),
+    (ch.RoughHeston(v0=0.05, kappa=0.8, theta=0.03, xi=0.3, rho=-0.6, hurst=0.2), 100),
     (ch.Bates(**HESTON.parameters, intensity=0.5, jump_mean=-0.15, jump_std=0.12), 100),
     (ch.SquareRoot(kappa=4, theta=22, sigma=2.5), 18),
     (

@@ -144,7 +144,9 @@ def test_a_users_model_that_reads_the_time_and_the_spot():
     )
 
 
-@pytest.mark.parametrize("name", [name for name, model in cases.BUILT_IN.items() if model._info.traded])
+@pytest.mark.parametrize(
+    "name", [name for name, model in cases.BUILT_IN.items() if model.traded and name != "RoughHeston"]
+)
 def test_more_rights_are_worth_more(name):
     pricer = cases.pricer(name, rate=0.06)
     strike = 1.05 * pricer.spot

@@ -11,7 +11,7 @@ from support.truth import chains, formulas, greeks, inversion, scoring
 from support.truth.scenarios import MAKERS, scenario
 
 # How many scenarios each model gets; those that need a grid in two factors are slow on both sides.
-COUNTS = dict.fromkeys(MAKERS, 16) | {"DoubleMeanReverting": 4, "Hawkes": 8}
+COUNTS = dict.fromkeys(MAKERS, 16) | {"DoubleMeanReverting": 4, "Hawkes": 8, "RoughHeston": 8}
 COUNTS |= {"GarchDiffusion": 3, "SABR": 4, "NormalSABR": 2, "ShiftedSABR": 2, "DoubleLognormalVix": 3}
 SEED = 3
 every_model = pytest.mark.parametrize("name", MAKERS)

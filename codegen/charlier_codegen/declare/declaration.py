@@ -10,6 +10,11 @@ from typing import Any, Literal
 import sympy as sp
 
 from ..symbols import DIVIDEND, MARKET, RATE, SPOT, TIME
+from ..tabulated import Tabulated, piecewise
+
+Growth = Literal["carry", "zero", "other"]
+# What makes a coefficient bend sharply, or jump.
+KINKS = (sp.Abs, sp.sign, sp.Min, sp.Max, Tabulated)
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,7 @@ class Jumps:
 
 @dataclass(frozen=True)
 class Condition:
-    """A requirement on the parameters that their ranges cannot state: `expression` is above zero, or at least it."""
+    """A requirement that the parameters' ranges cannot state: `expression` is above zero, or at least it."""
 
     expression: sp.Expr
     strict: bool
@@ -93,6 +98,10 @@ class Declaration:
     `drift` is the drift between jumps, so it holds the first state's compensator. A model given by its cumulant
     function alone has one state and no drift or volatility. `growth` says what is known of the forward: it is
     spot * exp((rate - dividend) T) for "carry", spot for "zero", and has to be computed for "other".
+
+    A model with a `discount_rate` or a `default_intensity` is *killed*: a method follows the paths that have not
+    defaulted, and weighs each by exp(-integral of `killing`). That law keeps neither its mass nor a known mean, so
+    `growth` is "other", and `whole_growth` is that of the underlying with its defaults.
     """
 
     name: str
@@ -105,14 +114,61 @@ class Declaration:
     jumps: Jumps | None
     cumulant_function: sp.Expr | None
     conditions: tuple[Condition, ...]
-    growth: Literal["carry", "zero", "other"]
+    growth: Growth
     definition: Mapping[str, Any] = field(repr=False)
     # Methods that a built-in model does not offer though they could be derived, with the reason.
     withheld: Mapping[str, str] = field(default_factory=dict, repr=False)
 
+    discount_rate: sp.Expr | None = None
+    default_intensity: sp.Expr | None = None
+    whole_growth: Growth | None = None
+    # With both of those: the same model with no default, whose killed mass is the bond.
+    riskless: Declaration | None = field(default=None, repr=False)
+    # Conditions that read the states, the market or the time, and are checked wherever those may go.
+    limits: tuple[Condition, ...] = ()
+    # By state, if any is rough: its equation is integrated against (t - s)^(hurst - 1/2) / Gamma(hurst + 1/2).
+    hurst: tuple[sp.Expr, ...] = ()
+
     @property
     def has_equation(self) -> bool:
-        return bool(self.drift)
+        """Whether it has one that today's state determines, as every method but a transform needs."""
+        return bool(self.drift) and not self.hurst
+
+    @property
+    def without_equation(self) -> str:
+        """For a refusal: what the model is, if it has no such equation."""
+        return "is rough, and remembers its whole path" if self.hurst else "has only a cumulant function"
+
+    @property
+    def killed(self) -> bool:
+        return self.discount_rate is not None or self.default_intensity is not None
+
+    @cached_property
+    def killing(self) -> sp.Expr:
+        """The rate at which a path loses weight, beyond the market's discounting.
+
+        A model that has its own rate and never reads `rate` is priced in a market where that is zero.
+        """
+        total = sp.Add(*(part for part in (self.discount_rate, self.default_intensity) if part is not None))
+        return total if self.discount_rate is None or self.ignores_rate else total - RATE
+
+    @property
+    def ignores_rate(self) -> bool:
+        others = (self.discount_rate, self.default_intensity, self.jumps.intensity if self.jumps else None)
+        parts = (*self.drift, *self.volatility, *sum(self.correlation, ()), *others)
+        return self.discount_rate is not None and not any(
+            part is not None and part.has(RATE) for part in parts
+        )
+
+    @property
+    def forward_growth(self) -> Growth:
+        """What is known of the forward that a user sees."""
+        return self.whole_growth or self.growth
+
+    @cached_property
+    def relative_drift(self) -> sp.Expr:
+        """The first state's drift over its level."""
+        return sp.powsimp(sp.expand_mul(self.drift[0] / self.symbols[0]))
 
     @property
     def factors(self) -> int:
@@ -154,7 +210,20 @@ class Declaration:
             *self.volatility,
             *(entry for row in self.correlation for entry in row),
             *intensity,
+            *([self.killing] if self.killed else []),
         )
+
+    @property
+    def correlation_varies(self) -> bool:
+        return any(entry.has(TIME, *self.symbols, *MARKET) for row in self.correlation for entry in row)
+
+    @property
+    def moving_jumps(self) -> bool:
+        """Whether a parameter or the market sets the time at which a coefficient jumps."""
+        steps = (
+            step for part in self.coefficients for step in part.atoms(piecewise) if step.argument.has(TIME)
+        )
+        return any(part.has(*self.inputs) for step in steps for part in (step.argument, *step.knots))
 
     @property
     def time_dependent(self) -> bool:
@@ -163,25 +232,35 @@ class Declaration:
     @property
     def smooth(self) -> bool:
         """Whether Taylor series describe the coefficients: a kink is invisible to them."""
-        return not any(part.has(sp.Abs, sp.Min, sp.Max) for part in (*self.coefficients, self.underlying))
+        return not any(part.has(*KINKS) for part in (*self.coefficients, self.underlying))
 
     @cached_property
     def scale_free(self) -> bool:
         """Whether the law of underlying / forward depends on neither the spot nor the rates."""
-        if not self.has_equation:
-            return True
-        if not self.traded or self.underlying != self.symbols[0] or self.states[0].upper.is_finite:
+        return not self.drift or (self.traded and self._only_scales(SPOT, RATE, DIVIDEND))
+
+    @cached_property
+    def proportional(self) -> bool:
+        """Whether every path of the underlying is in proportion to the spot."""
+        if not self.killed:
+            return self.scale_free
+        steady = not self.relative_drift.has(self.symbols[0], SPOT)
+        return bool(self.states[0].lower == 0) and steady and self._only_scales(SPOT)
+
+    def _only_scales(self, *absent: sp.Symbol) -> bool:
+        """Whether the underlying's noise is in proportion to it, and only its drift may read it or `absent`."""
+        if self.underlying != self.symbols[0] or self.states[0].upper.is_finite:
             return False
         relative = sp.powsimp(sp.factor_terms(self.volatility[0]) / self.symbols[0])
         others = [*self.coefficients[1 : self.factors], *self.coefficients[self.factors + 1 :]]
         starts = [state.initial for state in self.states[1:]]
-        return not any(
-            part.has(self.symbols[0], SPOT, RATE, DIVIDEND) for part in (relative, *others, *starts)
-        )
+        return not any(part.has(self.symbols[0], *absent) for part in (relative, *others, *starts))
 
     @property
     def flat_rates_exact(self) -> bool:
         """Whether a price under rate curves equals the price under the flat rates of its expiry."""
+        if self.killed and self.proportional and self._only_scales(RATE, DIVIDEND):
+            return all(self.relative_drift.diff(x).is_Number for x in (RATE, DIVIDEND))
         return self.scale_free or not any(part.has(RATE, DIVIDEND) for part in self.coefficients)
 
 

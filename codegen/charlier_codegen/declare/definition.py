@@ -1,16 +1,18 @@
 """From a model as a user writes it to a checked `Declaration`."""
 
 import dataclasses
-import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import sympy as sp
 
 from ..symbols import DIVIDEND, POWER, RATE, SPOT, TIME, DeclarationError
+from .conditions import with_conditions
 from .declaration import Condition, Declaration, DoubleExponentialSize, Jumps, NormalSize, Parameter, State
+from .identities import DIGITS, growth_of, sample_point
+from .killing import as_killed
 from .logarithm import in_the_price
 from .parser import parse
 from .stored_form import normalise
@@ -20,12 +22,9 @@ Names = Mapping[str, sp.Expr]
 # A parameter with no typical value starts this far inside its one bound, or at this value if its range allows: the
 # size of a vol or a rate, and away from zero, where models degenerate.
 _INSIDE_A_BOUND, _USUAL_VALUE = 0.3, 0.1
-# Identities are tested at this many points, in this many digits. The tolerance leaves 15 of them for cancellation.
-_TRIALS, _DIGITS, _IDENTITY_TOLERANCE = 3, 40, 1e-25
+
 # A cumulant function may have constants that were rounded to doubles, so it need only vanish to this.
 _CUMULANT_TOLERANCE = 1e-12
-# Added to each minor of the correlation matrix. That of a singular matrix may round to just below zero.
-_MINOR_ROUNDING = sp.Rational(1, 10**14)
 
 
 def declare(name: str, **parts: Any) -> Declaration:
@@ -63,7 +62,7 @@ def _build(definition: Mapping[str, Any]) -> Declaration:
         declaration = _with_equation(declaration, constants)
     if cumulant_function is not None:
         _check_cumulant_function(declaration, cumulant_function)
-    return declaration
+    return with_conditions(declaration)
 
 
 def _parameter(name: str, entry: Mapping[str, float]) -> Parameter:
@@ -127,8 +126,12 @@ def _with_equation(base: Declaration, constants: Names) -> Declaration:
     underlying = base.underlying
     if "underlying" in definition:
         underlying = parse(definition["underlying"], in_states, "underlying")
-    correlation = _correlation(definition.get("correlation", []), base.states, constants)
+    correlation = _correlation(definition.get("correlation", []), base.states, names)
     jumps = _jumps(definition["jumps"], base.states, constants, names) if "jumps" in definition else None
+    discount_rate, default_intensity = (
+        parse(definition[part], names, part) if part in definition else None
+        for part in ("discount_rate", "default_intensity")
+    )
     declaration = dataclasses.replace(
         base,
         states=(_first_state(base, underlying), *base.states[1:]),
@@ -137,31 +140,37 @@ def _with_equation(base: Declaration, constants: Names) -> Declaration:
         correlation=correlation,
         underlying=underlying,
         jumps=jumps,
+        # `discount_rate="rate"` only confirms that the market's rate is meant.
+        discount_rate=None if discount_rate == RATE else discount_rate,
+        default_intensity=default_intensity,
+        hurst=_hurst(definition.get("hurst", {}), base.states, constants),
     )
     if jumps is not None and underlying != base.underlying:
         raise DeclarationError("jumps need the underlying to be the first state itself")
-    growth = _growth(declaration, drift[0])
+    growth = growth_of(declaration, drift[0])
     if jumps is not None:
         compensator = jumps.intensity * (jumps.size.moment(sp.S.One) - 1) * underlying
         # A drift that already holds the compensator is left alone, or it would count twice.
-        as_written = _growth(declaration, drift[0] + compensator) if growth == "other" else "other"
+        as_written = growth_of(declaration, drift[0] + compensator) if growth == "other" else "other"
         if as_written == "other":
             drift[0] -= compensator
         else:
             growth = as_written
-    conditions = (*base.conditions, *_implied_conditions(declaration))
-    return in_the_price(
-        dataclasses.replace(declaration, drift=tuple(drift), growth=growth, conditions=conditions)
-    )
+    return as_killed(in_the_price(dataclasses.replace(declaration, drift=tuple(drift), growth=growth)))
+
+
+def _hurst(entries: Mapping[str, str], states: Sequence[State], constants: Names) -> tuple[sp.Expr, ...]:
+    texts = [(entries.get(state.name, "0.5"), state.name) for state in states if entries]
+    return tuple(parse(text, constants, f"the Hurst exponent of {name}") for text, name in texts)
 
 
 def _correlation(
-    entries: Sequence[Sequence[str]], states: Sequence[State], constants: Names
+    entries: Sequence[Sequence[str]], states: Sequence[State], names: Names
 ) -> tuple[tuple[sp.Expr, ...], ...]:
     place = {state.name: index for index, state in enumerate(states)}
     matrix = sp.eye(len(states))
     for first, second, text in entries:
-        value = parse(text, constants, f"the correlation of {first} and {second}")
+        value = parse(text, names, f"the correlation of {first} and {second}")
         matrix[place[first], place[second]] = matrix[place[second], place[first]] = value
     return tuple(tuple(row) for row in matrix.tolist())
 
@@ -226,93 +235,12 @@ def _invert(expression: sp.Expr, value: sp.Expr, state: State) -> sp.Expr | None
     return value
 
 
-def _growth(declaration: Declaration, first_drift: sp.Expr) -> Literal["carry", "zero", "other"]:
-    """Compares the underlying's drift, by Itô's formula, with that of an asset and of a futures price."""
-    level, symbols = declaration.underlying, declaration.symbols
-    drifts = (first_drift, *declaration.drift[1:])
-    total = sum(level.diff(x) * drift for x, drift in zip(symbols, drifts, strict=True))
-    for (i, x), (j, y) in itertools.product(enumerate(symbols), repeat=2):
-        total += level.diff(x, y) * declaration.covariance(i, j) / 2
-    if _vanishes(declaration, total, (RATE - DIVIDEND) * level):
-        return "carry"
-    return "zero" if _vanishes(declaration, total + level, level) else "other"
-
-
-def sample_point(declaration: Declaration, trial: int) -> dict[sp.Symbol, sp.Expr]:
-    """Unrelated values near the typical ones for every symbol, at which an identity can be tested.
-
-    Fractional parts of multiples of pi stand in for random numbers. A parameter moves by under a hundredth of its
-    room, so it stays in range; every other symbol lies between 0.1 and 1.1, so roots and logarithms are real.
-    """
-    shifts = (sp.Float(math.modf(math.pi * (n + 1) * (trial + 2))[0], _DIGITS) for n in itertools.count())
-    point = {}
-    for parameter in declaration.parameters:
-        room = min(parameter.upper - parameter.typical, abs(parameter.typical) + 0.1)
-        point[parameter.symbol] = sp.Float(parameter.typical, _DIGITS) + room * next(shifts) / 100
-    for symbol in (*declaration.symbols, SPOT, RATE, DIVIDEND, TIME):
-        point[symbol] = next(shifts) + sp.Rational(1, 10)
-    return point
-
-
-def _vanishes(declaration: Declaration, left: sp.Expr, right: sp.Expr) -> bool:
-    """Whether left = right. Testing in high precision is quick, and decides cases that simplification does not."""
-    if left == right:
-        return True
-    if (left - right).has(sp.Abs, sp.Min, sp.Max):  # these may vanish on a region only
-        return bool(sp.expand(left - right) == 0)
-    for trial in range(_TRIALS):
-        point = sample_point(declaration, trial)
-        gap, size = (abs(part.xreplace(point).evalf(_DIGITS)) for part in (left - right, right))
-        if not (gap.is_finite and size.is_finite and gap <= _IDENTITY_TOLERANCE * (1 + size)):
-            return False
-    return True
-
-
 def _check_cumulant_function(declaration: Declaration, function: sp.Expr) -> None:
     """log E[(S_T / F)^p] is zero at p = 0 and at p = 1. Anything else would silently misprice the forward."""
     for power, reason in ((0, "the probabilities do not sum to one"), (1, "the drift correction is missing")):
         point = sample_point(declaration, 0)
-        value = function.xreplace({**point, POWER: sp.Float(power, _DIGITS)}).evalf(_DIGITS)
+        value = function.xreplace({**point, POWER: sp.Float(power, DIGITS)}).evalf(DIGITS)
         if value.is_finite and abs(value) > _CUMULANT_TOLERANCE:
             raise DeclarationError(f"cumulant_function must be 0 at p = {power}; as written, {reason}")
     if not function.has(POWER) or not function.has(TIME):
         raise DeclarationError("cumulant_function must depend on both p and t")
-
-
-def _implied_conditions(declaration: Declaration) -> list[Condition]:
-    """What the equation itself requires of the parameters, less what their ranges already ensure."""
-    found = []
-    for state in declaration.states:
-        if state.lower.is_finite and state.upper.is_finite:
-            found.append(Condition(state.upper - state.lower, True, f"{state.lower} < {state.upper}"))
-    for state in declaration.states[1:]:
-        for gap in (state.initial - state.lower, state.upper - state.initial):
-            if gap.is_finite is not False and not gap.has(SPOT, sp.oo, -sp.oo):
-                found.append(Condition(gap, False, f"{state.name} starting inside its domain"))
-    matrix = sp.Matrix(declaration.correlation)
-    for size in range(2, declaration.factors + 1):
-        for chosen in itertools.combinations(range(declaration.factors), size):
-            names = ", ".join(declaration.states[index].name for index in chosen)
-            minor = matrix.extract(list(chosen), list(chosen)).det(method="berkowitz") + _MINOR_ROUNDING
-            found.append(Condition(minor, False, f"correlations of {names} that are possible together"))
-    if declaration.jumps is not None:
-        found += _jump_conditions(declaration, declaration.jumps)
-    for condition in found:
-        if condition.expression.is_negative:
-            raise DeclarationError(f"no parameters give {condition.message}")
-    return [c for c in found if not (c.expression.is_positive if c.strict else c.expression.is_nonnegative)]
-
-
-def _jump_conditions(declaration: Declaration, jumps: Jumps) -> list[Condition]:
-    found = [Condition(mean, False, "an excitation of at least 0") for mean in jumps.excitation]
-    if not jumps.intensity.has(*declaration.symbols, SPOT, RATE, DIVIDEND, TIME):
-        found.append(Condition(jumps.intensity, False, "a jump intensity of at least 0"))
-    size = jumps.size
-    if isinstance(size, NormalSize):
-        return [*found, Condition(size.std, False, "a jump deviation of at least 0")]
-    return [
-        *found,
-        Condition(size.p_up * (1 - size.p_up), False, "a probability of an upward jump in [0, 1]"),
-        Condition(size.eta_up - 1, True, f"{size.eta_up} > 1: otherwise the forward is infinite"),
-        Condition(size.eta_down, True, f"{size.eta_down} > 0"),
-    ]

@@ -6,7 +6,7 @@ from .declaration import Declaration
 def equation(declaration: Declaration) -> str:
     """The model on one line, in the words of its definition."""
     definition = declaration.definition
-    if not declaration.has_equation:
+    if "drift" not in definition:
         return f"log E[(S/F)^p] = {definition['cumulant_function']}"
     lines = []
     for name, drift, noise in zip(
@@ -32,8 +32,13 @@ def equation(declaration: Declaration) -> str:
         lines += [
             f"each adds exponential(mean {m}) to {name}" for name, m in jumps.get("excitation", {}).items()
         ]
-    if "underlying" in definition:
-        lines.append(f"underlying = {definition['underlying']}")
+    lines += [f"{name} is rough, with Hurst exponent {h}" for name, h in definition.get("hurst", {}).items()]
+    phrases = {
+        "underlying": "underlying =",
+        "discount_rate": "discounted at",
+        "default_intensity": "compensated default at rate",
+    }
+    lines += [f"{phrase} {definition[part]}" for part, phrase in phrases.items() if part in definition]
     return "; ".join(" ".join(line.split()) for line in lines)
 
 

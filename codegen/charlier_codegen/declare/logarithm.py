@@ -21,7 +21,9 @@ def in_the_price(declaration: Declaration) -> Declaration:
         return declaration
     at_zero = level.xreplace({first.symbol: sp.S.Zero})
     growth = sp.expand(slope * declaration.drift[0] + slope**2 * declaration.covariance(0, 0) / 2)
-    if not at_zero.is_positive or (growth.has(*declaration.symbols) and not declaration.traded):
+    if not at_zero.is_positive or (
+        growth.has(*declaration.symbols) and not (declaration.traded or declaration.killed)
+    ):
         return declaration
     price = sp.Symbol(f"exp({first.name})", positive=True)
     logarithm = {first.symbol: sp.log(price / at_zero) / slope}
@@ -32,5 +34,10 @@ def in_the_price(declaration: Declaration) -> Declaration:
         states=(State(first.name, price, SPOT, sp.S.Zero, sp.oo), *declaration.states[1:]),
         drift=tuple(part.xreplace(logarithm) for part in drift),
         volatility=tuple(part.xreplace(logarithm) for part in volatility),
+        correlation=tuple(
+            tuple(entry.xreplace(logarithm) for entry in row) for row in declaration.correlation
+        ),
+        discount_rate=declaration.discount_rate and declaration.discount_rate.xreplace(logarithm),
+        default_intensity=declaration.default_intensity and declaration.default_intensity.xreplace(logarithm),
         underlying=price,
     )

@@ -1,6 +1,7 @@
 """Text to SymPy, by a parser that knows arithmetic and a list of functions. Nothing is ever evaluated as code."""
 
 import ast
+import itertools
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -9,6 +10,7 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ..symbols import DeclarationError, exprel, exprel2
+from ..tabulated import Tabulated, interpolate, piecewise
 
 # These bound the time and the stack that a text can take, and are far beyond any model's coefficients.
 MAX_LENGTH = 2000
@@ -19,6 +21,8 @@ MAX_EXPONENT = 64
 MAX_ARGUMENT, MAX_BITS = 1e300, 1100
 # SymPy turns exp(n log x) into x^n, and works that out exactly.
 MAX_INTEGER_IN_EXP = 1e6
+# Gamma overflows a double past this, and SymPy works it out exactly.
+MAX_GAMMA_ARGUMENT = 171
 
 FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int]] = {
     "sqrt": (sp.sqrt, 1),
@@ -41,6 +45,12 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int]] = {
     "Max": (sp.Max, 2),
     "exprel": (exprel, 1),
     "exprel2": (exprel2, 2),
+    "gamma": (sp.gamma, 1),
+}
+# Each with the least number of arguments, to which any number of pairs may be added, and how it is written.
+TABLES: dict[str, tuple[type[Tabulated], int, str]] = {
+    "piecewise": (piecewise, 2, "piecewise(x, v0, x1, v1, ...)"),
+    "interpolate": (interpolate, 3, "interpolate(x, x0, v0, x1, v1, ...)"),
 }
 
 _TOKEN = re.compile(
@@ -157,12 +167,15 @@ def _combine(operator: ast.operator, left: sp.Expr, right: sp.Expr) -> sp.Expr:
 
 
 def _call(name: str, arguments: list[sp.Expr]) -> sp.Expr:
-    if name not in FUNCTIONS:
-        known = ", ".join(function for function in FUNCTIONS if function.islower())
+    if name in TABLES:
+        function: Callable[..., sp.Expr] = _checked_table(name, arguments)
+    elif name in FUNCTIONS:
+        function, count = FUNCTIONS[name]
+        if len(arguments) != count:
+            raise DeclarationError(f"{name} takes {count} argument(s), got {len(arguments)}")
+    else:
+        known = ", ".join(function for function in (*FUNCTIONS, *TABLES) if function.islower())
         raise DeclarationError(f"unknown function {name!r} (allowed: {known})")
-    function, count = FUNCTIONS[name]
-    if len(arguments) != count:
-        raise DeclarationError(f"{name} takes {count} argument(s), got {len(arguments)}")
     if any(
         argument.is_number and not (argument.is_real and abs(argument) < MAX_ARGUMENT)
         for argument in arguments
@@ -172,10 +185,29 @@ def _call(name: str, arguments: list[sp.Expr]) -> sp.Expr:
         abs(number) > MAX_INTEGER_IN_EXP for number in arguments[0].atoms(sp.Rational) if number.q == 1
     ):
         raise DeclarationError("an argument of exp is too large")
+    if name == "gamma" and arguments[0].is_number and abs(arguments[0]) > MAX_GAMMA_ARGUMENT:
+        raise DeclarationError("an argument of gamma is too large")
     try:
         return _bounded(function(*arguments))
     except (TypeError, ValueError):
         raise DeclarationError(f"{name} needs real arguments") from None
+
+
+def _checked_table(name: str, arguments: list[sp.Expr]) -> type[Tabulated]:
+    function, least, form = TABLES[name]
+    if len(arguments) < least or (len(arguments) - least) % 2:
+        raise DeclarationError(f"{name} is written {form}, and got {len(arguments)} argument(s)")
+    knots, _ = function.split(tuple(arguments[1:]))
+    for place, (before, knot) in enumerate(itertools.pairwise(knots), start=2):
+        if (knot - before).is_nonpositive:
+            raise DeclarationError(
+                f"the knots of {name} must rise, but knot {place} is {_shown(knot)} after {_shown(before)}"
+            )
+    return function
+
+
+def _shown(knot: sp.Expr) -> str:
+    return f"{float(knot):g}" if knot.is_comparable else str(knot)
 
 
 def _bounded(value: sp.Expr) -> sp.Expr:

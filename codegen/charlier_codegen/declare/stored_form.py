@@ -13,7 +13,8 @@ MAX_FACTORS = 4
 MAX_PARAMETERS = 32  # charlier::model::max_parameters
 
 _EQUATION = ("state", "drift", "volatility")
-_WITH_EQUATION = ("correlation", "underlying", "jumps", "domain")
+_EXPRESSIONS = ("underlying", "discount_rate", "default_intensity")
+_WITH_EQUATION = ("correlation", *_EXPRESSIONS, "jumps", "domain", "hurst")
 _PARTS = (*_EQUATION, *_WITH_EQUATION, "parameters", "conditions", "cumulant_function")
 _RANGE_KEYS = ("min", "above", "max", "below", "typical", "default")
 _JUMP_SIZES = {"normal": ("mean", "std"), "double_exponential": ("p_up", "eta_up", "eta_down")}
@@ -62,8 +63,11 @@ def _equation(parts: Mapping[str, Any], taken: set[str]) -> dict[str, Any]:
         stored[part] = [as_text(entry, part) for entry in entries]
     if "correlation" in parts:
         stored["correlation"] = _correlation(parts["correlation"], tuple(states))
-    if "underlying" in parts:
-        stored["underlying"] = as_text(parts["underlying"], "underlying")
+    stored |= {part: as_text(parts[part], part) for part in _EXPRESSIONS if part in parts}
+    if "hurst" in parts:
+        exponents = _mapping(parts["hurst"], "hurst")
+        _only(exponents, tuple(states)[1:], "hurst")
+        stored["hurst"] = {key: as_text(exponent, "hurst") for key, exponent in exponents.items()}
     if "domain" in parts:
         domains = _mapping(parts["domain"], "domain")
         _only(domains, tuple(states), "domain")

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from ..declare.declaration import Declaration
 from ..declare.equation import equation
 from ..methods.common.model_recipe import common_recipe
+from ..methods.registry import DERIVATIONS
 from ..program.instructions import Op, Program, Recipe
 
 # Longer programs stay tables, which cost the compiler nearly nothing.
@@ -201,6 +202,16 @@ def _spec(
     declaration: Declaration, recipes: Mapping[str, Recipe], apart: Mapping[str, list[str]]
 ) -> list[str]:
     lines: list[str] = []
+    if declaration.riskless:
+        same = {m: DERIVATIONS[m].derive(declaration.riskless, recipe.order) for m, recipe in recipes.items()}
+        lines += [
+            "namespace riskless {",
+            "",
+            *_spec(declaration.riskless, same, {}),
+            "",
+            "}  // namespace riskless",
+            "",
+        ]
     common = _recipe("common", "automatic", common_recipe(declaration), lines)
     listed = [
         _recipe(method, method, recipe, lines, apart.get(method, ())) for method, recipe in recipes.items()
@@ -215,12 +226,22 @@ def _spec(
         "parameters": array("Parameter", "parameters", ranges, lines, one_a_line=True),
         "conditions": array("std::string_view", "conditions", messages, lines, one_a_line=True),
         "factors": declaration.factors,
-        "growth": f"Growth::{declaration.growth}",
+        "growth": f"Growth::{declaration.forward_growth}",
         "scale_free": _flag(declaration.scale_free),
         "flat_rates_exact": _flag(declaration.flat_rates_exact),
         "common": common,
         "recipes": array("Recipe", "recipes", listed, lines, one_a_line=True),
     }
+    if declaration.killed:
+        fields["discounts"] = _flag(declaration.discount_rate is not None)
+        fields["defaults"] = _flag(declaration.default_intensity is not None)
+        fields["riskless"] = "&riskless::spec" if declaration.riskless else "nullptr"
+    if declaration.limits:
+        texts = {
+            "limits": [limit.message for limit in declaration.limits],
+            "states": [state.name for state in declaration.states],
+        }
+        fields |= {name: array("std::string_view", name, map(literal, texts[name]), lines) for name in texts}
     return [
         *lines,
         "inline constexpr ModelSpec spec = {",

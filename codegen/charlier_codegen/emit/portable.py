@@ -10,7 +10,7 @@ from ..program.instructions import Recipe
 
 @lru_cache(maxsize=256)
 def model(declaration: Declaration) -> dict[str, Any]:
-    """Every field of charlier::ModelSpec but its recipes."""
+    """Every field of charlier::ModelSpec but its recipes and `riskless`."""
     return {
         "name": declaration.name,
         "parameters": [
@@ -18,10 +18,14 @@ def model(declaration: Declaration) -> dict[str, Any]:
         ],
         "conditions": [condition.message for condition in declaration.conditions],
         "factors": declaration.factors,
-        "growth": declaration.growth,
+        "growth": declaration.forward_growth,
         "scale_free": declaration.scale_free,
         "flat_rates_exact": declaration.flat_rates_exact,
         "common": recipe("auto", common_recipe(declaration)),
+        "discounts": declaration.discount_rate is not None,
+        "defaults": declaration.default_intensity is not None,
+        "limits": [limit.message for limit in declaration.limits],
+        "states": [state.name for state in declaration.states],
     }
 
 

@@ -23,7 +23,8 @@ def refusal(declaration: Declaration) -> str | None:
     reason = gaussian_series.refusal(declaration)
     if reason is not None:
         return reason
-    if not declaration.traded or declaration.underlying.is_positive is False:
+    is_asset = declaration.traded or (declaration.killed and declaration.states[0].lower == 0)
+    if not is_asset or declaration.underlying.is_positive is False:
         return "it expands about Black-Scholes, and this model's underlying is not a positive traded asset"
     if declaration.underlying != declaration.symbols[0]:
         return "it expands in the logarithm of the first state, and this model's underlying is not that state"
@@ -49,9 +50,15 @@ def operator(declaration: Declaration) -> Operator:
         [sp.powsimp(declaration.correlation[i][j] * volatility[i] * volatility[j]) for j in range(count)]
         for i in range(count)
     ]
-    drift = [declaration.growth_rate - covariance[0][0] / 2, *declaration.drift[1:]]
+    drift = [_growth(declaration) - covariance[0][0] / 2, *declaration.drift[1:]]
     gradient = [sp.S.One] + [sp.S.Zero] * (count - 1)
-    return gaussian_series.conjugate(drift, covariance, gradient, drift[0], declaration.time_dependent)
+    return gaussian_series.conjugate(
+        drift, covariance, gradient, drift[0], declaration.time_dependent, declaration.killing
+    )
+
+
+def _growth(declaration: Declaration) -> sp.Expr:
+    return declaration.relative_drift if declaration.killed else declaration.growth_rate
 
 
 def grade(shift: Monomial, power: int, derivative: Monomial) -> int:
@@ -67,6 +74,7 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     """The leading values are the variance rate a of log S, and its first two Taylor coefficients in log S.
 
     The formula takes two more inputs, the time and the level at which the expansion starts, for a split expiry.
+    For a killed model, "base" has the rates of growth and of killing of the law that the series is about.
     """
     level = sp.Dummy("level")
     builder = Builder((*declaration.inputs, TIME, level))
@@ -79,8 +87,12 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     terms = gaussian_series.expand(conjugated, taylor, grade, order)
     recipe = gaussian_series.recipe(declaration, builder, leading, terms, order, time_grade=1)
     formulas = dict(recipe.formulas)
-    if (unrolled := UNROLLED.get(declaration.factors)) and not declaration.time_dependent:
+    if (unrolled := UNROLLED.get(declaration.factors)) and gaussian_series.suits_lanes(declaration):
         formulas |= unrolled.formulas(builder, builder.apply(Op.sqrt, leading[0]), terms)
+    if declaration.killed:
+        formulas["base"] = builder.finish(
+            builder.lower(rate, centres) for rate in (_growth(declaration), declaration.killing)
+        )
     tables = {**recipe.tables, "timed": [int(declaration.time_dependent)]}
     return replace(recipe, formulas=formulas, tables=tables)
 

@@ -13,7 +13,7 @@ from ..program.builder import Builder, Value, from_expressions
 from ..program.instructions import Program, Recipe
 from ..program.taylor import Taylor
 from ..symbols import POWER, TIME
-from .common.affine import Riccati, riccati
+from .common.affine import Riccati, fractional_orders, riccati
 from .common.equation import Equation
 
 # The highest order that `Cumulant` accepts, and so the length of the printed inversion.
@@ -23,9 +23,16 @@ COEFFICIENTS = 15
 
 
 def refusal(declaration: Declaration) -> str | None:
+    if declaration.killed:
+        return "it expands about Black-Scholes' vol, and takes no discount_rate or default_intensity"
+    if declaration.moving_jumps:
+        return "its Greeks cannot follow a jump whose time depends on a parameter"
     if not declaration.traded:
         return "it needs a traded price, and this model's underlying is not one"
-    if declaration.cumulant_function is None and _equations(declaration) is None:
+    equations = _equations(declaration)
+    if declaration.hurst and not (equations and _is_square_root(equations)):
+        return "a rough model needs square-root factors that do not depend on each other or on time"
+    if declaration.cumulant_function is None and equations is None:
         return "it needs cumulants, and this model neither declares them nor is affine in its log price"
     return None
 
@@ -86,6 +93,7 @@ def _square_root(declaration: Declaration, equations: Riccati) -> Recipe:
     """The Lévy part of A'; then for each factor its start, its weight in A', β₀, β₁, γ and α.
 
     The table "sizes" says how many coefficients of each α can differ from zero. A Lévy model has no factor.
+    The formula "orders" has the order of each rough factor's derivative.
     """
     builder = Builder(declaration.inputs)
     taylor = _in_powers(builder)
@@ -104,7 +112,10 @@ def _square_root(declaration: Declaration, equations: Riccati) -> Recipe:
         alpha = _coefficients(taylor, side.xreplace(unloaded))
         outputs += [*map(builder.lower, scalars), *alpha]
         sizes.append(1 + max((power for power, value in enumerate(alpha) if value.constant != 0), default=0))
-    return Recipe(MAX_ORDER, {"square_root": builder.finish(outputs)}, {"sizes": sizes} if sizes else {})
+    formulas = {"square_root": builder.finish(outputs)}
+    if declaration.hurst:
+        formulas["orders"] = from_expressions(declaration.inputs, fractional_orders(declaration))
+    return Recipe(MAX_ORDER, formulas, {"sizes": sizes} if sizes else {})
 
 
 def _rates(declaration: Declaration, equations: Riccati) -> Program:

@@ -48,6 +48,7 @@ def derive(declaration: Declaration, order: int) -> Recipe:
 def _recognise(declaration: Declaration) -> Match | None:
     if (
         not declaration.has_equation
+        or declaration.killed
         or declaration.factors > 1
         or declaration.underlying != declaration.symbols[0]
     ):

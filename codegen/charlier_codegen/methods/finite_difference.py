@@ -2,10 +2,12 @@
 
 import sympy as sp
 
-from ..declare.declaration import Declaration
-from ..program.builder import from_expressions
+from ..declare.declaration import KINKS, Declaration
+from ..program.builder import Builder, from_expressions
 from ..program.instructions import Recipe
 from ..symbols import DIVIDEND, RATE, TIME
+from ..tabulated import Tabulated
+from .common import cell_average
 
 # The engine has grids in one and two dimensions.
 MAX_FACTORS = 2
@@ -13,11 +15,13 @@ MAX_FACTORS = 2
 
 def refusal(declaration: Declaration) -> str | None:
     if not declaration.has_equation:
-        return "it has no equation, only a cumulant function"
+        return f"it solves an equation, and this model {declaration.without_equation}"
     if declaration.jumps is not None:
         return "it jumps"
     if declaration.factors > MAX_FACTORS:
         return f"it has {declaration.factors} factors, and a grid takes at most {MAX_FACTORS}"
+    if cell_average.has_too_many_regions(declaration.coefficients, declaration.symbols):
+        return f"its piecewise coefficients cut the states into more than {cell_average.MAX_REGIONS} regions"
     return None
 
 
@@ -34,14 +38,16 @@ def is_scalable_asset(declaration: Declaration) -> bool:
 def is_smooth(declaration: Declaration) -> bool:
     """Whether no coefficient has a kink in the states."""
     parts = (*declaration.coefficients, declaration.underlying)
-    kinks = (kink for part in parts for kink in part.atoms(sp.Abs, sp.sign, sp.Min, sp.Max))
-    return not any(kink.has(*declaration.symbols) for kink in kinks)
+    kinks = (kink for part in parts for kink in part.atoms(*KINKS))
+    places = (kink.argument if isinstance(kink, Tabulated) else kink for kink in kinks)
+    return not any(place.has(*declaration.symbols) for place in places)
 
 
 def derive(declaration: Declaration, order: int) -> Recipe:
     """The formulas, after the usual inputs:
 
-    generator   of t and the states: each state's drift and variance, then the covariance
+    generator   of t and the states: each state's drift and variance, then the covariance, then any killing.
+                If one jumps at a level, each state's width of cell follows the states
     underlying  of the states
     landmarks   each state's lower and upper end
 
@@ -55,6 +61,8 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     ]
     if declaration.factors == 2:
         generator.append(declaration.covariance(0, 1))
+    if declaration.killed:
+        generator.append(declaration.killing)
     ends = [end for state in declaration.states for end in (state.lower, state.upper)]
     flags = {
         "traded": traded,
@@ -70,4 +78,8 @@ def derive(declaration: Declaration, order: int) -> Recipe:
         "underlying": from_expressions((*inputs, *symbols), [declaration.underlying]),
         "landmarks": from_expressions(inputs, ends),
     }
+    if cell_average.steps_in(declaration.coefficients, symbols) is not None:
+        widths = {symbol: sp.Symbol(f"width.{symbol.name}", real=True) for symbol in symbols}
+        builder = Builder((*inputs, TIME, *symbols, *widths.values()))
+        formulas["generator"] = builder.finish(cell_average.averaged(builder, generator, widths))
     return Recipe(order, formulas, {name: [int(flag)] for name, flag in flags.items()})

@@ -16,6 +16,13 @@ expiry, but calendar time in the two flows.
 
 `_factor_inputs` lists the extra inputs that each factor gives the gradient.
 
+Factors come in two more kinds, each marked by a table of its name.
+
+- "stepped": the coefficients are constant between the times that the formula "knots" gives. `t` is then calendar time,
+  the first output of "exponent" is a rate, and "gradient" is that of one piece, whose length is its last input.
+- "fractional": the formula "orders" gives the order of each factor's derivative. After the factors' inputs,
+  "gradient" takes the derivative of K in each order, and last that of the factors in the expiry.
+
 A model that is not affine may have one dimension less, as `common.reduction` explains. Its table "reduced" says
 whether w is positive and whether the price jumps, and "reads" whether the equation depends on each input.
 
@@ -27,7 +34,9 @@ whether w is positive and whether the price jumps, and "reads" whether the equat
 | exponent        | t and p          | J(p), and its derivative in each input that is read                 |
 """
 
+import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import sympy as sp
@@ -36,11 +45,12 @@ from sympy.codegen.cfunctions import expm1, log1p
 from ..declare.declaration import Declaration
 from ..program.builder import Builder, Value, from_expressions
 from ..program.instructions import Op, Program, Recipe
-from ..symbols import POWER, SPOT, TIME, exprel, exprel2
-from .common.affine import Riccati, riccati
+from ..symbols import POWER, SPOT, TIME, exprel
+from ..tabulated import Tabulated, piecewise
+from .common.affine import Riccati, fractional_orders, riccati
 from .common.reduction import Reduction, reduction
 
-_NOT_COMPLEX = (sp.Abs, sp.Min, sp.Max, sp.erf, sp.erfc, sp.re, sp.im, exprel2)
+_NOT_COMPLEX = (sp.Abs, sp.Min, sp.Max, sp.erf, sp.erfc, sp.re, sp.im, Tabulated)
 
 
 class Factor(NamedTuple):
@@ -57,6 +67,11 @@ class Formula(NamedTuple):
 
 
 def refusal(declaration: Declaration) -> str | None:
+    if declaration.hurst:
+        system = riccati(declaration)
+        if system is None or not system.logarithmic or _separate(system) is None:
+            return "a rough model must be affine in its log price, with separate factors that do not depend on time"
+        return None
     if riccati(declaration) is not None or reduction(declaration) is not None:
         return None
     if declaration.cumulant_function is None:
@@ -65,7 +80,7 @@ def refusal(declaration: Declaration) -> str | None:
             "variable, and it declares no cumulant function"
         )
     for call in sp.ordered(declaration.cumulant_function.atoms(*_NOT_COMPLEX)):
-        if call.has(POWER):
+        if (call.argument if isinstance(call, Tabulated) else call).has(POWER):
             return f"its cumulant function applies {call.func.__name__} to p, which is complex on a contour"
     return None
 
@@ -78,13 +93,22 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     system = riccati(declaration)
     if system is None and (reduced := reduction(declaration)) is not None:
         return _reduced(declaration, reduced)
+    programs: dict[str, Program] = {}
+    tables: dict[str, list[int]] = {}
     if system is None:
         formulas = _closed(declaration, declaration.cumulant_function, [])
-    elif (separated := _separate(system)) is not None:
+    elif (separated := _separate(system)) is not None and declaration.hurst:
+        formulas, tables["fractional"] = _fractional(declaration, *separated), [1]
+        programs["orders"] = from_expressions(declaration.inputs, fractional_orders(declaration))
+    elif separated is not None:
         formulas = _closed(declaration, *separated)
+    elif (stepped := _stepped(declaration, system)) is not None:
+        formulas, tables["stepped"] = stepped, [1]
+        programs["knots"] = from_expressions(declaration.inputs, _knots(declaration))
     else:
         formulas = _flow(declaration, system)
-    programs, tables = {}, {}
+        if any(rate.has(TIME) for rate in (system.constant, *system.linear)):
+            tables["starts_tangent"] = [1]
     for name, formula in formulas.items():
         programs[name], tables[name] = _staged(declaration, formula)
     logarithmic, may_rise_again = (
@@ -158,23 +182,70 @@ def _factor_inputs(index: int) -> tuple[sp.Symbol, ...]:
     return tuple(sp.Symbol(f"{name}.{index}") for name in ("B", "integral", "by_a", "by_b", "by_c"))
 
 
-def _closed(declaration: Declaration, free: sp.Expr, factors: Sequence[Factor]) -> dict[str, Formula]:
-    exponent = [free]
-    factor_inputs: list[sp.Symbol] = []
+def _exponent(free: sp.Expr, factors: Sequence[Factor]) -> Formula:
+    parts = ([*map(_horner, (a, b, c, b**2 - 4 * a * c)), start, drift] for a, b, c, start, drift in factors)
+    return Formula((), [free, *itertools.chain.from_iterable(parts)])
+
+
+def _gradient(
+    declaration: Declaration,
+    free: sp.Expr,
+    factors: Sequence[Factor],
+    by_expiry: sp.Expr,
+    last_inputs: Sequence[sp.Symbol] = (),
+) -> Formula:
     # `linearised` has the same first derivatives as K, with the factor inputs held fixed.
-    linearised, by_expiry = free, free.diff(TIME)
+    linearised, inputs = free, [_factor_inputs(index) for index in range(len(factors))]
+    for (a, b, c, start, drift), seeds in zip(factors, inputs, strict=True):
+        linearised += _dot((start, drift, a, b, c), seeds)
+    slopes = [*map(linearised.diff, declaration.inputs), by_expiry, linearised.diff(SPOT, 2)]
+    return Formula([*itertools.chain.from_iterable(inputs), *last_inputs], slopes)
+
+
+def _closed(declaration: Declaration, free: sp.Expr, factors: Sequence[Factor]) -> dict[str, Formula]:
+    by_expiry = free.diff(TIME)
     for index, (a, b, c, start, drift) in enumerate(factors):
-        exponent += [*map(_horner, (a, b, c, b**2 - 4 * a * c)), start, drift]
-        loading, integral, by_a, by_b, by_c = _factor_inputs(index)
-        factor_inputs += _factor_inputs(index)
-        linearised += start * loading + drift * integral + by_a * a + by_b * b + by_c * c
+        loading = _factor_inputs(index)[0]
         by_expiry += start * (a + (b + c * loading) * loading) + drift * loading
-    gradient = [
-        *(linearised.diff(symbol) for symbol in declaration.inputs),
-        by_expiry,
-        linearised.diff(SPOT, 2),
-    ]
-    return {"exponent": Formula((), exponent), "gradient": Formula(factor_inputs, gradient)}
+    return {
+        "exponent": _exponent(free, factors),
+        "gradient": _gradient(declaration, free, factors, by_expiry),
+    }
+
+
+def _fractional(declaration: Declaration, free: sp.Expr, factors: Sequence[Factor]) -> dict[str, Formula]:
+    by_orders, by_expiry = [sp.Symbol(f"by_order.{i}") for i in range(len(factors))], sp.Symbol("by_expiry.0")
+    moved = free + _dot(fractional_orders(declaration), by_orders)
+    gradient = _gradient(declaration, moved, factors, free.diff(TIME) + by_expiry, [*by_orders, by_expiry])
+    return {"exponent": _exponent(free, factors), "gradient": gradient}
+
+
+def _stepped(declaration: Declaration, system: Riccati) -> dict[str, Formula] | None:
+    """None unless the equations have a closed form between knots."""
+    if not system.logarithmic or not all(map(_is_stepped, declaration.coefficients)):
+        return None
+    calendar, length = sp.Dummy("calendar", nonnegative=True), sp.Symbol("length.0")
+    constant, *linear = (part.xreplace({TIME: calendar}) for part in (system.constant, *system.linear))
+    separated = _separate(replace(system, constant=constant, linear=tuple(linear)))
+    if separated is None:
+        return None
+    rate = separated[0].xreplace({TIME: sp.S.One}).xreplace({calendar: TIME})
+    factors = [Factor(*(part.xreplace({calendar: TIME}) for part in factor)) for factor in separated[1]]
+    gradient = _gradient(declaration, length * rate, factors, sp.S.Zero, [length])
+    return {"exponent": _exponent(rate, factors), "gradient": gradient}
+
+
+def _is_stepped(expression: sp.Expr) -> bool:
+    """Whether it reads time only to choose a piece."""
+    if isinstance(expression, piecewise) and expression.argument.is_polynomial(TIME):
+        return expression.argument.diff(TIME, 2) == 0 and all(map(_is_stepped, expression.values))
+    return bool(expression != TIME) and all(map(_is_stepped, expression.args))
+
+
+def _knots(declaration: Declaration) -> list[sp.Expr]:
+    steps = [step for part in declaration.coefficients for step in part.atoms(piecewise)]
+    lines = [(step.argument.subs(TIME, 0), step.argument.diff(TIME), step.knots) for step in steps]
+    return list(sp.ordered({(x - start) / slope for start, slope, knots in lines if slope for x in knots}))
 
 
 def _horner(expression: sp.Expr) -> sp.Expr:
@@ -198,11 +269,16 @@ def _flow(declaration: Declaration, system: Riccati) -> dict[str, Formula]:
         if any(rate.has(symbol) for rate in rates):
             tangent = [sp.Symbol(f"{part.name}.{symbol.name}") for part in state]
             tangents += tangent
-            tangent_rates += [rate.diff(symbol) + _dot(map(rate.diff, state), tangent) for rate in rates]
+            forcing = [sp.S.Zero if symbol == TIME else rate.diff(symbol) for rate in rates]
+            tangent_rates += [
+                f + _dot(map(rate.diff, state), tangent) for f, rate in zip(forcing, rates, strict=True)
+            ]
             slope += _dot(weights, tangent)
         gradient.append(slope)
-    # A later expiry shifts calendar time, which the last tangent holds, and lengthens the flow.
-    gradient[-1] += _dot(weights, rates).xreplace({TIME: sp.S.Zero})
+    # A later expiry lengthens the flow. Where time matters it does so at the start: the engine then starts the last
+    # tangent at the rates there, which holds across a jump in the coefficients.
+    if not any(rate.has(TIME) for rate in rates):
+        gradient[-1] += _dot(weights, rates)
     return {
         "exponent": Formula(state, [exponent]),
         "gradient": Formula((*state, *tangents), [*gradient, exponent.diff(SPOT, 2)]),
@@ -225,7 +301,10 @@ class _ComplexBuilder(Builder):
 
 
 def _without_cancellation(expression: sp.Expr) -> sp.Expr:
-    """Turns log(1 + x) into log1p(x) and exp(x) - 1 into expm1(x)."""
+    """Turns log(1 + x) into log1p(x) and exp(x) - 1 into expm1(x), and a ratio of gammas into one exponential."""
+    if gammas := {call for call in expression.atoms(sp.gamma) if call.has(POWER)}:
+        logarithms = {call: sp.exp(sp.loggamma(*call.args)) for call in gammas}
+        expression = sp.powsimp(expression.xreplace(logarithms), combine="exp", deep=True)
 
     def rewrite(part: sp.Expr) -> sp.Expr:
         if isinstance(part, sp.log) and sp.S.One in sp.Add.make_args(part.args[0]):

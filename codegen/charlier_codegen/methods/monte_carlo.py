@@ -27,9 +27,10 @@ def is_exact_in_one_step(declaration: Declaration) -> bool:
 def derive(declaration: Declaration, order: int) -> Recipe:
     """The formulas, after the usual inputs:
 
-    coefficients  of t and the states: each state's drift, volatility and d drift / d state; the intensity
+    coefficients  of t and the states: each state's drift, volatility and d drift / d state; the intensity;
+                  then, if there is killing or the correlations vary, the killing and those below the diagonal
     underlying    of the states
-    constants     each state's start, two ends and excitation; the correlation matrix; the law of the jumps
+    constants     each state's start, two ends and excitation; today's correlations; the law of the jumps
 
     The tables are flags. A model with no equation needs none of these.
     """
@@ -39,11 +40,14 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     coefficients, constants = [], []
     for i, state in enumerate(declaration.states):
         drift = declaration.drift[i]
-        slope = drift.diff(state.symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-        coefficients += [drift, declaration.volatility[i], slope]
+        coefficients += [drift, declaration.volatility[i], drift.diff(state.symbol)]
         constants += [state.initial, state.lower, state.upper, jumps.excitation[i] if jumps else sp.S.Zero]
     coefficients.append(jumps.intensity if jumps else sp.S.Zero)
-    constants += [entry for row in declaration.correlation for entry in row]
+    varies, today = declaration.correlation_varies, {**declaration.today, TIME: sp.S.Zero}
+    if declaration.killed or varies:
+        coefficients.append(declaration.killing)
+    coefficients += [entry for i, row in enumerate(declaration.correlation) for entry in row[:i] if varies]
+    constants += [entry.xreplace(today) for row in declaration.correlation for entry in row]
     if jumps:
         law = [getattr(jumps.size, part.name) for part in dataclasses.fields(jumps.size)]
         constants += law + [sp.S.Zero] * (JUMP_PARAMETERS - len(law))
@@ -54,6 +58,7 @@ def derive(declaration: Declaration, order: int) -> Recipe:
         "jumps": jumps is not None,
         "normal_jumps": jumps is not None and isinstance(jumps.size, NormalSize),
     }
+    flags |= {"correlation_varies": True} if varies else {}
     formulas = {
         "coefficients": from_expressions((*inputs, TIME, *symbols), coefficients),
         "underlying": from_expressions((*inputs, *symbols), [declaration.underlying]),

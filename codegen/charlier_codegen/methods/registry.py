@@ -6,6 +6,7 @@ from typing import Any, Protocol
 from ..declare.declaration import Declaration
 from ..declare.equation import equation
 from ..program.instructions import Recipe
+from ..symbols import DeclarationError
 from . import adjoint, cumulant, exact, finite_difference, fourier, hagan, hermite, monte_carlo, small_time
 
 
@@ -42,7 +43,8 @@ def orders(declaration: Declaration, method: str) -> tuple[int, int]:
 
 
 def _refusal(declaration: Declaration, method: str) -> str | None:
-    return declaration.withheld.get(method) or DERIVATIONS[method].refusal(declaration)
+    reason = declaration.withheld.get(method) or DERIVATIONS[method].refusal(declaration)
+    return _refusal(declaration.riskless, method) if reason is None and declaration.riskless else reason
 
 
 def applicable(declaration: Declaration) -> list[str]:
@@ -60,12 +62,14 @@ def recipes(declaration: Declaration) -> dict[str, Recipe]:
 def describe(declaration: Declaration) -> dict[str, Any]:
     """What a model's Python class knows without SymPy: the arguments of charlier._model.Info."""
     reasons = {method: _refusal(declaration, method) for method in DERIVATIONS}
+    if declaration.hurst and reasons["fourier"]:
+        raise DeclarationError(f"{declaration.name}: {reasons['fourier']}")
     return {
         "equation": equation(declaration),
         "bounds": {p.name: (p.lower, p.upper) for p in declaration.parameters},
         "typical": {p.name: p.typical for p in declaration.parameters},
         "defaults": {p.name: p.default for p in declaration.parameters if p.default is not None},
-        "traded": declaration.traded,
+        "traded": declaration.forward_growth != "other",
         "factors": declaration.factors,
         "orders": {
             method: orders(declaration, method) for method, reason in reasons.items() if reason is None

@@ -48,7 +48,7 @@ def operator(declaration: Declaration) -> Operator:
     for i, j in itertools.product(range(len(symbols)), repeat=2):
         mean += gradient[i].diff(symbols[j]) * covariance[i][j] / 2
     return gaussian_series.conjugate(
-        declaration.drift, covariance, gradient, mean, declaration.time_dependent
+        declaration.drift, covariance, gradient, mean, declaration.time_dependent, declaration.killing
     )
 
 
@@ -77,7 +77,7 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     scaled = {term: value * (1 / deviation) ** term.power for term, value in terms.items()}
     recipe = gaussian_series.recipe(declaration, builder, [deviation], scaled, order, time_grade=2)
     formulas, tables = power_law.recipe_parts(declaration)
-    if (unrolled := UNROLLED.get(declaration.factors)) and not declaration.time_dependent:
+    if (unrolled := UNROLLED.get(declaration.factors)) and gaussian_series.suits_lanes(declaration):
         formulas |= unrolled.formulas(builder, deviation, terms)
     return replace(recipe, formulas={**recipe.formulas, **formulas}, tables={**recipe.tables, **tables})
 
@@ -89,7 +89,8 @@ def omega(conjugated: Operator, centres: Mapping[sp.Symbol, sp.Expr], factors: i
         return density - Z * tail
     weights = hermite_weights(conjugated, centres, factors, order)
     shape = sp.Add(*(weight * sp.hermite_prob(j - 2, Z) for j, weight in weights.items() if j >= 2))
-    return shape * density + weights.get(1, sp.S.Zero) * tail
+    mass, mean = (weights.get(j, sp.S.Zero) for j in range(2))
+    return (shape + mass) * density + (mean - mass * Z) * tail
 
 
 def hermite_weights(

@@ -9,6 +9,25 @@ _DIFFUSION = {"state": {"S": "spot"}, "drift": [GROWTH], "volatility": ["sigma *
 _NORMAL_JUMPS = {"intensity": "intensity", "mean": "jump_mean", "std": "jump_std"}
 _NORMAL_SIZE = {"jump_mean": real(-0.1), "jump_std": nonnegative(0.15)}
 
+
+def _compensated(tail: str) -> str:
+    """CGMY's two tails, each a function of its rate and of what p adds to that, less p times the same at p = 1."""
+
+    def tails(p: str) -> str:
+        sides = ((rate, f"{sign} {p}") for rate, sign in (("g", "+"), ("m", "-")))
+        return " + ".join(
+            tail.format(rate=rate, move=move, log=f"log(1 {move} / {rate})") for rate, move in sides
+        )
+
+    return f"({tails('p')} - p * ({tails('1')}))"
+
+
+# Each tail is gamma(-y) ((rate + p)^y - rate^y). The first form has no pole at y = 0. The second has none at y = 1, and
+# differs from it by a multiple of p, which compensation removes.
+_BELOW_A_HALF = _compensated("{rate}**y * {log} * exprel(y * {log})")
+_ABOVE_A_HALF = _compensated("{rate}**(y - 1) * ({rate} {move}) * {log} * exprel((y - 1) * {log})")
+
+
 MODELS: dict[str, dict[str, Any]] = {
     "Merton": {
         "summary": "Black-Scholes with normal jumps in the log price.",
@@ -50,6 +69,27 @@ MODELS: dict[str, dict[str, Any]] = {
         " - log(1 - theta * nu * p - sigma**2 * nu * p**2 / 2))",
         "conditions": ["theta * nu + sigma**2 * nu / 2 < 1: otherwise the forward is infinite"],
         "parameters": {"sigma": positive(0.2), "nu": positive(0.3), "theta": real(-0.15)},
+    },
+    "CGMY": {
+        "summary": "Tempered stable jumps (Carr, Geman, Madan and Yor), which are variance gamma's at y = 0.",
+        "yields_name": True,
+        "cumulant_function": "t * c * gamma(2 - y)"
+        f" * piecewise(y, {_BELOW_A_HALF} / (y - 1), 0.5, {_ABOVE_A_HALF} / y)",
+        "parameters": {
+            "c": positive(0.3),
+            "g": positive(6.0),
+            "m": {"above": 1, "typical": 15.0},
+            "y": {"below": 2, "typical": 0.7},
+        },
+    },
+    "NIG": {
+        "summary": "Brownian motion with drift on an inverse Gaussian clock (Barndorff-Nielsen).",
+        "yields_name": True,
+        "cumulant_function": "delta * t * p"
+        " * ((2 * beta + p) / (sqrt(alpha**2 - beta**2) + sqrt(alpha**2 - (beta + p)**2))"
+        " - (2 * beta + 1) / (sqrt(alpha**2 - beta**2) + sqrt(alpha**2 - (beta + 1)**2)))",
+        "conditions": ["alpha > abs(beta)", "alpha > abs(beta + 1): otherwise the forward is infinite"],
+        "parameters": {"alpha": positive(15.0), "beta": real(-5.0), "delta": positive(0.5)},
     },
     "Bates": {
         **HESTON,

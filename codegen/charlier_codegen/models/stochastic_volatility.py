@@ -28,6 +28,18 @@ _SABR_PARAMETERS = {
 
 MODELS: dict[str, dict[str, Any]] = {
     "Heston": HESTON,
+    "RoughHeston": {
+        **HESTON,
+        "summary": "Heston with a variance that remembers its path (El Euch and Rosenbaum), unless hurst is 0.5.",
+        "yields_name": True,
+        "hurst": {"v": "hurst"},
+        "parameters": {
+            **HESTON["parameters"],
+            "kappa": nonnegative(0.3),
+            "xi": nonnegative(0.4),
+            "hurst": {"above": 0, "max": 0.5, "typical": 0.1},
+        },
+    },
     "GarchDiffusion": {
         **HESTON,
         "summary": "Stochastic variance with lognormal noise.",

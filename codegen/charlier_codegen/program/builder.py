@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
 import sympy as sp
 
 from ..symbols import DeclarationError, exprel, exprel2
+from ..tabulated import interpolate, piecewise
 from .instructions import Op, Program
 
 # Repeated squaring loses about a unit of rounding for each unit of the exponent. Past this, `pow` is used.
@@ -67,7 +68,8 @@ class Value:
 Operand = Value | int | float | Fraction
 
 _UNARY = {sp.exp: Op.exp, sp.log: Op.log, sp.sin: Op.sin, sp.cos: Op.cos, sp.tanh: Op.tanh, sp.atan: Op.atan}
-_DIRECT = {**_UNARY, sp.erfc: Op.erfc, exprel: Op.exprel, exprel2: Op.exprel2}
+_SPECIAL = {sp.erfc: Op.erfc, sp.gamma: Op.gamma_function, exprel: Op.exprel}
+_DIRECT = {**_UNARY, **_SPECIAL, exprel2: Op.exprel2}
 
 
 class Builder:
@@ -159,6 +161,10 @@ class Builder:
             for branch, test in reversed(expression.args):
                 result = self._choose(test, self._lower(branch, known), result, known)
             return result
+        if isinstance(expression, sp.DiracDelta):
+            return self.value(0)
+        if isinstance(expression, interpolate):
+            return self._lower(expression.as_piecewise(), known)
         if expression.is_Mul:
             return self._product(expression, known)
         if expression.is_Add:
@@ -188,6 +194,12 @@ class Builder:
                 return (self.apply(Op.exp, x) + self.apply(Op.exp, -x)) * 0.5
             if function is sp.erf:
                 return 1 - self.apply(Op.erfc, x)
+            if function is sp.loggamma:
+                return self.apply(Op.polygamma, x, -1)
+            if function is sp.polygamma:
+                return self.apply(Op.polygamma, values[1], x)
+            if function is piecewise:
+                return self.choose_piece(x, values[2::2], values[1::2])
             if function is sp.Abs:
                 return self.apply(Op.select, x, x, -x)
             if function is sp.sign:
@@ -199,6 +211,13 @@ class Builder:
                     x = self.apply(Op.select, x - y if function is sp.Max else y - x, x, y)
                 return x
         raise DeclarationError(f"no C++ form is known for {function.__name__}")
+
+    def choose_piece(self, x: Value, knots: Sequence[Value], pieces: Sequence[Value]) -> Value:
+        """The first of the pieces below the first knot, the second from there to the next, and so on."""
+        result = pieces[-1]
+        for knot, piece in zip(reversed(knots), pieces[-2::-1], strict=True):
+            result = self.apply(Op.select, knot - x, piece, result)
+        return result
 
     def _product(self, expression: sp.Expr, known: dict[sp.Expr, Value]) -> Value:
         above, below = self.value(1), self.value(1)

@@ -6,7 +6,10 @@ from enum import IntEnum
 
 
 class Op(IntEnum):
-    """Mirrors charlier::numerics::Op. `select(a, b, c)` is b where a > 0, and c elsewhere."""
+    """Mirrors charlier::numerics::Op. `select(a, b, c)` is b where a > 0, and c elsewhere.
+
+    `polygamma(x, n)` is derivative n + 1 of log gamma.
+    """
 
     add = 0
     subtract = 1
@@ -27,6 +30,8 @@ class Op(IntEnum):
     exprel = 16
     exprel2 = 17
     select = 18
+    gamma_function = 19
+    polygamma = 20
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,13 @@ costs about one product of series.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
 from math import factorial
 
 import sympy as sp
 
+from ..symbols import exprel, exprel2
+from ..tabulated import interpolate, piecewise
 from .builder import Builder, Value
 from .instructions import Op
 
@@ -24,6 +27,10 @@ def monomials(count: int, degree: int) -> Iterator[Monomial]:
     for first in range(degree, -1, -1):
         for rest in monomials(count - 1, degree - first):
             yield (first, *rest)
+
+
+def _sum(left: Series, right: Series) -> Series:
+    return left | {key: left[key] + value if key in left else value for key, value in right.items()}
 
 
 class Taylor:
@@ -69,11 +76,7 @@ class Taylor:
         if base in self._centres and not exponent.has(*self._centres):
             return self._power_of_variable(base, exponent)
         if expression.is_Add:
-            total: Series = {}
-            for term in expression.args:
-                for key, value in self.expand(term).items():
-                    total[key] = total[key] + value if key in total else value
-            return total
+            return reduce(_sum, map(self.expand, expression.args))
         if expression.is_Mul:
             constant, varying = expression.as_independent(*self._centres, as_Add=False)
             product = self.expand(constant)
@@ -86,7 +89,37 @@ class Taylor:
             return self._exp(self.expand(exponent * sp.log(base)))
         if expression.is_Pow:
             return self._power(self.expand(base), exponent)
+        if isinstance(expression, interpolate):
+            return self.expand(expression.as_piecewise())
+        if isinstance(expression, piecewise):
+            return self._choose(expression)
+        if isinstance(expression, exprel | exprel2) and all(map(self._vanishes_at_centre, expression.args)):
+            return self._divided_difference(expression.args)
         return self._compose(expression)
+
+    def _vanishes_at_centre(self, expression: sp.Expr) -> bool:
+        at_zero = {symbol: sp.S.Zero for symbol, centre in self._centres.items() if centre.constant == 0}
+        return bool(at_zero) and bool(expression.xreplace(at_zero) == 0)
+
+    def _divided_difference(self, points: Sequence[sp.Expr]) -> Series:
+        """Of exp, at 0 and at points that start there: the sum of all products of n points over (n + count)!."""
+        offsets = [{k: value for k, value in self.expand(x).items() if k != self.origin} for x in points]
+        products = [{self.origin: self.builder.value(1)} for _ in points]
+        total: Series = {}
+        for n in range(self.degree + 1):
+            total = _sum(total, {k: v * (1 / factorial(n + len(points))) for k, v in products[-1].items()})
+            for i, offset in enumerate(offsets):
+                products[i] = _sum(self.multiply(products[i], offset), products[i - 1] if i else {})
+        return total
+
+    def _choose(self, table: piecewise) -> Series:
+        """The series of the piece that the centre lies in."""
+        x, pieces = self._constant(self.expand(table.argument)), [*map(self.expand, table.values)]
+        knots, zero = [self.builder.lower(knot) for knot in table.knots], self.builder.value(0)
+        return {
+            key: self.builder.choose_piece(x, knots, [piece.get(key, zero) for piece in pieces])
+            for key in sorted(set().union(*pieces))
+        }
 
     def _power_of_variable(self, symbol: sp.Symbol, exponent: sp.Expr) -> Series:
         centre, power = self._centres[symbol], self.builder.lower(exponent)

@@ -24,19 +24,30 @@ PriceRows printed_series(MethodId, int);
 std::unique_ptr<OpenSurface> open_surface(const smile::SurfaceData&);
 std::unique_ptr<OpenSpline> open_spline(const smile::KnotGrid&);
 
-extern constinit const Kernels table{.engines = {automatic, small_time, adjoint, hermite, cumulant, exact,
-                                                 fourier, finite_difference, monte_carlo, hagan},
-                                     .run_batch = run_batch,
-                                     .run_surface = run_surface,
-                                     .convert = convert,
-                                     .black_greeks = black_greeks,
-                                     .black_with_terms = black_with_terms,
-                                     .exercising = exercising,
-                                     .open_book = open_book,
-                                     .printed_series = printed_series,
-                                     .hermite_parts = hermite_parts,
-                                     .hermite_coefficients = hermite_coefficients,
-                                     .open_surface = open_surface,
-                                     .open_spline = open_spline};
+std::unique_ptr<Engine> killed(MethodId, EngineFactory, const Setup&, const Settings&);
+
+/// A method that also takes a model with a discount rate or a default intensity.
+template <MethodId method, Factory& usual>
+std::unique_ptr<Engine> or_killed(const Setup& setup, const Settings& settings) {
+    return setup.spec().killed() ? killed(method, usual, setup, settings) : usual(setup, settings);
+}
+
+extern constinit const Kernels table{
+    .engines = {automatic, or_killed<MethodId::small_time, small_time>, or_killed<MethodId::adjoint, adjoint>,
+                or_killed<MethodId::hermite, hermite>, cumulant, exact, or_killed<MethodId::fourier, fourier>,
+                or_killed<MethodId::finite_difference, finite_difference>,
+                or_killed<MethodId::monte_carlo, monte_carlo>, hagan},
+    .run_batch = run_batch,
+    .run_surface = run_surface,
+    .convert = convert,
+    .black_greeks = black_greeks,
+    .black_with_terms = black_with_terms,
+    .exercising = exercising,
+    .open_book = open_book,
+    .printed_series = printed_series,
+    .hermite_parts = or_killed<MethodId::hermite, hermite_parts>,
+    .hermite_coefficients = hermite_coefficients,
+    .open_surface = open_surface,
+    .open_spline = open_spline};
 
 }  // namespace charlier::bindings::CHARLIER_ISA

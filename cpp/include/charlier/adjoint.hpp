@@ -3,6 +3,7 @@
 
 #include "charlier/methods/adjoint/engine.hpp"
 #include "charlier/methods/adjoint/rows.hpp"
+#include "charlier/methods/killing/series.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier::inline CHARLIER_ISA {
@@ -16,6 +17,11 @@ struct Adjoint {
 
     auto build(const model::Setup& setup) const {
         return methods::adjoint::make(setup, {.order = Order, .steps = steps});
+    }
+
+    auto build_killed(const model::Setup& setup) const {
+        return methods::killing::make_series<methods::series::LognormalLaw>(setup,
+                                                                            {.order = Order, .steps = steps});
     }
 
     template <class Model>

@@ -17,7 +17,7 @@
 #include "charlier/implied_vol.hpp"
 #include "charlier/kind.hpp"
 #include "charlier/market.hpp"
-
+#include "charlier/methods/killing/engine.hpp"
 #include "charlier/spec.hpp"
 
 namespace charlier::methods::backward {
@@ -208,6 +208,13 @@ class Pricer {
         return expiry > 0.0 && std::isfinite(expiry) ? engine_->forward(expiry).value : math::not_a_number;
     }
 
+    /// The price of 1 at the expiry: the market's discount factor, or the bond of a model's own discount
+    /// rate.
+    double discount(double expiry) const {
+        if (expiry == 0.0) return 1.0;
+        return expiry > 0.0 && std::isfinite(expiry) ? engine_->discount(expiry).value : math::not_a_number;
+    }
+
   private:
     struct Built {
         /// For the tables of a series' Greeks, and for its engines at other inputs. Null for other methods.
@@ -256,8 +263,18 @@ class Pricer {
                 throw InputError(
                     "cash dividends need the method EarlyExercise, from charlier/early_exercise.hpp");
         }
+        if constexpr (!Model::spec().limits.empty()) model::check_limits(setup, 0.0);
         if constexpr (Method::id == MethodId::automatic) {
             return method_.template build_for<Model>(setup, few_options);
+        } else if constexpr (Model::spec().killed()) {
+            return methods::killing::make(
+                setup, [this](const model::Setup& own) -> std::unique_ptr<methods::Engine> {
+                    if constexpr (requires { method_.build_killed(own); }) {
+                        return method_.build_killed(own);
+                    } else {
+                        return method_.build(own);
+                    }
+                });
         } else {
             return method_.build(setup);
         }

@@ -1,6 +1,7 @@
 // The method `SmallTime`.
 #pragma once
 
+#include "charlier/methods/killing/series.hpp"
 #include "charlier/methods/small_time/engine.hpp"
 #include "charlier/methods/small_time/rows.hpp"
 #include "charlier/spec.hpp"
@@ -13,6 +14,10 @@ struct SmallTime {
     static constexpr MethodId id = MethodId::small_time;
 
     auto build(const model::Setup& setup) const { return methods::small_time::make(setup, {.order = Order}); }
+
+    auto build_killed(const model::Setup& setup) const {
+        return methods::killing::make_series<methods::series::NormalLaw>(setup, {.order = Order});
+    }
 
     template <class Model>
     methods::PriceRows rows() const {

@@ -78,6 +78,18 @@ def _variance_gamma(chain: ChainSummary, _: Values) -> Values:
     return {"sigma": chain.vol, "theta": 0.7 * chain.skew * chain.vol, "nu": min(0.3, 0.1 / chain.vol)}
 
 
+def _cgmy(chain: ChainSummary, known: Values) -> Values:
+    """The heavier tail is on the side of the skew, and c then gives the variance."""
+    light, heavy = 2 + 3 / chain.vol, 1 + 1 / chain.vol
+    g, m, y = *((heavy, light) if chain.skew < 0 else (light, 1 + heavy)), known["y"]
+    return {"c": chain.vol**2 / (math.gamma(2 - y) * (g ** (y - 2) + m ** (y - 2))), "g": g, "m": m}
+
+
+def _nig(chain: ChainSummary, _: Values) -> Values:
+    alpha = 3 + 2 / chain.vol
+    return {"alpha": alpha, "beta": 0.4 * chain.skew * alpha, "delta": 0.8 * alpha * chain.vol**2}
+
+
 def _stochastic_variance(chain: ChainSummary, _: Values) -> Values:
     return {"v0": chain.short_vol**2, "theta": chain.long_vol**2, "rho": 0.6 * chain.skew}
 
@@ -162,6 +174,7 @@ _RULES: Mapping[str, Rule] = {
     "QuadraticVariance": _quadratic_variance,
     "Heston": _heston,
     "Bates": _heston,
+    "RoughHeston": _stochastic_variance,
     "GarchDiffusion": _stochastic_variance,
     "SABR": _sabr,
     "Bachelier": _bachelier,
@@ -171,6 +184,8 @@ _RULES: Mapping[str, Rule] = {
     "Kou": _with_jumps,
     "Hawkes": _with_jumps,
     "VarianceGamma": _variance_gamma,
+    "CGMY": _cgmy,
+    "NIG": _nig,
     "SquareRoot": _square_root,
     "DoubleMeanReverting": _square_root,
     "NonlinearMeanReverting": _nonlinear,

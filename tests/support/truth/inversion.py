@@ -99,6 +99,54 @@ def variance_gamma(p, expiry, sigma, nu, theta):
     return clock(p) - p * clock(1.0)
 
 
+def cgmy(p, expiry, c, g, m, y):
+    """The textbook form, and its two limits."""
+
+    def tail(rate, x):
+        logarithm = special.log1p(x / rate)
+        if y in (0, 1):
+            return (rate + x) * logarithm if y == 1 else -logarithm
+        return special.gamma(-y) * rate**y * special.expm1(y * logarithm)
+
+    return expiry * c * (tail(m, -p) + tail(g, p) - p * (tail(m, -1.0) + tail(g, 1.0)))
+
+
+def nig(p, expiry, alpha, beta, delta):
+    def clock(p):
+        return expiry * delta * (np.sqrt(alpha**2 - beta**2) - np.sqrt(alpha**2 - (beta + p) ** 2))
+
+    return clock(p) - p * clock(1.0)
+
+
+def rough_heston(p, expiry, v0, kappa, theta, xi, rho, hurst, steps):
+    """The product trapezoid rule on a graded mesh, which is implicit in one quadratic a step, and extrapolated."""
+    a, b, c, order = p * (p - 1) / 2, rho * xi * p - kappa, xi**2 / 2, hurst + 0.5
+
+    def weights(times, power):
+        """Of the integral of this order up to the last time, for a function that is straight between the times."""
+        back, lengths = times[-1] - times, np.diff(times)
+        with np.errstate(divide="ignore"):
+            means = (
+                -(back[:-1] ** (power + 1)) * np.expm1((power + 1) * np.log1p(-lengths / back[:-1])) / lengths
+            )
+        first = (power + 1) * back[0] ** power
+        return -np.diff(np.concatenate([[first], means, [0]])) / special.gamma(power + 2)
+
+    def solve(count):
+        times = expiry * np.linspace(0, 1, count + 1) ** 4
+        levels, rates = np.zeros((2, count + 1, len(p)), complex)
+        rates[0] = a
+        for n in range(1, count + 1):
+            *earlier, own = weights(times[: n + 1], order)
+            past, linear = earlier @ rates[:n], 1 - own * b
+            constant = past + own * a
+            levels[n] = 2 * constant / (linear + np.sqrt(linear**2 - 4 * own * c * constant))
+            rates[n] = (levels[n] - past) / own
+        return (v0 * weights(times, 1 - order) + kappa * theta * weights(times, 1)) @ levels
+
+    return (4 * solve(2 * steps) - solve(steps)) / 3
+
+
 def heston(p, expiry, v0, kappa, theta, xi, rho, **jumps):
     """Bates, given the parameters of the jumps. The discriminant is arranged not to cancel at rho = 1 or -1."""
     b = kappa - rho * xi * p

@@ -305,6 +305,32 @@ def variance_gamma(draw):
     return draw.from_transform(inversion.variance_gamma, parameters)
 
 
+def cgmy(draw):
+    """Two draws in five sit on a pole of the textbook form. c then gives the vol that was drawn."""
+    y = draw.sometimes(0.4, float(draw.rng.integers(2)), draw.uniform(-0.5, 1.9))
+    g, m, vol = draw.between(1, 30), 1 + draw.between(1, 40), draw.between(0.05, 0.7)
+    c = vol**2 / (special.gamma(2 - y) * (g ** (y - 2) + m ** (y - 2)))
+    return draw.from_transform(inversion.cgmy, {"c": c, "g": g, "m": m, "y": y})
+
+
+def nig(draw):
+    alpha = draw.between(3, 60)
+    beta = draw.uniform(-0.9, 0.5) * (alpha - 1)
+    delta = draw.between(0.05, 0.7) ** 2 * (alpha**2 - beta**2) ** 1.5 / alpha**2
+    return draw.from_transform(inversion.nig, {"alpha": alpha, "beta": beta, "delta": delta})
+
+
+def rough_heston(draw):
+    """The change from half the steps is added to the law's error."""
+    parameters = {**draw.variance_factor(draw.between(0.05, 1)), "kappa": draw.between(0.05, 4)}
+    parameters |= {"rho": max(min(parameters["rho"], 0.95), -0.95), "hurst": draw.uniform(0.01, 0.5)}
+    accuracy = {"reach": 1e3 / np.sqrt(0.005 * min(draw.expiry, 1)), "accuracy": 1e-10}
+    _, law = draw.from_transform(partial(inversion.rough_heston, steps=200), parameters, **accuracy)
+    coarse = partial(inversion.rough_heston, expiry=draw.expiry, steps=100, **parameters)
+    change = np.abs(inversion.of_price(coarse, law.forward, law.strikes, **accuracy).values - law.values)
+    return parameters, Law(law.forward, law.strikes, law.values, law.error_bounds + change)
+
+
 def heston(draw, **jumps):
     return draw.from_transform(inversion.heston, {**draw.variance_factor(draw.between(0.05, 2)), **jumps})
 
@@ -396,7 +422,10 @@ MAKERS = {
     "Kou": kou,
     "Hawkes": hawkes,
     "VarianceGamma": variance_gamma,
+    "CGMY": cgmy,
+    "NIG": nig,
     "Heston": heston,
+    "RoughHeston": rough_heston,
     "Bates": bates,
     "GarchDiffusion": garch_diffusion,
     "SABR": sabr,

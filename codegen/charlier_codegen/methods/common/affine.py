@@ -16,7 +16,8 @@ class Riccati:
 
     s is the time left to expiry; `t` in the right-hand sides is calendar time, expiry - s. A starts at 0.
     If `logarithmic`, the transform is E[(S_T / F)^p], the B belong to the states after the first, and all start
-    at 0. Otherwise it is E[exp(p X_T)] for the first state X, whose B starts at p, and the others at 0.
+    at 0; a killed model has the spot for F. Otherwise it is E[exp(p X_T)] for the first state X, whose B starts at
+    p, and the others at 0.
     """
 
     logarithmic: bool
@@ -29,9 +30,9 @@ class Riccati:
 @lru_cache(maxsize=64)
 def riccati(declaration: Declaration) -> Riccati | None:
     """The model's Riccati equations, or None if it is not affine."""
-    if not declaration.has_equation or declaration.underlying != declaration.symbols[0]:
+    if not declaration.drift or declaration.underlying != declaration.symbols[0]:
         return None
-    logarithmic = declaration.scale_free
+    logarithmic = declaration.proportional
     if declaration.jumps is not None and not logarithmic:
         return None
     states = declaration.states[1:] if logarithmic else declaration.states
@@ -49,6 +50,12 @@ def riccati(declaration: Declaration) -> Riccati | None:
     return Riccati(logarithmic, loadings, constant, linear, tuple(state.initial for state in states))
 
 
+def fractional_orders(declaration: Declaration) -> list[sp.Expr]:
+    """A rough state's B solves its equation with a derivative of this order, and its start multiplies the integral of
+    the right-hand side in place of B (El Euch and Rosenbaum 2019)."""
+    return [hurst + sp.S.Half for hurst in declaration.hurst[1:]]
+
+
 def _stays_above(declaration: Declaration, i: int) -> bool:
     """Whether the noise vanishes at the floor, and the drift points inwards for all parameters in their ranges."""
     at_floor = {declaration.symbols[i]: declaration.states[i].lower}
@@ -63,7 +70,7 @@ def _exponent(declaration: Declaration, weights: tuple[sp.Expr, ...], logarithmi
     jumps = declaration.jumps
     if logarithmic:
         volatility[0] = sp.powsimp(sp.factor_terms(volatility[0]) / declaration.symbols[0])
-        drift[0] = -(volatility[0] ** 2) / 2
+        drift[0] = (declaration.relative_drift if declaration.killed else 0) - volatility[0] ** 2 / 2
     total = sum(weight * rate for weight, rate in zip(weights, drift, strict=True))
     for i, j in itertools.product(range(declaration.factors), repeat=2):
         covariance = sp.powsimp(declaration.correlation[i][j] * volatility[i] * volatility[j])
@@ -72,5 +79,6 @@ def _exponent(declaration: Declaration, weights: tuple[sp.Expr, ...], logarithmi
         moment = jumps.size.moment(POWER)
         for weight, mean in zip(weights, jumps.excitation, strict=True):
             moment /= 1 - mean * weight
-        total += jumps.intensity * (moment - 1 - POWER * (jumps.size.moment(sp.S.One) - 1))
-    return total
+        compensator = 0 if declaration.killed else jumps.size.moment(sp.S.One) - 1
+        total += jumps.intensity * (moment - 1 - POWER * compensator)
+    return total - declaration.killing

@@ -43,7 +43,9 @@ def boundary_values(declaration: Declaration, builder: Builder) -> list[Value | 
     state, volatility = declaration.states[0], declaration.volatility[0]
     at = _today(declaration, builder)
     size = builder.lower(sp.Abs(volatility), at)
-    may_reach_infinity = declaration.traded and state.upper.is_infinite and state.lower.is_finite
+    may_reach_infinity = (
+        declaration.forward_growth != "other" and state.upper.is_infinite and state.lower.is_finite
+    )
     outputs: list[Value | float] = []
     for side, is_reachable in ((1, state.lower.is_finite), (-1, state.upper.is_finite or may_reach_infinity)):
         approach = builder.lower(declaration.drift[0], at) * -side / size
@@ -120,6 +122,7 @@ def remainder(declaration: Declaration, degree: int, time_grade: int) -> Program
             for i, j in itertools.combinations_with_replacement(range(len(states)), 2)
         ),
         *([(declaration.jumps.intensity, time)] if declaration.jumps else []),
+        (declaration.killing, time),
     ]
     builder = Builder((*declaration.inputs, time, *moves))
     taylor = Taylor(builder, {step: builder.value(0)}, degree)

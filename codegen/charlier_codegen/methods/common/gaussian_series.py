@@ -11,6 +11,7 @@ from ...program.instructions import Recipe
 from ...program.taylor import Monomial, Taylor
 from ...symbols import TIME
 from . import blind_spots, recursion
+from .model_recipe import drives_growth
 from .recursion import Term
 
 # The coefficient of p^power * d^derivative, keyed by (power, derivative).
@@ -24,12 +25,18 @@ ORDER_LIMITS = {1: 16, 2: 12, 3: 8, 4: 8}
 def refusal(declaration: Declaration) -> str | None:
     """What both series need: a diffusion with smooth coefficients."""
     if not declaration.has_equation:
-        return "it expands a stochastic differential equation, and this model has only a cumulant function"
+        return f"it expands a stochastic differential equation, and this model {declaration.without_equation}"
     if declaration.jumps is not None:
         return "it expands a diffusion, and this model jumps"
     if not declaration.smooth:
-        return "it needs smooth coefficients, and this model's have a kink (abs, min or max)"
+        return "it needs smooth coefficients, and this model's have a kink (abs, min, max, piecewise or interpolate)"
     return None
+
+
+def suits_lanes(declaration: Declaration) -> bool:
+    """Whether the printed series may price it. They know nothing of time or killing, and check nothing."""
+    warns = any(drives_growth(declaration, symbol) for symbol in declaration.symbols)
+    return not (declaration.time_dependent or declaration.killed or declaration.limits or warns)
 
 
 def variables(declaration: Declaration) -> tuple[sp.Symbol, ...]:
@@ -43,8 +50,9 @@ def conjugate(
     gradient: Sequence[sp.Expr],
     mean: sp.Expr,
     timed: bool,
+    killing: sp.Expr = sp.S.Zero,
 ) -> Operator:
-    """exp(-p Y) L exp(p Y), where Y has the given gradient in the states and drift `mean`."""
+    """exp(-p Y) L exp(p Y), where Y has the given gradient in the states and drift `mean`. L includes the killing."""
     count = len(drift)
 
     def unit(*indices: int) -> Monomial:
@@ -58,6 +66,8 @@ def conjugate(
         operator[2, unit()] += gradient[i] * loading / 2
     for i, j in itertools.combinations_with_replacement(range(count), 2):
         operator[0, unit(i, j)] = covariance[i][j] / (2 if i == j else 1)
+    if killing != 0:
+        operator[0, unit()] = -killing
     if timed:
         operator[0, unit(count)] = sp.S.One
     return operator

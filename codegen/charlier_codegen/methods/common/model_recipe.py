@@ -5,8 +5,9 @@ import sympy as sp
 from ...declare.declaration import Declaration, State, level_range
 from ...program.builder import from_expressions
 from ...program.instructions import Recipe
-from ...symbols import TIME
+from ...symbols import RATE, TIME
 from .affine import riccati
+from .cell_average import steps_in
 
 
 def common_recipe(declaration: Declaration) -> Recipe:
@@ -17,6 +18,10 @@ def common_recipe(declaration: Declaration) -> Recipe:
     positive       by state: its domain is the positive numbers
     assumed_floor  by state: that was not declared, and its noise may not vanish at zero
     may_explode    by state: it could make the traded price a strict local martingale
+    drives_growth  by state, if any does: it sets the price's growth as an interest rate would, and `rate` discounts
+    stepped        if so: a coefficient jumps at a level of a state
+    moving_jumps   if so: an input sets the time at which a coefficient jumps
+    ignores_rate   if so: the model has a discount rate of its own, and never reads `rate`
     """
     inputs, symbols = declaration.inputs, declaration.symbols
     today = {state.symbol: state.initial for state in declaration.states[1:]}
@@ -36,13 +41,45 @@ def common_recipe(declaration: Declaration) -> Recipe:
         tables["positive"] = [state.lower == 0 for state in declaration.states]
         tables["assumed_floor"] = [_has_assumed_floor(declaration, i) for i in range(declaration.factors)]
         tables["may_explode"] = [_may_explode(declaration, state) for state in declaration.states]
+        rare = {
+            "drives_growth": [drives_growth(declaration, symbol) for symbol in symbols],
+            "stepped": [steps_in(declaration.coefficients, symbols) is not None],
+            "moving_jumps": [declaration.moving_jumps],
+            "ignores_rate": [declaration.ignores_rate],
+        }
+        tables |= {name: flags for name, flags in rare.items() if any(flags)}
+    if declaration.limits:
+        margins = (limit.expression for limit in declaration.limits)
+        formulas["limits"] = from_expressions((*inputs, TIME, *symbols), margins)
+        ends = (end for state in declaration.states for end in (state.lower, state.upper))
+        formulas["domains"] = from_expressions(inputs, ends)
     return Recipe(0, formulas, {name: list(map(int, flags)) for name, flags in tables.items()})
 
 
 def _coefficients(declaration: Declaration) -> list[sp.Expr]:
     by_state = zip(declaration.drift, declaration.volatility, declaration.correlation[0], strict=True)
     intensity = declaration.jumps.intensity if declaration.jumps else sp.S.Zero
-    return [*(part for parts in by_state for part in parts), intensity]
+    # The rest are here so that their breaks are found.
+    others = [entry for i, row in enumerate(declaration.correlation[1:]) for entry in row[i + 2 :]]
+    rest = [*(others if declaration.correlation_varies else []), *[declaration.killing] * declaration.killed]
+    return [*(part for parts in by_state for part in parts), intensity, *rest]
+
+
+def drives_growth(declaration: Declaration, state: sp.Symbol) -> bool:
+    """A state that is taken from `rate` is a yield, as a convenience yield is, and no rate to discount at."""
+    price = declaration.symbols[0]
+    if "discount_rate" in declaration.definition or state == price or declaration.forward_growth != "other":
+        return False
+    growth = declaration.relative_drift - (declaration.default_intensity or 0)
+    if declaration.jumps:
+        growth += declaration.jumps.intensity * (declaration.jumps.size.moment(sp.S.One) - 1)
+    growth = sp.expand(growth)
+    if declaration.underlying != price:
+        if sp.simplify(declaration.underlying.diff(price) / declaration.underlying) != 1:
+            return False
+        growth = sp.expand(declaration.drift[0] + declaration.covariance(0, 0) / 2)
+    is_yield = growth.has(RATE) and growth.diff(state).is_negative
+    return bool(growth.has(state) and not growth.has(price) and not is_yield)
 
 
 def _has_assumed_floor(declaration: Declaration, i: int) -> bool:

@@ -20,7 +20,11 @@ VOL, GROWTH, POWER = sp.symbols("vol growth power")
 
 def power_of(declaration: Declaration) -> sp.Expr | None:
     """The power, or None if the model is of another kind. Black-Scholes has a cheaper formula of its own."""
-    if gaussian_series.refusal(declaration) or declaration.factors > 1 or declaration.time_dependent:
+    if (
+        gaussian_series.refusal(declaration)
+        or declaration.factors > 1
+        or not gaussian_series.suits_lanes(declaration)
+    ):
         return None
     (state,), (volatility,) = declaration.states, declaration.volatility
     is_price = declaration.growth == "carry" and declaration.underlying == state.symbol

@@ -85,7 +85,7 @@ def reduction(declaration: Declaration) -> Reduction | None:
 
 
 def _may_reduce(declaration: Declaration) -> bool:
-    if declaration.factors != 2 or not declaration.traded or declaration.time_dependent:
+    if declaration.factors != 2 or not declaration.traded or declaration.time_dependent or declaration.hurst:
         return False
     (price, factor), jumps = declaration.states, declaration.jumps
     if declaration.underlying != price.symbol or price.upper.is_finite or factor.upper.is_finite:

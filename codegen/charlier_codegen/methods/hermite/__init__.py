@@ -49,6 +49,8 @@ def derive(declaration: Declaration, order: int) -> Recipe:
     groups[0] = groups[0] or [builder.value(0)]
     if declaration.jumps:
         groups[1] = groups[1] or [builder.value(0)]
+    if declaration.jumps and declaration.killed:
+        groups.append(_powers(taylor, form.at_position(form.intensity, SPOT)) or [builder.value(0)])
     leading = [builder.lower(form.at_position(part, SPOT)) for part in (form.level, volatility)]
     formulas = {
         "coefficients": builder.finish([*leading, *(value for group in groups for value in group)]),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ...declare.declaration import Declaration, DoubleExponentialSize, level_range
-from ...symbols import SPOT, exprel, exprel2
+from ...symbols import RATE, SPOT, exprel, exprel2
 from .recurrences import unit_drift
 
 # Runs over the whole line as the underlying runs over its range: log(level / anchor) for a positive one.
@@ -29,6 +29,9 @@ class Form:
     second_drift: sp.Expr
     second_variance: sp.Expr
     excitation: sp.Expr
+    killing: sp.Expr
+    # The market's, or zero for a model that never reads it.
+    rate: sp.Expr
 
     @property
     def bounded(self) -> tuple[bool, bool]:
@@ -98,7 +101,8 @@ class Form:
 
     @property
     def others(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-        return self.intensity, self.second_drift, self.second_variance
+        """The rate at which paths stop being ones with no jump; the second factor's drift and variance."""
+        return self.intensity + self.killing, self.second_drift, self.second_variance
 
     @property
     def homogeneous(self) -> bool:
@@ -110,7 +114,7 @@ def standard_form(declaration: Declaration) -> Form:
     """The form of a model that `refusal` accepts."""
     first, *rest = declaration.states
     level, jumps = first.symbol, declaration.jumps
-    drift, volatility = declaration.drift[0], declaration.volatility[0]
+    drift, volatility, killing = declaration.drift[0], declaration.volatility[0], declaration.killing
     lower, upper = level_range(declaration, declaration.underlying, declaration.symbols[:1])
     second_drift = declaration.drift[1] if rest else sp.S.Zero
     second_variance = declaration.covariance(1, 1) if rest else sp.S.Zero
@@ -119,8 +123,8 @@ def standard_form(declaration: Declaration) -> Form:
         drift, volatility = slope * drift + slope.diff(level) * volatility**2 / 2, slope * volatility
         level = sp.Dummy("level", positive=True) if lower.is_nonnegative else sp.Dummy("level", real=True)
         inverse = {first.symbol: first.initial.xreplace({SPOT: level})}
-        drift, volatility, second_drift, second_variance = (
-            part.xreplace(inverse) for part in (drift, volatility, second_drift, second_variance)
+        drift, volatility, second_drift, second_variance, killing = (
+            part.xreplace(inverse) for part in (drift, volatility, second_drift, second_variance, killing)
         )
     return Form(
         level=level,
@@ -134,13 +138,15 @@ def standard_form(declaration: Declaration) -> Form:
         second_drift=second_drift,
         second_variance=second_variance,
         excitation=jumps.excitation[1] if jumps and rest else sp.S.Zero,
+        killing=killing,
+        rate=sp.S.Zero if declaration.ignores_rate else RATE,
     )
 
 
 def refusal(declaration: Declaration) -> str | None:
     """Why Xiu's series does not exist for a model, or is not worked out here."""
     if not declaration.has_equation:
-        return "it expands a stochastic differential equation, and this model has only a cumulant function"
+        return f"it expands a stochastic differential equation, and this model {declaration.without_equation}"
     others = declaration.symbols[1:]
     for symbol in others:
         if declaration.volatility[0].has(symbol) or declaration.underlying.has(symbol):
@@ -155,14 +161,17 @@ def refusal(declaration: Declaration) -> str | None:
     if declaration.time_dependent:
         return "it needs coefficients that do not depend on time"
     if not declaration.smooth:
-        return "it needs smooth coefficients, and this model's have a kink (abs, min or max)"
+        return "it needs smooth coefficients, and this model's have a kink (abs, min, max, piecewise or interpolate)"
     if declaration.volatility[0] == 0:
         return "it expands about the underlying's diffusion, and this model's volatility is zero"
     special = set().union(
-        *(part.atoms(exprel, exprel2) for part in (*declaration.coefficients, declaration.underlying))
+        *(
+            part.atoms(exprel, exprel2, sp.gamma)
+            for part in (*declaration.coefficients, declaration.underlying)
+        )
     )
     if any(call.has(declaration.symbols[0]) for call in special):
-        return "it cannot expand exprel or exprel2 of the underlying; write them with exp"
+        return "it cannot expand gamma, exprel or exprel2 of the underlying; write the last two with exp"
     return _jump_refusal(declaration) if declaration.jumps else None
 
 

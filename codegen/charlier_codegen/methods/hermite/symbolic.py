@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from ...declare.declaration import Declaration, DoubleExponentialSize, NormalSize
-from ...symbols import RATE, SPOT
+from ...symbols import SPOT
 from .form import POSITION, Form, standard_form
 from .recurrences import jump_exponent
 
@@ -91,7 +91,8 @@ class _Calculus:
     def __init__(self, form: Form) -> None:
         self.form = form
         self.drift, self.volatility = (self.placed(part) for part in form.standardised(STRIKE))
-        self.intensity, self.second_drift, self.second_variance = (self.placed(part) for part in form.others)
+        leaving, self.second_drift, self.second_variance = (self.placed(part) for part in form.others)
+        self.intensity, self.decay = self.placed(form.intensity), form.rate + leaving
         self._meanings: dict[sp.Expr, sp.Expr] = {}
 
     def placed(self, expression: sp.Expr) -> sp.Expr:
@@ -170,7 +171,7 @@ class _Calculus:
             return g.diff(self.form.second) - tilt * g
 
         moves = self.second_drift * by_second(f) + self.second_variance * by_second(by_second(f)) / 2
-        return moves - (RATE + self.intensity) * f
+        return moves - self.decay * f
 
     def excited(self, f: sp.Expr) -> sp.Expr:
         """The mean of a polynomial in the second factor after its exponential jump."""
@@ -207,7 +208,7 @@ def _b_terms(form: Form, payoff: sp.Expr, order: int) -> list[sp.Expr]:
         b = terms[-1]
         first = form.drift * b.diff(x) + form.volatility**2 * b.diff(x, 2) / 2
         second = form.second_drift * b.diff(y) + form.second_variance * b.diff(y, 2) / 2
-        change = sp.expand((first + second - (RATE + form.intensity) * b) / (k + 1))
+        change = sp.expand((first + second - (form.rate + form.others[0]) * b) / (k + 1))
         terms.append(sp.collect(change, [x, y], sp.factor) if change.is_polynomial(x, y) else change)
     return terms
 
@@ -320,8 +321,8 @@ def _one_sided_terms(
     p, x = sp.Dummy("p"), POSITION
     sigma, intensity = calculus.volatility, calculus.intensity
     tilt = calculus.drift / sigma**2
-    psi = jump_exponent(p, sigma, calculus.drift, intensity + RATE)
-    kappa = -jump_exponent(-tilt, sigma, calculus.drift, intensity + RATE)
+    psi = jump_exponent(p, sigma, calculus.drift, calculus.decay)
+    kappa = -jump_exponent(-tilt, sigma, calculus.drift, calculus.decay)
     transform = {"call": STRIKE / (p * (p - 1)), "digital_call": 1 / p, "asset_call": STRIKE / (p - 1)}[kind]
     q, t = p + tilt, sp.Dummy("t")
 

@@ -43,8 +43,9 @@ class BatchVisitor {
                Places places) {
         double price[max_run], error[max_run], forward[max_run], discount[max_run];
         const double longest = *std::max_element(expiries.begin(), expiries.end());
-        const bool any =
-            matters(engine_, Caveat::assumed_floor, longest) || matters(engine_, Caveat::bubble, longest);
+        const bool any = matters(engine_, Caveat::assumed_floor, longest) ||
+                         matters(engine_, Caveat::bubble, longest) ||
+                         matters(engine_, Caveat::undiscounted_growth, longest);
         for (std::size_t i = 0; any && i < strikes.size(); ++i)
             note_caveats(payoff, strikes.subspan(i, 1), expiries[i]);
         engine_.evaluate_mixed({payoff, strikes, expiries, price, error, forward, discount});
@@ -96,6 +97,8 @@ class BatchVisitor {
     CHARLIER_INLINE void note_caveats(Payoff payoff, std::span<const double> strikes, double expiry) {
         if (matters(engine_, Caveat::assumed_floor, expiry))
             note(Caveat::assumed_floor, report_.assumed_floor, strikes, expiry);
+        if (matters(engine_, Caveat::undiscounted_growth, expiry))
+            note(Caveat::undiscounted_growth, report_.undiscounted_growth, strikes, expiry);
         // Puts, digitals and vols have no part in a bubble.
         if (!is_vol(quantity_) && payoff.pays_underlying() && !payoff.below &&
             matters(engine_, Caveat::bubble, expiry))
@@ -155,7 +158,8 @@ class BatchVisitor {
         const bool absorbed = payoff.is_digital() && engine_.traits().terms == 0 && !setup.spec().scale_free;
         const double strike = tiny_strike * setup.scale();
         const Run limit{claim, {&strike, 1}};
-        if (is_beyond_european(claim) || absorbed || (differentiated && !setup.spec().traded()))
+        if (is_beyond_european(claim) || absorbed || setup.spec().killed() ||
+            (differentiated && !setup.spec().traded()))
             return run(limit, Places{index});
         if (payoff.below) return fill(index, 0.0, 0.0);
         const double zero = 0.0;

@@ -124,6 +124,7 @@ struct Report {
     Finding assumed_floor;  ///< a state is absorbed at a zero that its model never declared, with probability
                             ///< `value`
     Finding bubble;  ///< the underlying is a strict local martingale, and `value` of the price is its bubble
+    Finding undiscounted_growth;  ///< a state sets the growth as an interest rate would, and `rate` discounts
 
     /// Every finding, by the name that Python knows it by.
     static constexpr std::pair<const char*, Finding Report::*> findings[] = {
@@ -134,7 +135,8 @@ struct Report {
         {"no_value", &Report::no_value},
         {"greeks", &Report::greeks},
         {"assumed_floor", &Report::assumed_floor},
-        {"bubble", &Report::bubble}};
+        {"bubble", &Report::bubble},
+        {"undiscounted_growth", &Report::undiscounted_growth}};
 
     bool clean() const {
         std::size_t count = 0;

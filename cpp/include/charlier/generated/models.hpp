@@ -5,6 +5,7 @@
 #include "charlier/generated/models/bates.hpp"
 #include "charlier/generated/models/black_scholes.hpp"
 #include "charlier/generated/models/cev.hpp"
+#include "charlier/generated/models/cgmy.hpp"
 #include "charlier/generated/models/double_lognormal_vix.hpp"
 #include "charlier/generated/models/double_mean_reverting.hpp"
 #include "charlier/generated/models/garch_diffusion.hpp"
@@ -13,10 +14,12 @@
 #include "charlier/generated/models/heston.hpp"
 #include "charlier/generated/models/kou.hpp"
 #include "charlier/generated/models/merton.hpp"
+#include "charlier/generated/models/nig.hpp"
 #include "charlier/generated/models/nonlinear_mean_reverting.hpp"
 #include "charlier/generated/models/normal_sabr.hpp"
 #include "charlier/generated/models/quadratic_variance.hpp"
 #include "charlier/generated/models/quadratic_volatility.hpp"
+#include "charlier/generated/models/rough_heston.hpp"
 #include "charlier/generated/models/sabr.hpp"
 #include "charlier/generated/models/shifted_sabr.hpp"
 #include "charlier/generated/models/square_root.hpp"
@@ -32,6 +35,7 @@ void for_each_model(Visit&& visit) {
     visit(QuadraticVolatility{});
     visit(QuadraticVariance{});
     visit(Heston{});
+    visit(built_in::RoughHeston{});
     visit(GarchDiffusion{});
     visit(SABR{});
     visit(built_in::NormalSABR{});
@@ -40,6 +44,8 @@ void for_each_model(Visit&& visit) {
     visit(Kou{});
     visit(Hawkes{});
     visit(VarianceGamma{});
+    visit(built_in::CGMY{});
+    visit(built_in::NIG{});
     visit(Bates{});
     visit(SquareRoot{});
     visit(DoubleMeanReverting{});

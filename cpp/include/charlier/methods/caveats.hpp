@@ -1,4 +1,4 @@
-// Two ways in which a price can be right for the model as declared, and not what its author meant.
+// Ways in which a price can be right for the model as declared, and not what its author meant.
 //
 // A state with no declared domain is absorbed at zero, though its noise may carry it through. And a traded
 // price may be a strict local martingale: its mean falls short of the forward by a bubble, which calls
@@ -15,11 +15,14 @@
 #include "charlier/methods/engine.hpp"
 #include "charlier/model/breaks.hpp"
 #include "charlier/model/first_passage.hpp"
+#include "charlier/model/limits.hpp"
 #include "charlier/numerics/special_functions.hpp"
 
 namespace charlier::methods::inline CHARLIER_ISA {
 
-enum class Caveat : std::size_t { assumed_floor, bubble };
+/// The third is a state that sets the price's growth while the market's rate discounts. Looking for it also
+/// checks the model's limits.
+enum class Caveat : std::size_t { assumed_floor, bubble, undiscounted_growth };
 
 struct Reach {
     double probability = 0.0;
@@ -103,7 +106,7 @@ class StateAlone {
         Motion1d mean{};
         const Breaks::Sample always{0.0, 1.0};
         for (const auto& [time, weight] : times_.empty() ? std::span(&always, 1) : std::span(times_)) {
-            double out[3 * max_factors + 1];
+            double out[max_equation_outputs];
             point.extra(0) = time;
             formula_(point.data(), +out);
             const double volatility = out[3 * state + 1];
@@ -167,6 +170,11 @@ class StateAlone {
 
 /// The state that is likeliest to reach the level, among those that the model's flags name.
 inline Reach reach_of(const Setup& setup, Caveat caveat, double expiry, bool rough = false) {
+    if (caveat == Caveat::undiscounted_growth) {
+        const auto flags = setup.spec().common.table("drives_growth");
+        return {flags.empty() ? 0.0 : 1.0,
+                static_cast<std::size_t>(std::ranges::find(flags, 1) - flags.begin())};
+    }
     Reach worst;
     for (std::size_t state = 0; state < static_cast<std::size_t>(setup.spec().factors); ++state) {
         if (!setup.spec().common.flag(caveat == Caveat::bubble ? "may_explode" : "assumed_floor", state))
@@ -184,6 +192,15 @@ inline Reach reach_of(const Setup& setup, Caveat caveat, double expiry, bool rou
 inline bool find_if_matters(const Engine& engine, Caveat caveat, double expiry) {
     constexpr double marks_a_doubling = 32.0;
     const Setup& setup = engine.setup();
+    if (caveat == Caveat::undiscounted_growth) {
+        const bool limited = !setup.spec().limits.empty(),
+                   found = reach_of(setup, caveat, expiry).probability > 0.0;
+        if (limited) check_limits(setup, expiry);
+        if (!found)
+            engine.harmless_until[static_cast<std::size_t>(caveat)] =
+                limited && setup.spec().common.flag("reads_time") ? expiry : math::infinity;
+        return found;
+    }
     std::atomic<double>&harmless = engine.harmless_until[static_cast<std::size_t>(caveat)],
     &harmful = engine.harmful_from[static_cast<std::size_t>(caveat)];
     const double doublings = std::log2(expiry),

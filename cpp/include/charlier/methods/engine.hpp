@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <limits>
 #include <memory>
+#include <optional>
 #include <span>
 #include <utility>
 
@@ -43,6 +44,12 @@ struct Estimate {
 /// What sets the no-arbitrage bounds at one expiry.
 struct Anchors {
     double forward, discount;
+};
+
+/// The means of 1 and of the underlying, over the paths that survive and with their weights. The market's
+/// discount factor is not in them.
+struct Totals {
+    Estimate mass, underlying;
 };
 
 /// The planes of a table of Greeks. The parameters' follow these.
@@ -171,6 +178,12 @@ class Engine : public InWorkspace {
     /// The mean of the underlying. An engine for models that are not traded overrides this.
     virtual Estimate forward(double expiry) const { return {setup_.traded_forward(expiry), 0.0}; }
 
+    /// The price of 1 at the expiry. An engine for models with a discount rate of their own overrides this.
+    virtual Estimate discount(double expiry) const { return {setup_.market().discount(expiry), 0.0}; }
+
+    /// For methods/killing/, from an engine that knows them better than two prices on either side show.
+    virtual std::optional<Totals> totals(double /*expiry*/) const { return std::nullopt; }
+
     /// Term k of a series starts at `out + k * stride`.
     virtual void terms(const Run&, double* /*out*/, std::size_t /*stride*/) const {}
 
@@ -190,7 +203,7 @@ class Engine : public InWorkspace {
     /// As `evaluate`, with the forward and the discount factor, which an engine may have at hand.
     virtual Anchors evaluate_anchored(const Run& run, double* price, double* error) const {
         evaluate(run, price, error);
-        return {forward(run.expiry).value, setup_.market().discount(run.expiry)};
+        return {forward(run.expiry).value, discount(run.expiry).value};
     }
 
     /// As `evaluate`, with the same results to the bit, across vector lanes that each have their own expiry.
@@ -210,7 +223,7 @@ class Engine : public InWorkspace {
 
     /// What caveats.hpp has found out so far: by caveat, the marks in time up to which it does not matter,
     /// and from which it does.
-    mutable std::atomic<double> harmless_until[2] = {},
+    mutable std::atomic<double> harmless_until[3] = {},
                                 harmful_from[2] = {std::numeric_limits<double>::infinity(),
                                                    std::numeric_limits<double>::infinity()};
 

@@ -34,6 +34,15 @@ class FlatRates final : public Engine {
         return result;
     }
 
+    std::optional<Totals> totals(double expiry) const override {
+        const auto flat = at(expiry);
+        std::optional<Totals> result = (*flat)->totals(expiry);
+        if (!result) return result;
+        const double extra = path_error(**flat, expiry, payoffs::call);
+        result->underlying.error += extra, result->mass.error += extra / setup().scale();
+        return result;
+    }
+
     void terms(const Run& run, double* out, std::size_t stride) const override {
         (*at(run.expiry))->terms(run, out, stride);
     }
@@ -77,7 +86,7 @@ class FlatRates final : public Engine {
         const double shift =
             detour(setup().market().rate, expiry) + detour(setup().market().dividend, expiry);
         if (setup().spec().flat_rates_exact || shift == 0.0) return 0.0;
-        const double forward = flat.forward(expiry).value;
+        const double forward = setup().spec().loses_mass ? market.spot : flat.forward(expiry).value;
         double price, ignored, felt = setup().scale();
         flat.evaluate({{expiry, payoffs::call}, {&forward, 1}}, &price, &ignored);
         if (setup().spec().traded()) {

@@ -35,7 +35,8 @@ template <class Evaluate>
 void vols_from(Evaluate&& evaluate, const Engine& engine, const Run& run, VolKind kind, double* vol,
                double* error, double* price_error) {
     const Estimate forward = engine.forward(run.expiry);
-    const double growth = 1.0 / engine.setup().market().discount(run.expiry);
+    const Estimate discount = engine.discount(run.expiry);
+    const double growth = 1.0 / discount.value;
     double strikes[max_run], prices[max_run], errors[max_run];
     for (const Payoff side : {payoffs::put, payoffs::call}) {
         const auto on_side = [&](std::size_t i) {
@@ -68,7 +69,7 @@ void vols_from(Evaluate&& evaluate, const Engine& engine, const Run& run, VolKin
         const Lane vega =
             (normal ? total / (root * usual_vol) : math::broadcast(forward.value)) * math::normal_pdf(d1);
         // An error in the forward acts through the out-of-the-money delta.
-        const Lane off = math::load_partial(error + i, count, 0.0) * growth +
+        const Lane off = (math::load_partial(error + i, count, 0.0) + discount.error * price) * growth +
                          forward.error * math::normal_pdf(d1) * math::mills_ratio_of_abs(d1);
         // The vol is concave in a small price, so its slope understates an error near the price's size.
         const Mask known = total > 0.0 && off < price;

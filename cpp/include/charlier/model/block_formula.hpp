@@ -32,8 +32,8 @@ class BlockFormula {
             return slots[index];
         };
         for (const Instruction& step : formula.code) {
-            const std::uint32_t b = has_second(step.op) ? step.b : step.a;
-            const std::uint32_t c = step.op == Op::select ? step.c : step.a;
+            const std::uint32_t b = operand_count(step.op) > 1 ? step.b : step.a;
+            const std::uint32_t c = operand_count(step.op) > 2 ? step.c : step.a;
             const auto target = static_cast<std::uint32_t>(values.size());
             varies.push_back(step.op == look_up || varies[step.a] || varies[b] || varies[c]);
             values.push_back(varies.back() ? 0.0 : operate(step.op, values[step.a], values[b], values[c]));
@@ -65,10 +65,6 @@ class BlockFormula {
         Instruction instruction;
         std::uint32_t target;
     };
-
-    static bool has_second(Op op) {
-        return op <= Op::divide || op == Op::pow || op == Op::exprel2 || op == Op::select || op == look_up;
-    }
 
     std::uint32_t add_slot(double value) {
         registers_.insert(registers_.end(), block, value);

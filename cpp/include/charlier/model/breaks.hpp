@@ -104,7 +104,18 @@ class Breaks {
         double start;
         bool flat = false;
         std::size_t looks = 0;
-        WorkVector<Enclosure> outputs = {}, registers = {};
+        WorkVector<Enclosure> outputs = {}, registers = {}, kept = {};
+
+        /// Whether the outputs are those that were last kept.
+        bool keep_outputs() {
+            const bool same =
+                std::equal(outputs.begin(), outputs.end(), kept.begin(), kept.end(),
+                           [](const Enclosure& a, const Enclosure& b) {
+                               return !(std::abs(a.centre - b.centre) > 4 * flat_share * std::abs(a.centre));
+                           });
+            kept = outputs;
+            return same;
+        }
 
         Look look(double from, double to) {
             ++looks;
@@ -126,8 +137,11 @@ class Breaks {
         const Look part = search.look(from, to);
         const double middle = (from + to) / 2;
         if (part.resolved) {
-            const bool joins =
-                from == search.start || (search.flat && part.flat) || search.look(search.start, to).resolved;
+            // Two constant parts may differ, where a jump falls exactly between them.
+            const bool unchanged = search.keep_outputs();
+            const bool joins = from == search.start || (search.flat && part.flat && unchanged) ||
+                               search.look(search.start, to).resolved;
+
             search.flat = part.flat && (!joins || from == search.start || search.flat);
             if (!joins) add(search.start = from);
         } else if (to - from > margin_) {

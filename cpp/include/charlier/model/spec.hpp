@@ -18,6 +18,8 @@ namespace charlier::model {
 
 inline constexpr std::size_t max_parameters = 32;
 inline constexpr std::size_t max_factors = 4;
+/// The most outputs of a formula "coefficients": three a state, two rates, and the correlations.
+inline constexpr std::size_t max_equation_outputs = 3 * max_factors + 2 + max_factors * (max_factors - 1) / 2;
 
 enum class MethodId : std::uint8_t {
     automatic,
@@ -99,8 +101,9 @@ enum class Growth : std::uint8_t { other, zero, carry };
 ///   state       every state's value today
 ///   underlying  the underlying, with the states as further inputs
 ///   coefficients  of time and the states: each state's drift and volatility, its correlation with the first
-///                 state, and last the intensity of jumps. Its flags are described in charlier_codegen's
-///                 model_recipe.
+///                 state, the intensity of jumps, and whatever else may vary. Its flags are described in
+///                 charlier_codegen's model_recipe.
+///   limits      of time and the states: values that must not be negative; "domains" has each state's ends
 struct ModelSpec {
     std::string_view name;
     std::span<const Parameter> parameters = {};
@@ -111,6 +114,16 @@ struct ModelSpec {
     bool flat_rates_exact = false;  ///< curves matter only through their zero rates at the expiry
     Recipe common = {};
     std::span<const Recipe> recipes = {};
+    /// The model has a discount rate, or a default intensity, of its own. Its recipes then describe the paths
+    /// that survive, and methods/killing/ makes prices of them.
+    bool discounts = false, defaults = false;
+    const ModelSpec* riskless = nullptr;  ///< with both: the same model with no default
+    /// What each output of the formula "limits" stands for, and the names of the states.
+    std::span<const std::string_view> limits = {}, states = {};
+    /// Set on the copy that methods/killing/ gives to an engine, whose law then has a mass other than 1.
+    bool loses_mass = false;
+
+    constexpr bool killed() const { return discounts || defaults; }
 
     constexpr bool traded() const { return growth != Growth::other; }
 

@@ -3,10 +3,12 @@
 // Squared moduli are formed without scaling, so an argument must be zero or of a size from 1e-150 to 1e150.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 
 #include "charlier/numerics/arrays.hpp"
+#include "charlier/numerics/operations.hpp"
 
 namespace charlier::numerics::inline CHARLIER_ISA::complex {
 
@@ -107,6 +109,33 @@ inline Complex sin(Complex z) { return -0.5 * times_i(expm1(times_i(z)) - expm1(
 inline Complex cos(Complex z) { return 0.5 * (exp(times_i(z)) + exp(-times_i(z))); }
 inline Complex atan(Complex z) { return -0.5 * times_i(log1p(times_i(z)) - log1p(-times_i(z))); }
 inline Complex exprel(Complex z) { return select(norm(z) == 0.0, constant(1.0), expm1(z) / z); }
+
+/// A formula's test is real.
+inline Complex select(Complex test, Complex positive, Complex otherwise) {
+    return select(test.re > 0.0, positive, otherwise);
+}
+
+/// As for real numbers, in operations.hpp.
+CHARLIER_OUTLINE inline Complex exprel2(Complex first, Complex second) {
+    const Mask in_order = norm(first) >= norm(second);
+    const Complex x = select(in_order, first, second), y = select(in_order, second, first);
+    const Mask small = norm(x) < scalar::series_radius * scalar::series_radius;
+    Complex result;
+    if (!math::all(small)) {
+        const Complex ratio = exprel(y), between = (1.0 + y * ratio) * exprel(x - y);
+        result = (between - ratio) / x;
+    }
+    if (!math::any(small)) return result;
+    return select(small, scalar::exprel2_series(x, y, constant(1.0)), result);
+}
+
+inline Complex polygamma(Complex z, Complex order) {
+    double real[lane_width], orders[lane_width];
+    math::store(real, z.re), math::store(orders, order.re);
+    return polygamma_of(z, static_cast<int>(orders[0]), *std::min_element(real, real + lane_width),
+                        constant(1.0));
+}
+inline Complex gamma_function(Complex z) { return exp(polygamma(z, constant(-1.0))); }
 
 inline Complex tanh(Complex z) {
     const Lane sign = math::copysign(1.0, z.re);

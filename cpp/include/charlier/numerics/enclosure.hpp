@@ -61,6 +61,15 @@ struct Enclosure {
         return a.through<Op::atan>(a.reach() <= 1.0 || a.clear_of_zero());
     }
 
+    /// They have poles at zero and the negative integers. To the right, gamma grows about as exp(x log x).
+    friend Enclosure gamma_function(const Enclosure& a) {
+        return a.through<Op::gamma_function>(a.clear_of_poles() &&
+                                             (a.low() < 1.0 || (a * log(a)).suits_exp()));
+    }
+    friend Enclosure polygamma(const Enclosure& a, const Enclosure& order) {
+        return a.through([&](double x) { return scalar::polygamma(x, order.centre); }, a.clear_of_poles());
+    }
+
     friend Enclosure pow(const Enclosure& a, const Enclosure& b) {
         if (b.reach() != 0.0) return exp(b * log(a));
         const bool polynomial = b.centre >= 0.0 && b.centre == std::round(b.centre);
@@ -89,6 +98,7 @@ struct Enclosure {
 
     /// Its ends are within a factor of eight of each other.
     bool clear_of_zero() const { return !(9 * reach() > 7 * std::abs(centre)); }
+    bool clear_of_poles() const { return (*this - std::min(std::round(centre), 0.0)).clear_of_zero(); }
     /// Far from zero an exponential is tiny or dominates, and either way hides nothing, so its scale widens
     /// there.
     bool suits_exp() const { return !(reach() > 2.0 + std::abs(centre) / 5) || high() < -saturated_exponent; }

@@ -1,9 +1,10 @@
-// The nodes and weights of Gauss-Legendre quadrature.
+// The nodes and weights of Gauss-Legendre quadrature, and the nodes of Radau's.
 #pragma once
 
 #include <cmath>
 #include <cstddef>
 #include <numbers>
+#include <utility>
 
 #include "charlier/numerics/config.hpp"
 
@@ -29,6 +30,20 @@ inline GaussNode gauss_node(std::size_t i, std::size_t count, long double* p) {
         x -= p[count] / slope;
     }
     return {x, 2 / ((1 - x * x) * slope * slope)};
+}
+
+/// Node `i` of `count` on (-1, 1], rising: a root of the difference of the last two Legendre polynomials.
+inline double radau_node(std::size_t i, std::size_t count) {
+    if (i + 1 == count) return 1.0;
+    const auto degree = static_cast<double>(count);
+    double x = std::cos(std::numbers::pi * (degree - static_cast<double>(i) - 0.75) / degree);
+    for (int step = 0; step < 8; ++step) {
+        double before = 1.0, last = x;
+        for (double n = 1; n < degree; ++n)
+            before = std::exchange(last, ((2 * n + 1) * x * last - n * before) / (n + 1));
+        x -= (last - before) * (1 + x) / (degree * (last + before));
+    }
+    return x;
 }
 
 }  // namespace charlier::numerics

@@ -12,6 +12,7 @@
 #include <concepts>
 #include <cstdint>
 
+#include "charlier/numerics/gamma.hpp"
 #include "charlier/numerics/jet.hpp"
 
 namespace charlier::numerics {
@@ -37,7 +38,16 @@ enum class Op : std::uint32_t {
     exprel,
     exprel2,
     select,
+    gamma_function,
+    polygamma,  ///< of the first operand; the second is the order, and order -1 is log gamma
 };
+
+inline constexpr Op last_operation = Op::polygamma;
+
+constexpr int operand_count(Op op) {
+    if (op == Op::select) return 3;
+    return op <= Op::divide || op == Op::pow || op == Op::exprel2 || op >= Op::polygamma ? 2 : 1;
+}
 
 /// The functions for `double` and `Jet`, which a printed formula calls by name.
 namespace scalar {
@@ -61,6 +71,20 @@ T exprel(const T& x) {
     return sum;
 }
 
+/// The divided difference of exp at 0 and two points, summed as a series. Both must be within its radius.
+template <class T>
+T exprel2_series(const T& x, const T& y, const T& one) {
+    T sum = 0.5 * one, products = one, power = one;
+    double weight = 0.5;
+    for (int n = 1; n <= series_terms; ++n) {
+        power = power * y;
+        products = products * x + power;  // every product of n factors x or y
+        weight /= n + 2;
+        sum = sum + weight * products;
+    }
+    return sum;
+}
+
 /// (exprel(x) - exprel(y)) / (x - y).
 template <Scalar T>
 T exprel2(const T& x, const T& y) {
@@ -69,15 +93,31 @@ T exprel2(const T& x, const T& y) {
         const T between = x < y ? exp(y) * exprel(x - y) : exp(x) * exprel(y - x);
         return (between - exprel(y)) / x;
     }
-    T sum = 0.5, products = 1.0, power = 1.0;
-    double weight = 0.5;
-    for (int n = 1; n <= series_terms; ++n) {
-        power = power * y;
-        products = products * x + power;  // every product of n factors x or y
-        weight /= n + 2;
-        sum = sum + products * weight;
+    return exprel2_series(x, y, T(1.0));
+}
+
+template <Scalar T>
+T polygamma(const T& x, const T& order) {
+    const auto at = [&, n = static_cast<int>(value_of(order))](int more) {
+        return polygamma_of(value_of(x), n + more, value_of(x), 1.0);
+    };
+    if constexpr (std::same_as<T, Jet>) {
+        return x.chain(at(0), at(1), at(2));
+    } else {
+        return at(0);
     }
-    return sum;
+}
+
+/// The C library has a `gamma` too, which is the logarithm.
+template <Scalar T>
+T gamma_function(const T& x) {
+    const double value = std::tgamma(value_of(x));
+    if constexpr (std::same_as<T, Jet>) {
+        const double slope = polygamma(x.value, 0.0);
+        return x.chain(value, value * slope, value * (slope * slope + polygamma(x.value, 1.0)));
+    } else {
+        return value;
+    }
 }
 
 template <Scalar T>
@@ -91,8 +131,8 @@ T select(const T& test, const T& positive, const T& otherwise) {
 template <Op op, class T>
 T operate(const T& a, const T& b, const T& c) {
     using scalar::atan, scalar::cos, scalar::erfc, scalar::exp, scalar::expm1, scalar::exprel,
-        scalar::exprel2, scalar::log, scalar::log1p, scalar::pow, scalar::select, scalar::sin, scalar::sqrt,
-        scalar::tanh;
+        scalar::exprel2, scalar::gamma_function, scalar::log, scalar::log1p, scalar::polygamma, scalar::pow,
+        scalar::select, scalar::sin, scalar::sqrt, scalar::tanh;
     // clang-format off
     if constexpr (op == Op::add) return a + b;
     else if constexpr (op == Op::subtract) return a - b;
@@ -113,6 +153,8 @@ T operate(const T& a, const T& b, const T& c) {
     else if constexpr (op == Op::exprel && requires { exprel(a); }) return exprel(a);
     else if constexpr (op == Op::exprel2 && requires { exprel2(a, b); }) return exprel2(a, b);
     else if constexpr (op == Op::select && requires { select(a, b, c); }) return select(a, b, c);
+    else if constexpr (op == Op::gamma_function && requires { gamma_function(a); }) return gamma_function(a);
+    else if constexpr (op == Op::polygamma && requires { polygamma(a, b); }) return polygamma(a, b);
     else return T::from_doubles([](double x, double y, double z) { return operate<op>(x, y, z); }, a, b, c);
     // clang-format on
 }
@@ -126,8 +168,8 @@ T operate(const T& a) {
 /// once.
 template <Op first = Op::add, class Use>
 CHARLIER_INLINE void with_operation(Op op, const Use& use) {
-    if (first == Op::select || op == first) return use.template operator()<first>();
-    if constexpr (first != Op::select) with_operation<Op{static_cast<std::uint32_t>(first) + 1}>(op, use);
+    if (first == last_operation || op == first) return use.template operator()<first>();
+    if constexpr (first != last_operation) with_operation<Op{static_cast<std::uint32_t>(first) + 1}>(op, use);
 }
 
 template <class T>

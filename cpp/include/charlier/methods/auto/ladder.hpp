@@ -57,11 +57,15 @@ class Ladder final : public Engine {
         if (series_count > 0 && transforms) rungs_[0].longest = series_horizon(setup, tolerance);
         add(MethodId::exact, {});
         if (transforms) add(MethodId::fourier, {.tolerance = tolerance});
+        // A rough model's last digits cost ten times the rest, and most vols need only the tails' first ones.
+        if (converges && tolerance > reduced_tails && spec.find(MethodId::fourier)->flag("fractional"))
+            add(MethodId::fourier, {.tolerance = reduced_tails});
         if (converges && tolerance > finest_transform)
             add(MethodId::fourier, {.tolerance = finest_transform});
         // A series sees the coefficients only near today's state, so do not trust it in the tails unless they
         // are polynomials or powers.
-        if (has(MethodId::small_time) && spec.find(MethodId::small_time)->find("remainder") == nullptr) {
+        if (has(MethodId::small_time) && !spec.killed() &&
+            spec.find(MethodId::small_time)->find("remainder") == nullptr) {
             for (std::size_t owner = series_count; owner-- > 0; ++count_) {
                 rungs_[count_].role = Role::tails;
                 rungs_[count_].owner = owner;
@@ -128,17 +132,14 @@ class Ladder final : public Engine {
 
     Estimate forward(double expiry) const override {
         if (setup().spec().traded()) return Engine::forward(expiry);
-        const double unused = setup().market().spot;
-        Estimate result;
-        std::uint8_t rung;
-        climb({{expiry, payoffs::call}, {&unused, 1}}, allowed_error(payoffs::call),
-              {&result.value, &result.error}, &rung,
-              [](const Engine& method, const Run& part, VolKind, double* value, double* off, double*) {
-                  const Estimate mean = method.forward(part.expiry);
-                  *value = mean.value;
-                  *off = mean.error;
-              });
-        return result;
+        return best<&Engine::forward>(expiry, allowed_error(payoffs::call));
+    }
+
+    /// A transform has many more digits of it at no cost.
+    Estimate discount(double expiry) const override {
+        if (!setup().spec().discounts) return Engine::discount(expiry);
+        const bool cheap = setup().spec().find(MethodId::fourier) != nullptr;
+        return best<&Engine::discount>(expiry, traits().tolerance * (cheap ? bond_share : 1.0));
     }
 
     /// An option's Greeks come from the method that gave its price. If `out.worst` asks for it, those that
@@ -190,6 +191,8 @@ class Ladder final : public Engine {
     // A reduced equation's tolerances fall by this ratio, until far prices keep their first digits or
     // rounding ends it.
     static constexpr double reduced_ratio = 100.0, reduced_tails = 1e-8, finest_reduced = 1e-12;
+    // A bond from a transform is held to this share of the tolerance.
+    static constexpr double bond_share = 1e-3;
     static constexpr std::uint64_t fallback_paths = 1 << 18;
     // Other rungs' errors are meant as bounds. This many standard errors fail once in 10,000.
     static constexpr double fallback_confidence = 4.0;
@@ -246,6 +249,21 @@ class Ladder final : public Engine {
         const double root =
             widest_move * std::sqrt(std::sqrt(std::sqrt(tolerance / at_tolerance))) / boundary[4];
         return root > 0.0 ? root * root : math::infinity;
+    }
+
+    /// The forward or the discount factor, from the first rung that has it within `allowed`.
+    template <Estimate (Engine::*quantity)(double) const>
+    Estimate best(double expiry, double allowed) const {
+        const double unused = setup().market().spot;
+        Estimate result;
+        std::uint8_t rung;
+        climb({{expiry, payoffs::call}, {&unused, 1}}, allowed, {&result.value, &result.error}, &rung,
+              [](const Engine& method, const Run& part, VolKind, double* value, double* off, double*) {
+                  const Estimate found = (method.*quantity)(part.expiry);
+                  *value = found.value;
+                  *off = found.error;
+              });
+        return result;
     }
 
     double greek_tolerance() const { return greek_tolerance_ratio * traits().tolerance; }
@@ -370,7 +388,7 @@ class Ladder final : public Engine {
         double mean = forward(expiry).value, price = math::not_a_number, error;
         if (std::isfinite(mean) && (mean > 0.0 || setup().lowest() < 0.0))
             evaluate({{expiry, payoffs::call}, {&mean, 1}}, &price, &error);
-        return {setup(), mean, price / setup().market().discount(expiry)};
+        return {setup(), mean, price / discount(expiry).value};
     }
 
     bool worth_a_solve(Role role, Payoff payoff, double allowed, const Outputs& out, std::size_t i) const {
@@ -404,7 +422,7 @@ class Ladder final : public Engine {
                   method.evaluate(part, value, off);
               });
         const Estimate mean = run.payoff.pays_underlying() ? forward(run.expiry) : Estimate{};
-        const double discount = setup().market().discount(run.expiry), allowed = allowed_error(run.payoff);
+        const double discount = this->discount(run.expiry).value, allowed = allowed_error(run.payoff);
         for (std::size_t i = 0; i < run.size(); i += lane_width) {
             const std::size_t left = run.size() - i;
             const auto bounds = price_bounds(setup(), run, math::load_partial(&run.strikes[i], left, 1.0),

@@ -150,6 +150,7 @@ class Router final : public ExercisingEngine {
 
     [[gnu::cold]] void check_model(const char* what) const {
         const ModelSpec& spec = setup().spec();
+        if (spec.killed()) refuse(what, "the backward solvers take no discount_rate or default_intensity");
         if (!spec.traded()) refuse(what, "its underlying is not a traded price");
         if (spec.factors > 2)
             refuse(what, "it has " + std::to_string(spec.factors) + " factors, and a grid takes at most 2");
@@ -169,9 +170,10 @@ class Router final : public ExercisingEngine {
             Exponent::is_levy(setup(), claim.expiry))
             return true;
         if (!has_equation)
-            refuse(claim.exercise == Exercise::european ? "cash dividends" : "early exercise",
-                   "it has no equation, and its cumulant function is not a Levy process's, in proportion to "
-                   "t. So it gives the law from today, but not from a later date");
+            refuse(
+                claim.exercise == Exercise::european ? "cash dividends" : "early exercise",
+                "it has no equation that today's state determines, and its cumulant function is not a Levy "
+                "process's, in proportion to t. So it gives the law from today, but not from a later date");
         return false;
     }
 

@@ -6,6 +6,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <optional>
 #include <vector>
 
 #include "charlier/black/price.hpp"
@@ -74,9 +75,20 @@ class Equation {
         plain = recipe().flag("traded"), timed = recipe().flag("reads_time"), jumps = recipe().flag("jumps");
         law.normal = recipe().flag("normal_jumps");
         if (jumps) std::copy_n(constants.end() - 3, 3, law.parameters.begin());
+        if (!setup.spec().common.flag("stepped")) return;
+        const Recipe* const grid = setup.spec().find(MethodId::finite_difference);
+        if (grid == nullptr)
+            throw InputError(std::string(setup.spec().name) +
+                             ": with jumps, early exercise and cash dividends need coefficients with no step "
+                             "in a state: use interpolate in place of piecewise");
+        averaged_.emplace(grid->formula("generator"), std::span{inputs_.data(), inputs_.size() - 2});
+        keeps_first_drift_ = grid->flag("traded"), correlation_varies_ = true;
     }
 
-    void resize(std::size_t count) { count_ = count, columns_.assign(column_count * count, 0.0); }
+    void resize(std::size_t count) {
+        count_ = count, columns_.assign(column_count * count, 0.0),
+        averages_.assign(averaged_ ? 7 * count : 0, 0.0);
+    }
 
     double* state(std::size_t axis) { return column(3 + axis); }
     const double* drift(std::size_t axis) { return column(first_output + 3 * axis); }
@@ -85,13 +97,22 @@ class Equation {
     const double* slope(std::size_t axis) { return column(first_output + 3 * axis + 2); }
     const double* intensity() { return column(first_output + 3 * factors); }
 
+    /// At point n.
+    double correlation_at(std::size_t n) {
+        return correlation_varies_ ? column(column_count - 1)[n] : correlation;
+    }
+
     void evaluate(double rate, double dividend, double time) {
         std::fill_n(column(0), count_, rate), std::fill_n(column(1), count_, dividend),
             std::fill_n(column(2), count_, time);
         std::array<double*, column_count> all;
         for (std::size_t n = 0; n < column_count; ++n) all[n] = column(n);
         formula_(count_, all.data(), all.data() + first_output);
+        if (averaged_) average(all.data());
     }
+
+    /// Of the cell about each point, if a coefficient jumps at a level; otherwise null.
+    double* width(std::size_t axis) { return averaged_ ? &averages_[axis * count_] : nullptr; }
 
     /// The level of the underlying.
     [[gnu::cold]] double underlying(double first, double second) const {
@@ -113,24 +134,48 @@ class Equation {
 
     std::size_t factors;
     std::array<double, 2> start{}, lower{}, upper{};
-    double correlation = 0.0;
-    double excitation = 0.0;  ///< the mean of the exponential amount by which a jump raises the second state
-    bool plain;               ///< the underlying is the first state
+    double correlation = 0.0;  ///< today's
+    double excitation = 0.0;   ///< the mean of the exponential amount by which a jump raises the second state
+    bool plain;                ///< the underlying is the first state
     bool timed, jumps;
     JumpLaw law;
 
   private:
-    // The rate, the dividend, the time and two states; then three outputs a state, and the intensity.
-    static constexpr std::size_t first_output = 5, column_count = first_output + 7;
+    // The rate, the dividend, the time and two states; then three outputs a state, the intensity, the killing
+    // and the correlation.
+    static constexpr std::size_t first_output = 5, column_count = first_output + 9;
 
     const Recipe& recipe() const { return setup_.spec().recipe(MethodId::monte_carlo); }
     double* column(std::size_t n) { return columns_.data() + n * count_; }
+
+    /// Takes the coefficients from the forward grid's generator, which averages them over each cell.
+    [[gnu::cold]] void average(double* const* columns) {
+        const auto own = [&](std::size_t n) { return &averages_[n * count_]; };
+        const double* inputs[] = {
+            columns[0], columns[1], columns[2], columns[3], factors == 1 ? own(0) : columns[4],
+            own(0),     own(1)};
+        double* outputs[] = {own(2), own(3), own(4), own(5), own(6)};
+        (*averaged_)(count_, inputs, outputs);
+        for (std::size_t n = 0; n < count_; ++n) {
+            for (std::size_t a = 0; a < factors; ++a) {
+                if (a > 0 || !keeps_first_drift_) columns[first_output + 3 * a][n] = outputs[2 * a][n];
+                columns[first_output + 3 * a + 1][n] = std::sqrt(outputs[2 * a + 1][n]);
+            }
+            const double product = std::sqrt(outputs[1][n] * outputs[3][n]);
+            columns[column_count - 1][n] = product > 0.0 ? outputs[4][n] / product : 0.0;
+        }
+    }
 
     const Setup& setup_;
     Inputs<double> inputs_;
     BlockFormula formula_;
     std::size_t count_ = 0;
+    bool correlation_varies_ = recipe().flag("correlation_varies");
     std::vector<double> columns_;
+    std::optional<BlockFormula> averaged_;
+    /// Two widths, then that formula's outputs.
+    std::vector<double> averages_;
+    bool keeps_first_drift_ = false;
 };
 
 }  // namespace charlier::methods::backward::inline CHARLIER_ISA

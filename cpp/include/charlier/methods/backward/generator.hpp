@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "charlier/methods/backward/equation.hpp"
+#include "charlier/methods/finite_difference/axis.hpp"
 
 namespace charlier::methods::backward::inline CHARLIER_ISA {
 
@@ -79,6 +80,10 @@ class Generator {
     bool update(double rate, double dividend, double time, double growth, double speed) {
         for (std::size_t i = 0; i < rows; ++i)
             std::fill_n(equation_.state(0) + i * columns, columns, x_[i] * growth);
+        for (std::size_t n = 0; equation_.width(0) != nullptr && n < rows * columns; ++n) {
+            equation_.width(0)[n] = growth * finite_difference::cell_width(x_, n / columns);
+            equation_.width(1)[n] = finite_difference::cell_width(v_, n % columns);
+        }
         equation_.evaluate(rate, dividend, time);
         double poison = 0.0;
         for (std::size_t i = 0; i < rows; ++i) {
@@ -192,7 +197,7 @@ class Generator {
             const double w = j == 0 || j + 1 == columns ? 0.0 : checked(second_volatility[j]);
             v_below_[i][j] = c * dv_.slope_below[j] + w * w * dv_.bend_below[j];
             v_above_[i][j] = c * dv_.slope_above[j] + w * w * dv_.bend_above[j];
-            mixed_[i][j] = equation_.correlation * s * w;
+            mixed_[i][j] = checked(equation_.correlation_at(n + j)) * s * w;
             poison += c + w;
             if (j > 0) continue;
             // Much of the probability may lie at the lower end, so the difference there is of the second

@@ -225,7 +225,8 @@ class Induction {
             each->evaluate(schedule_.periods[0].rate, schedule_.periods[0].dividend, schedule_.length() / 2);
         }
         // With one point each, the outputs lie in a row.
-        return !std::equal(here.drift(0), here.intensity() + 1, there.drift(0));
+        return !std::equal(here.drift(0), here.intensity() + 1, there.drift(0)) ||
+               here.correlation_at(0) != there.correlation_at(0);
     }
 
     [[gnu::cold]] Setup with_spot(double share) const {

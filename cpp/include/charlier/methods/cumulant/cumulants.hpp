@@ -9,6 +9,7 @@
 #include <span>
 
 #include "charlier/generated/black_inversion.hpp"
+#include "charlier/methods/cumulant/rough_factor.hpp"
 #include "charlier/model/breaks.hpp"
 #include "charlier/numerics/ode.hpp"
 #include "charlier/numerics/polynomial.hpp"
@@ -204,13 +205,19 @@ Polynomial<T> cumulants_of(const Setup& setup, const Recipe& recipe, Inputs<T> i
         (*square_root)(inputs.data(), +values);
         for (std::size_t k = 0; k < size; ++k) result[k] = inputs.expiry * values[k];
         const T* next = values + stored_powers;
-        for (const int alpha_size : recipe.table("sizes")) {
+        T orders[max_factors];
+        const Formula* const rough = recipe.find("orders");
+        if (rough != nullptr) (*rough)(inputs.data(), +orders);
+        for (const T* order = orders; const int alpha_size : recipe.table("sizes")) {
             const T &start = next[0], &weight = next[1], &beta = next[2], &skew = next[3], &gamma = next[4];
             Polynomial<T> alpha(static_cast<std::size_t>(alpha_size));
             std::copy_n(next + factor_scalars, alpha.size(), &alpha[0]);
-            const SquareRootFactor<T> factor(alpha, beta, skew, gamma, inputs.expiry, size);
-            result.add(start, factor.loading());
-            result.add(weight, factor.integral());
+            const auto add = [&](const auto& factor) {
+                result.add(start, factor.loading());
+                result.add(weight, factor.integral());
+            };
+            rough != nullptr ? add(RoughFactor<T>(alpha, beta, skew, gamma, *order++, inputs.expiry, size))
+                             : add(SquareRootFactor<T>(alpha, beta, skew, gamma, inputs.expiry, size));
             next += factor_scalars + stored_powers;
         }
     } else {

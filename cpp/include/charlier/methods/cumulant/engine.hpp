@@ -118,7 +118,8 @@ class CumulantEngine final : public Engine {
   private:
     /// Whether the cumulants come from stepping Riccati equations, for want of a closed form.
     static bool integrates(const Setup& setup) {
-        return setup.spec().recipe(MethodId::cumulant).find("rates") != nullptr;
+        const Recipe& recipe = setup.spec().recipe(MethodId::cumulant);
+        return recipe.find("rates") != nullptr || recipe.find("orders") != nullptr;
     }
 
     static const Settings& checked(const Settings& settings) {

@@ -182,4 +182,9 @@ class Axis {
     }
 };
 
+/// Of the cell about a node; zero at the ends.
+inline double cell_width(const std::vector<double>& nodes, std::size_t i) {
+    return i == 0 || i + 1 >= nodes.size() ? 0.0 : (nodes[i + 1] - nodes[i - 1]) / 2;
+}
+
 }  // namespace charlier::methods::finite_difference::inline CHARLIER_ISA

@@ -8,13 +8,13 @@
 
 namespace charlier::methods::finite_difference::inline CHARLIER_ISA {
 
-/// The factors L D U of 1 - step * A, where A = drift d/dx + variance / 2 d2/dx2 is the generator.
+/// The factors L D U of 1 - step * A, where A = drift d/dx + variance / 2 d2/dx2 - killing is the generator.
 template <math::Real T = Lane>
 class ImplicitStep {
   public:
-    /// The coefficients of node i are the lanes at i * stride.
-    void factorise(const Axis& axis, T step, const double* drift, const double* variance,
-                   std::size_t stride) {
+    /// The coefficients of node i are the lanes at i * stride. `killing` may be null.
+    void factorise(const Axis& axis, T step, const double* drift, const double* variance, std::size_t stride,
+                   const double* killing = nullptr) {
         size_ = axis.size();
         rows_.resize(size_ + 2 * radius);
         Row* row = rows_.data() + radius;
@@ -26,9 +26,14 @@ class ImplicitStep {
             CHARLIER_UNROLL
             for (std::size_t k = 0; k < band; ++k)
                 entry[k] = math::fma(a, axis.second[i][k], b * axis.first[i][k]);
-            // Each row of the matrix sums to one. Taking the pivot from what is left of that sum, and not by
-            // subtraction, conserves probability however stiff the row (Grassmann, Taksar and Heyman).
+            // Each row of the matrix sums to one, and the killing. Taking the pivot from what is left of that
+            // sum, and not by subtraction, conserves probability however stiff the row (Grassmann, Taksar and
+            // Heyman).
             T sum = math::broadcast<T>(1.0);
+            if (killing != nullptr) {
+                const T rate = math::load<T>(killing + i * stride);
+                sum = math::fma(step, math::select(rate > max_killing, max_killing, rate), sum);
+            }
             CHARLIER_UNROLL
             for (std::size_t k = 0; k < radius; ++k) {
                 const Row& pivot = *(row - radius + k);
@@ -68,6 +73,8 @@ class ImplicitStep {
 
   private:
     static_assert(radius == 3);
+    // Makes an infinite rate kill at once without overflow, and outrun an infinite drift.
+    static constexpr double max_killing = 1e90;
     // Keeps far tails out of the subnormal numbers, on which a processor is a hundred times slower.
     static constexpr double least_probability = 1e-150;
 

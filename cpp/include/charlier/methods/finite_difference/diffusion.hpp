@@ -23,9 +23,12 @@ class Points {
     double* drift(std::size_t axis) { return column(3 + axis); }
     double* variance(std::size_t axis) { return column(5 + axis); }
     double* covariance() { return column(7); }
+    double* killing() { return column(8); }
+    /// Of the cell about each point, for coefficients that jump at a level.
+    double* width(std::size_t axis) { return column(9 + axis); }
 
   private:
-    static constexpr std::size_t columns = 8;
+    static constexpr std::size_t columns = 11;
     double* column(std::size_t index) { return values_.data() + index * count_; }
 
     std::size_t count_;
@@ -56,6 +59,8 @@ class Diffusion {
         }
         breaks = in_time.thinned(Breaks::negligible_share);
         traded = has("traded");
+        killed = spec.loses_mass;
+        stepped = spec.common.flag("stepped");
         const bool grows =
             spec.growth == Growth::carry && !(market.is_flat() && inputs_.rate() == inputs_.dividend());
         const bool feels_growth = traded && grows && !spec.scale_free;
@@ -75,7 +80,7 @@ class Diffusion {
 
     const Setup& setup() const { return setup_; }
 
-    /// Fills in the drifts, the variances and the covariance.
+    /// Fills in the drifts, the variances, the covariance and any killing.
     void evaluate(Points& points) const {
         const std::size_t count = points.size();
         std::vector<double> rates(curved_ ? 2 * count : 0);
@@ -85,10 +90,16 @@ class Diffusion {
             rates[i] = same ? rates[i - 1] : setup_.market().rate.forward_rate(time);
             rates[count + i] = same ? rates[count + i - 1] : setup_.market().dividend.forward_rate(time);
         }
-        const double* inputs[] = {rates.data(), rates.data() + rates.size() / 2, points.time(),
-                                  points.state(0), points.state(1)};
-        double* outputs[] = {points.drift(0), points.variance(0), points.drift(1), points.variance(1),
-                             points.covariance()};
+        const double* inputs[] = {rates.data(),
+                                  rates.data() + rates.size() / 2,
+                                  points.time(),
+                                  points.state(0),
+                                  factors == 1 ? points.width(0) : points.state(1),
+                                  points.width(0),
+                                  points.width(1)};
+        double* outputs[] = {
+            points.drift(0),    points.variance(0),  factors == 1 ? points.killing() : points.drift(1),
+            points.variance(1), points.covariance(), points.killing()};
         generator_(count, inputs + (curved_ ? 0 : 2), outputs);
     }
 
@@ -116,6 +127,10 @@ class Diffusion {
     std::vector<double> breaks;
     /// The first state is a traded asset, with a domain that scaling leaves unchanged.
     bool traded = false;
+    /// Paths lose weight, so that the probabilities do not sum to 1.
+    bool killed = false;
+    /// A coefficient jumps at a level of a state, and is averaged over the cells there.
+    bool stepped = false;
     /// The coefficients do not change with time, once a traded asset is divided by its growth.
     bool steady = true;
     /// A coefficient is an explicit function of time.

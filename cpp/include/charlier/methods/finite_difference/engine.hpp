@@ -61,6 +61,14 @@ class FiniteDifferenceEngine final : public Engine {
         return {solved->solution().mean, solved->mean_error()};
     }
 
+    std::optional<Totals> totals(double expiry) const override {
+        const auto solved = solve({expiry, payoffs::call}, 0);
+        const Solution& solution = solved->solution();
+        const double error = solution.mass * solved->mean_error();
+        return Totals{{solution.mass, error / (setup().scale() + std::abs(solution.mean))},
+                      {solution.mass * solution.mean, error}};
+    }
+
     /// The derivatives of the prices on the grids that gave them, where a price is smooth in its inputs.
     /// Their errors come from the same on a coarser grid.
     void greeks(const Run& run, const GreekOutputs& out) const override {
@@ -93,6 +101,8 @@ class FiniteDifferenceEngine final : public Engine {
   private:
     // Most strikes are near the forward. Far ones may need finer grids, which are solved only when asked for.
     static constexpr std::array spans = {3.0, 100.0, 1e6};
+    // A negative rate of killing raises the mass, and every error with it.
+    static constexpr double killed_share = 0.7;
     // An expiry's grids together then stay within twice the budget.
     static constexpr double far_effort = 0.4;
     // A band is tried with this share of the budget. Interpolation in time cannot reach a finer tolerance
@@ -188,8 +198,9 @@ class FiniteDifferenceEngine final : public Engine {
         const Market& market = setup().market();
         const double discount = claim.payoff.discounting(std::max(
             market.discount(claim.expiry), banded ? market.discount(Band{claim.expiry}.from()) : 0.0));
-        const double tolerance =
-            allowed_error(claim.payoff) / (setup().spec().traded() ? discount : std::max(discount, 1.0));
+        const double tolerance = (setup().spec().loses_mass ? killed_share : 1.0) *
+                                 allowed_error(claim.payoff) /
+                                 (setup().spec().traded() ? discount : std::max(discount, 1.0));
         return {Diffusion(setup(), claim.expiry),
                 claim.expiry,
                 {claim.payoff.shape, tolerance, setup().scale(), setup().lowest(), span, effort},
@@ -204,7 +215,8 @@ class FiniteDifferenceEngine final : public Engine {
     /// Null unless one set of grids meets the tolerance across the claim's band.
     std::shared_ptr<const Refinement> solve_band(Claim claim) const {
         if (traits().tolerance < finest_band || traits().tolerance > roughest_band ||
-            setup().spec().common.flag("reads_time"))
+            setup().spec().common.flag("reads_time") || setup().spec().loses_mass ||
+            setup().spec().common.flag("stepped"))
             return nullptr;
         claim.expiry = Band::of(claim.expiry).to;
         const auto solved =
@@ -257,7 +269,7 @@ class FiniteDifferenceEngine final : public Engine {
 
     Reader reader(const Solution& solution, Payoff payoff, const Setup& setup, double expiry) const {
         const double forward = setup.spec().traded() ? setup.traded_forward(expiry) : solution.mean;
-        return {payoff, payoff.discounting(setup.market().discount(expiry)), forward,
+        return {payoff, solution.mass * payoff.discounting(setup.market().discount(expiry)), forward,
                 on_martingale_grid_ ? 0.0 : forward - solution.mean};
     }
 

@@ -175,6 +175,7 @@ struct Frame {
         for (std::size_t a = 0; a < model.factors; ++a) {
             const Lane shift = math::load(shifts[a]), scale = math::load(scales[a]);
             update(points.state(a), count, [&](Lane x, std::size_t) { return shift + scale * x; });
+            if (model.stepped) update(points.width(a), count, [&](Lane x, std::size_t) { return scale * x; });
         }
         model.evaluate(points);
         if (moves()) model.evaluate(guides);

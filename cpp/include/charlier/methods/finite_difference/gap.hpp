@@ -85,7 +85,7 @@ class Gauge {
     /// A law at the strikes.
     struct Reading {
         std::vector<double> values, end_errors;
-        double mean = 0.0;
+        double mean = 0.0, mass = 1.0;
     };
 
     /// The grid has these `levels`, in lines of `columns`. A neighbourhood is `reach` cells to each side.
@@ -114,11 +114,13 @@ class Gauge {
     }
 
     /// The gap between two laws on one grid, from the law of their `difference`.
-    Gap size_of(const Distribution& difference) const { return between(nothing(), read(difference)); }
+    Gap size_of(const Distribution& difference, double mass_ratio = 1.0) const {
+        return between(nothing(), read(difference, mass_ratio));
+    }
 
-    Reading read(const Distribution& law) const {
+    Reading read(const Distribution& law, double mass = 1.0) const {
         Reading result = nothing();
-        result.mean = law.mean();
+        result.mean = law.mean(), result.mass = mass;
         law.split(strikes_, [&](std::size_t k, const Split& split) {
             result.values[k] = side_value(split, goal_.shape, strikes_[k] > mean_, strikes_[k]);
             result.end_errors[k] = end_error(split, goal_.shape);
@@ -132,10 +134,13 @@ class Gauge {
             return std::isnan(difference) ? math::infinity : std::abs(difference);
         };
         const std::size_t count = strikes_.size();
-        const double mean = size(own.mean - other.mean);
+        // A change in the mass scales every value, and one in the money is as large as the mean or the
+        // strike.
+        const double in_mass = size(own.mass / other.mass - 1);
+        const double mean = size(own.mean - other.mean) + in_mass * (goal_.scale + std::abs(mean_));
         // Parity carries an error of the mean into the value in the money.
         const bool parity = !traded_ && (goal_.shape == Shape::vanilla || goal_.shape == Shape::asset);
-        const double everywhere_off = parity || std::isinf(mean) ? mean : 0.0;
+        const double everywhere_off = parity || std::isinf(mean) ? mean : in_mass * goal_.unit();
         Gap result{strikes_, std::vector<double>(count), everywhere_off, mean};
         std::vector<double> differences(whole_lanes(count) + 2 * reach_);
         for (std::size_t k = 0; k < count; ++k)

@@ -83,6 +83,8 @@ inline void factorise_line(const Diffusion& model, const Frame& frame, const Axi
     for (std::size_t i = 0; i < size; ++i) {
         math::store(points.time() + i * lane_width, time);
         math::store(points.state(0) + i * lane_width, math::broadcast(axis.nodes[i]));
+        if (model.stepped)
+            math::store(points.width(0) + i * lane_width, math::broadcast(cell_width(axis.nodes, i)));
     }
     frame.evaluate(model, points);
     for (std::size_t side = 0; side < 2; ++side) {
@@ -91,7 +93,8 @@ inline void factorise_line(const Diffusion& model, const Frame& frame, const Axi
             apply_boundary(axis, side, points.drift(0)[at], points.variance(0)[at]);
         }
     }
-    implicit.factorise(axis, step, points.drift(0), points.variance(0), lane_width);
+    implicit.factorise(axis, step, points.drift(0), points.variance(0), lane_width,
+                       model.killed ? points.killing() : nullptr);
 }
 
 /// One factor whose coefficients are steady, at any time of one band, by numerics/exponential_series.hpp.
@@ -239,6 +242,7 @@ class PlaneMarch {
           whole_(points_.size()),
           turned_(points_.size()),
           turned_drift_(points_.size()),
+          turned_killing_(model.killed ? points_.size() : 0),
           mixed_(pitch_ + 2 * lane_width + 2 * radius),
           gradient_(band * pitch_),
           flux_((rows_ + 2 * radius) * pitch_),
@@ -296,6 +300,10 @@ class PlaneMarch {
             double* line = points_.state(0) + j * pitch_;
             std::fill(std::copy(first.nodes.begin(), first.nodes.end(), line), line + pitch_, first.nodes[1]);
             std::fill_n(points_.state(1) + j * pitch_, pitch_, second.nodes[j < rows_ ? j : 1]);
+            if (!model_.stepped) continue;
+            for (std::size_t i = 0; i < columns_; ++i)
+                points_.width(0)[j * pitch_ + i] = cell_width(first.nodes, i);
+            std::fill_n(points_.width(1) + j * pitch_, pitch_, cell_width(second.nodes, j));
         }
         frame_.evaluate(model_, points_);
         // A state's coefficients may be infinite on the other state's boundary, as in the 4/2 model. The next
@@ -304,6 +312,7 @@ class PlaneMarch {
             for (double* values : {points_.drift(axis), points_.variance(axis)}) {
                 if (!std::isfinite(values[at])) values[at] = values[next];
             }
+            if (std::isnan(points_.killing()[at])) points_.killing()[at] = points_.killing()[next];
         };
         for (std::size_t i = 0; i < pitch_; ++i)
             mend(0, i, pitch_ + i), mend(0, (rows_ - 1) * pitch_ + i, (rows_ - 2) * pitch_ + i);
@@ -326,9 +335,11 @@ class PlaneMarch {
     void factorise(double step) {
         transpose(points_.drift(0), turned_drift_.data(), turned_pitch_, pitch_);
         transpose(points_.variance(0), turned_.data(), turned_pitch_, pitch_);
+        if (model_.killed) transpose(points_.killing(), turned_killing_.data(), turned_pitch_, pitch_);
         for (std::size_t b = 0; b < along_first_.size(); ++b) {
             along_first_[b].factorise(grid_.axes[0], math::broadcast(step), &turned_drift_[b * lane_width],
-                                      &turned_[b * lane_width], turned_pitch_);
+                                      &turned_[b * lane_width], turned_pitch_,
+                                      model_.killed ? &turned_killing_[b * lane_width] : nullptr);
         }
         for (std::size_t b = 0; b < along_second_.size(); ++b) {
             along_second_[b].factorise(grid_.axes[1], math::broadcast(step),
@@ -401,7 +412,7 @@ class PlaneMarch {
     // Arrays hold lines of the first axis, `pitch_` apart; turned arrays hold lines of the second.
     std::size_t columns_, rows_, pitch_, turned_pitch_;
     Points points_;
-    Array mass_, half_, whole_, turned_, turned_drift_, mixed_, gradient_, flux_, spread_;
+    Array mass_, half_, whole_, turned_, turned_drift_, turned_killing_, mixed_, gradient_, flux_, spread_;
     std::vector<ImplicitStep<>> along_first_, along_second_;
 };
 

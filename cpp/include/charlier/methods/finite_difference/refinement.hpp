@@ -352,9 +352,12 @@ class Refinement {
             const Solution& own = end == 0 ? fine_ : early_;
             std::vector<double> last_change = own.masses.best;
             for (std::size_t i = 0; i < last_change.size(); ++i) last_change[i] -= own.masses.rough[i];
-            time_gap_.take(sparse.size_of(own.law_of(last_change, columns)), end > 0);
+            time_gap_.take(sparse.size_of(own.law_of(last_change, columns), own.rough_mass / own.mass),
+                           end > 0);
             // Errors near an end count only against the first axis.
-            change.take(gauge.between(gauge.read(own.law), gauge.read(coarse[end].law), way == 0), end > 0);
+            change.take(gauge.between(gauge.read(own.law, own.mass),
+                                      gauge.read(coarse[end].law, coarse[end].mass), way == 0),
+                        end > 0);
         }
         if (band_ && way == 0) between_times_ = sparse.size_of(fine_.law_of(history_.last_term(), columns));
         for (Direction& direction : directions_) direction.factor *= ageing;

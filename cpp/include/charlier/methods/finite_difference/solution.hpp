@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -42,6 +43,7 @@ struct Solution {
         }
         levels.resize(points.size());
         model.underlying(points, levels.data());
+        if (model.killed) mass = normalise(masses.best), rough_mass = normalise(masses.rough);
         law = law_of(masses.best, columns);
         mean = law.mean();
     }
@@ -67,6 +69,13 @@ struct Solution {
         return result;
     }
 
+    /// Divides by the sum, and gives it.
+    static double normalise(std::vector<double>& values) {
+        const double sum = std::accumulate(values.begin(), values.end(), 0.0);
+        for (double& value : values) value /= sum;
+        return sum;
+    }
+
     /// The sum of consecutive pieces of `values`.
     static std::vector<double> fold(const std::vector<double>& values, std::size_t length) {
         std::vector<double> sum(length);
@@ -81,6 +90,8 @@ struct Solution {
     std::vector<double> levels;
     Distribution law;
     double mean = 0.0;
+    /// What killing has left. The masses, and so the law, have been divided by it.
+    double mass = 1.0, rough_mass = 1.0;
 };
 
 }  // namespace charlier::methods::finite_difference::inline CHARLIER_ISA

@@ -120,7 +120,7 @@ class Contour {
         double mass = 0.0, error = 0.0;
         /// The uncertainty of K.
         double noise = 0.0;
-        /// The integral of the error of a transform that is solved on a grid.
+        /// The integral of the error of a transform that is solved on a grid or a mesh.
         double solver_error = 0.0;
         /// Whether the series follows each integrand closely, and not just because both are negligible.
         bool smooth = true;
@@ -317,6 +317,10 @@ class Contour {
                 cumulant[i] - Complex{math::broadcast(line_.level), panel.slope * offset(i)};
             return panel.radius / std::numbers::pi * exp(exponent) * poles_.weight(points[i]);
         });
+        for (std::size_t i = 0; transform_->measured_error != nullptr && i < block_size; i += lane_width) {
+            panel.solver_error += total(math::load(Legendre::table().weights + i) * size(integrand[i]) *
+                                        (*transform_->measured_error)[i].re);
+        }
         return integrand;
     }
 

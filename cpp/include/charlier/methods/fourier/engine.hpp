@@ -16,6 +16,9 @@
 #include "charlier/methods/fourier/inversion.hpp"
 #include "charlier/methods/fourier/model_transform.hpp"
 #include "charlier/methods/fourier/reduced_transform.hpp"
+#include "charlier/methods/fourier/rough_transform.hpp"
+#include "charlier/methods/fourier/stepped_transform.hpp"
+#include "charlier/methods/greeks.hpp"
 
 namespace charlier::methods::fourier::inline CHARLIER_ISA {
 
@@ -29,6 +32,7 @@ class FourierEngine final : public Engine {
                          .estimates_greeks = setup.spec().transform_on_a_grid()}),
           recipe_(setup.spec().recipe(MethodId::fourier)) {
         if (setup.spec().transform_on_a_grid()) reduced_.emplace(this->setup(), recipe_);
+        if (recipe_.flag("fractional")) rough_ = std::make_unique<RoughSchemes>(setup, recipe_);
     }
 
     void borrow_from(const Engine& other) override {
@@ -46,13 +50,22 @@ class FourierEngine final : public Engine {
 
     Estimate forward(double expiry) const override {
         if (setup().spec().traded()) return Engine::forward(expiry);
-        ModelTransform transform(setup(), recipe_, flows_, expiry, min_tolerance);
-        return Inversion(setup(), transform, 0, min_tolerance).mean();
+        return totals(expiry)->underlying;
+    }
+
+    std::optional<Totals> totals(double expiry) const override {
+        Totals found;
+        with_transform(expiry, min_tolerance, false, false, [&](MarketTransform& transform) {
+            const Inversion inversion(setup(), transform, 0, min_tolerance);
+            found = {{inversion.masses()[0], inversion.mass_error()}, inversion.mean()};
+        });
+        return found;
     }
 
     /// A reduced equation's Greeks are the derivatives of its grid's prices, and their errors come from a
     /// coarser one.
     void greeks(const Run& run, const GreekOutputs& out) const override {
+        if (setup().spec().common.flag("moving_jumps")) return by_differences(run, out);
         find_greeks(run, out, false);
         if (out.probes == 0) return;
         const std::size_t planes = market_greeks + setup().parameters().size();
@@ -67,6 +80,21 @@ class FourierEngine final : public Engine {
     }
 
   private:
+    /// For a model in which an input moves a jump of the coefficients, which no formula's derivative sees.
+    CHARLIER_OUTLINE void by_differences(const Run& run, const GreekOutputs& out) const {
+        constexpr double relative = 1e-4, level_share = 1e-3, tight = 1e-12;
+        double price[max_run], error[max_run];
+        const auto reprice = [&](const Setup& moved, double expiry, double* into) {
+            FourierEngine(moved, {.tolerance = tight})
+                .evaluate({{expiry, run.payoff}, run.strikes}, into, error);
+        };
+        reprice(setup(), run.expiry, price);
+        greeks_by_bumps(
+            setup(), run, price,
+            {relative, true, level_share * setup().scale() * std::sqrt(std::min(run.expiry, 1.0))}, out,
+            reprice);
+    }
+
     void find_greeks(const Run& run, const GreekOutputs& out, bool coarser) const {
         const std::size_t n = run.size(), parameters = setup().parameters().size();
         const bool market = out.delta != nullptr || out.gamma != nullptr || out.theta != nullptr ||
@@ -100,8 +128,8 @@ class FourierEngine final : public Engine {
         }
     }
 
-    // The share of the tolerance for Riccati equations.
-    static constexpr double flow_share = 0.01;
+    // The share of the tolerance for Riccati equations, and for fractional ones, whose error is measured.
+    static constexpr double flow_share = 0.01, mesh_share = 0.25;
     // Derivatives in the spot and the expiry magnify what a loose rule leaves out, so they get a tight one.
     static constexpr double greek_tolerance = 1e-9;
     // An asset option on a level has two parts and the mean to share its tolerance.
@@ -111,14 +139,28 @@ class FourierEngine final : public Engine {
 
     void invert(const Run& run, std::size_t sensitivities, double tolerance, const Planes& out,
                 bool coarser = false) const {
+        with_transform(run.expiry, tolerance, sensitivities > 0, coarser, [&](MarketTransform& transform) {
+            invert(transform, run, sensitivities, tolerance, out);
+        });
+    }
+
+    /// Calls `use` with the kind of transform that the model has.
+    void with_transform(double expiry, double tolerance, bool differentiated, bool coarser, auto use) const {
         if (reduced_) {
-            ReducedTransform transform(setup(), recipe_, *reduced_, run.expiry, coarser);
-            if (sensitivities > 0) transform.prepare_sensitivities();
-            return invert(transform, run, sensitivities, tolerance, out);
+            ReducedTransform transform(setup(), recipe_, *reduced_, expiry, coarser);
+            if (differentiated) transform.prepare_sensitivities();
+            use(transform);
+        } else if (rough_) {
+            RoughTransform transform(setup(), recipe_, *rough_, expiry, mesh_share * traits().tolerance);
+            use(transform);
+        } else if (stepped_) {
+            SteppedTransform transform(setup(), recipe_, expiry);
+            use(transform);
+        } else {
+            ModelTransform transform(setup(), recipe_, flows_, expiry,
+                                     flow_share * tolerance * std::min(setup().scale(), 1.0));
+            use(transform);
         }
-        ModelTransform transform(setup(), recipe_, flows_, run.expiry,
-                                 flow_share * tolerance * std::min(setup().scale(), 1.0));
-        invert(transform, run, sensitivities, tolerance, out);
     }
 
     void invert(MarketTransform& transform, const Run& run, std::size_t sensitivities, double tolerance,
@@ -177,7 +219,7 @@ class FourierEngine final : public Engine {
                 double& value = out.values[j * out.stride + i];
                 if (below) {
                     value = paid * (run.payoff.units() * true_mean(inversion, j) +
-                                    (j == 0 ? run.payoff.cash(run.strikes[i]) : 0.0));
+                                    inversion.masses()[j] * run.payoff.cash(run.strikes[i]));
                 } else if (j > 0 && j <= setup().parameters().size()) {
                     value += transform.floor_slopes[j - 1] * factor * next[i];
                 }
@@ -209,7 +251,9 @@ class FourierEngine final : public Engine {
     /// strike's worth of digitals plus a call or less a put. In the money it is the mean less that.
     void assets_of_level(Inversion& inversion, const Run& run, bool upper, double relative,
                          const Planes& out) const {
-        const auto on_side = [&](double strike) { return (strike > true_mean(inversion, 0)) == upper; };
+        const auto on_side = [&](double strike) {
+            return (strike * inversion.masses()[0] > true_mean(inversion, 0)) == upper;
+        };
         std::vector<double> strikes;
         std::copy_if(run.strikes.begin(), run.strikes.end(), std::back_inserter(strikes), on_side);
         const std::size_t n = strikes.size(), planes = inversion.sensitivities() + 1;
@@ -245,6 +289,8 @@ class FourierEngine final : public Engine {
     const Recipe& recipe_;
     FlowBands flows_;
     std::optional<ReducedSolutions> reduced_;
+    std::unique_ptr<const RoughSchemes> rough_;
+    bool stepped_ = recipe_.flag("stepped");
     Cache<Claim, Contour> contours_{shape_count * usual_expiries};
 };
 

@@ -26,7 +26,8 @@ class Flow {
           size_(rates_.extra_count()),
           accuracy_{0.0, 0.0, recipe.formula("flow").output_count},
           breaks_(breaks),
-          timed_(rates_.uses_time()) {
+          timed_(rates_.uses_time()),
+          starts_tangent_(size_ > judged() && recipe.flag("starts_tangent")) {
         if (!timed_ && FlowSeries::suits(rates_)) series_.emplace(rates_);
         storage_.resize((series_ ? 1 : Integrator::rows(high_order_columns)) * size_);
     }
@@ -67,6 +68,12 @@ class Flow {
 
     /// From the start, across every break, to the expiry.
     bool advance_to_expiry() {
+        if (starts_tangent_) {  // The last tangent is that in the expiry, which adds an instant at the start.
+            piece_ = breaks_.pieces() - 1;
+            for (std::size_t n = 0; n < size_; ++n) input(n) = storage_[n];
+            evaluate(0.0);
+            for (std::size_t n = 0; n < judged(); ++n) storage_[size_ - judged() + n] = rate(n);
+        }
         for (piece_ = breaks_.pieces(); piece_-- > 0;) {
             if (!breaks_.complete() || !advance(breaks_.points()[piece_ + 1] - breaks_.points()[piece_]))
                 return false;
@@ -122,7 +129,7 @@ class Flow {
     std::size_t size_, piece_ = 0;
     FlowAccuracy accuracy_;
     const Breaks& breaks_;
-    bool timed_;
+    bool timed_, starts_tangent_;
     std::optional<FlowSeries> series_;
     std::vector<Block> storage_;
     const Block* points_ = nullptr;

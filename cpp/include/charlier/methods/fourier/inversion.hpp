@@ -14,6 +14,7 @@
 #include <cmath>
 #include <cstddef>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "charlier/methods/engine.hpp"
@@ -43,7 +44,12 @@ class Inversion {
           transform_(transform),
           sensitivities_(sensitivities),
           discount_(transform_.inputs().discount()) {
-        transform_.logarithmic() || transform_.on_a_grid ? centre_on_forward() : centre_on_mean();
+        std::fill_n(masses_, sensitivities + 1, 0.0);
+        masses_[0] = 1.0;
+        setup.spec().loses_mass                            ? centre_killed_law()
+        : transform_.logarithmic() || transform_.on_a_grid ? centre_on_forward()
+                                                           : centre_on_mean();
+        if (!setup.spec().loses_mass) origin_ = middle_ = means_[0];
         tolerance_ = tolerance * std::min(1.0, setup.scale() / (discount_ * reach_));
     }
 
@@ -57,10 +63,14 @@ class Inversion {
     /// The mean, then its sensitivities.
     const double* means() const { return means_; }
 
+    /// The same for the law's mass, which is 1 unless paths are killed. The mean is then not divided by it.
+    const double* masses() const { return masses_; }
+    double mass_error() const { return mass_error_; }
+
     /// Prices calls or puts by the trapezoid rule. False, with nothing written, if the rule does not suit.
     bool by_trapezoid(const Run& run, const Planes& out) {
-        if (!logarithmic() || costly() || transform_.may_jump || !run.payoff.is_vanilla() ||
-            tolerance_ < finest_trapezoid)
+        if (!logarithmic() || costly() || transform_.may_jump || setup_.spec().loses_mass ||
+            !run.payoff.is_vanilla() || tolerance_ < finest_trapezoid)
             return false;
         Trapezoid rule;
         // Errors grow as the root of the strike, so this serves strikes up to four times the forward.
@@ -132,7 +142,7 @@ class Inversion {
             const Lane fixed = residues.constant + residues.strike * strike;
             for (std::size_t j = 0; j <= sensitivities_; ++j) {
                 const Lane residue = normal ? normal_part(run.payoff, strike, j)
-                                            : residues.mean * means_[j] + (j == 0 ? fixed : Lane{});
+                                            : residues.mean * means_[j] + masses_[j] * fixed;
                 math::store_partial(out.values + j * out.stride + i,
                                     factor * scaled(integrals[j]) + discount_ * residue, left);
             }
@@ -142,7 +152,7 @@ class Inversion {
             const Lane error =
                 scaled(off + share * math::abs(integrals[0])) +
                 (line.left_out > 0.0 ? line.left_out * exposure(run.payoff, strike, line.shift) : Lane{}) +
-                std::abs(residues.mean) * mean_error_ + 2 * epsilon * math::abs(fixed);
+                std::abs(residues.mean) * mean_error_ + (2 * epsilon + mass_error_) * math::abs(fixed);
             math::store_partial(out.error + i, std::abs(factor) * error, left);
         }
     }
@@ -222,6 +232,37 @@ class Inversion {
         mean_error_ = 2.0 * transform_.accuracy * reach_;
     }
 
+    /// The mass is exp K(0). A price's mean is the spot times exp K(1), and a level's comes as above.
+    CHARLIER_OUTLINE void centre_killed_law() {
+        // The variance is lost beside K(0) at the first step, and is taken over the second.
+        const double h = 1e-30, wide = 1e-2 / setup_.scale();
+        Block points{}, cumulant;
+        std::vector<Block> factors(sensitivities_);
+        points.im[0] = logarithmic() ? 0.0 : h;
+        (logarithmic() ? points.re : points.im)[1] = logarithmic() ? 1.0 : wide;
+        const bool one_off = std::exchange(transform_.one_off, true);
+        const double accuracy = transform_.accuracy;
+        transform_.accuracy = std::min(accuracy, refined_tolerance);
+        transform_.evaluate(points, cumulant, factors);
+        // Past an explosion a closed form goes on, with an imaginary part.
+        const bool finite = !logarithmic() || std::abs(cumulant.im[0]) + std::abs(cumulant.im[1]) < 1.0;
+        const double mass = finite ? std::exp(cumulant.re[0]) : math::not_a_number;
+        origin_ = setup_.market().spot;
+        const double mean = logarithmic() ? origin_ * std::exp(cumulant.re[1]) : mass * cumulant.im[0] / h;
+        masses_[0] = mass, means_[0] = mean, middle_ = mean / mass;
+        for (std::size_t j = 0; j < sensitivities_; ++j) {
+            masses_[j + 1] = mass * factors[j].re[0];
+            means_[j + 1] = logarithmic() ? mean * factors[j].re[1]
+                                          : mass * factors[j].im[0] / h + mean * factors[j].re[0];
+        }
+        const double deviation = std::sqrt(std::abs(2.0 * (cumulant.re[1] - cumulant.re[0]))) / wide;
+        reach_ = logarithmic() ? std::max(mean, origin_)
+                               : std::max({setup_.scale(), std::abs(middle_), deviation});
+        const double share = 8.0 * transform_.accuracy * (1.0 + std::abs(cumulant.re[0]));
+        mass_error_ = share * mass, mean_error_ = share * std::max(mass, 1.0) * reach_;
+        transform_.one_off = one_off, transform_.accuracy = accuracy;
+    }
+
     /// The undiscounted value, or sensitivity `j`, under the normal law that the transform leaves out.
     Lane normal_part(Payoff payoff, Lane strike, std::size_t j) const {
         const double deviation = transform_.normal_deviation, side = payoff.side();
@@ -263,7 +304,7 @@ class Inversion {
             if (n == max_halvings) return {shift, math::not_a_number, -shift};
             shift /= 2.0;
         }
-        return {.shift = shift, .level = shift * means_[0], .width = -first_panel * shift};
+        return {.shift = shift, .level = shift * middle_, .width = -first_panel * shift};
     }
 
     Poles poles(Payoff payoff) const {
@@ -283,7 +324,7 @@ class Inversion {
 
     template <math::Real T>
     T moneyness(T strike) const {
-        return math::clamp(strike / means_[0], tiny, huge);
+        return math::clamp(strike / origin_, tiny, huge);
     }
 
     template <math::Real T>
@@ -291,7 +332,7 @@ class Inversion {
         return logarithmic() ? math::log(moneyness(strike)) : strike;
     }
 
-    bool is_right(double k) const { return k > (logarithmic() ? 0.0 : means_[0]); }
+    bool is_right(double k) const { return k > (logarithmic() ? std::log(middle_ / origin_) : middle_); }
 
     const std::vector<Line>& lines_on(bool right, Payoff payoff) {
         std::vector<Line>& lines = lines_[right];
@@ -431,6 +472,9 @@ class Inversion {
     double discount_, tolerance_ = 0.0;
     /// The mean of the underlying and its sensitivities, and how large the underlying is likely to be.
     double means_[max_planes], mean_error_ = 0.0, reach_ = 0.0;
+    double masses_[max_planes], mass_error_ = 0.0;
+    /// The level that a log price is measured from, and the mean over the mass.
+    double origin_ = 0.0, middle_ = 0.0;
     /// Left and right of the mean; found on first use.
     std::vector<Line> lines_[2];
 };

@@ -71,6 +71,17 @@ class MarketTransform : public Transform {
         }
     }
 
+    /// Fills `factors` from the outputs of a formula "gradient", of which `output(j)` gives each.
+    void set_factors(const Block& points, std::span<Block> factors, auto output) const {
+        const std::size_t count = inputs_.parameter_count;
+        for (std::size_t j = 0; j < count; ++j) factors[j] = output(j);
+        if (factors.size() == count) return;
+        market_factors(points, factors.subspan(count), [&](std::size_t i) {
+            const auto part = [&](std::size_t j) { return output(count + j)[i]; };
+            return Slopes{part(0), part(1), part(2), part(3), part(4)};
+        });
+    }
+
     const Setup& setup_;
     const Recipe& recipe_;
     Inputs<double> inputs_;

@@ -7,10 +7,8 @@
 #include <optional>
 #include <span>
 
-#include "charlier/methods/fourier/complex_formula.hpp"
+#include "charlier/methods/fourier/factor_transform.hpp"
 #include "charlier/methods/fourier/flow_bands.hpp"
-#include "charlier/methods/fourier/market_transform.hpp"
-#include "charlier/methods/fourier/riccati.hpp"
 #include "charlier/model/setup.hpp"
 
 namespace charlier::methods::fourier::inline CHARLIER_ISA {
@@ -35,40 +33,28 @@ class ModelTransform final : public MarketTransform {
             return;
         }
         cumulant = exponent_.output(0);
-        for (std::size_t n = 0; outputs_per_factor * n + 1 < exponent_.output_count(); ++n) {
+        for (std::size_t n = 0; n < FactorTerms::count(exponent_); ++n) {
             add_factor(n, cumulant, differentiated);
         }
         if (!differentiated) return;
         gradient_->set_points(points);
         gradient_->finish();
-        const std::size_t count = inputs_.parameter_count;
-        for (std::size_t j = 0; j < count; ++j) factors[j] = gradient_->output(j);
-        if (factors.size() == count) return;
-        market_factors(points, factors.subspan(count), [&](std::size_t i) {
-            const auto part = [&](std::size_t j) { return gradient_->output(count + j)[i]; };
-            return Slopes{part(0), part(1), part(2), part(3), part(4)};
-        });
+        set_factors(points, factors, [&](std::size_t j) -> const Block& { return gradient_->output(j); });
     }
 
   private:
     // Extrapolation magnifies rounding to about this.
     static constexpr double finest_flow = 1e-14;
-    static constexpr std::size_t outputs_per_factor = 6, seeds_per_factor = 5;
 
     void add_factor(std::size_t n, Block& cumulant, bool differentiated) {
-        const auto part = [&](std::size_t j) -> const Block& {
-            return exponent_.output(1 + outputs_per_factor * n + j);
-        };
-        const ForcedRiccati equation(part(0), part(1), part(2), part(3), inputs_.expiry);
+        const FactorTerms terms(exponent_, n);
+        const ForcedRiccati equation(terms.a, terms.b, terms.c, terms.discriminant, inputs_.expiry);
         for (std::size_t i = 0; i < block_size; i += lane_width) {
-            const Loading weight{part(4)[i], part(5)[i]}, loading = equation.solution(i);
+            const Loading weight{terms.start[i], terms.drift[i]}, loading = equation.solution(i);
             cumulant.set(i, cumulant[i] + weight.value * loading.value + weight.integral * loading.integral);
             if (!differentiated) continue;
             const auto [by_a, by_b, by_c] = equation.derivatives(i, weight);
-            std::size_t seed = seeds_per_factor * n;
-            for (const Complex& value : {loading.value, loading.integral, by_a, by_b, by_c}) {
-                gradient_->extra(seed++).set(i, value);
-            }
+            seed_factor(*gradient_, n, i, loading, by_a, by_b, by_c);
         }
     }
 

@@ -3,6 +3,7 @@
 // Nothing is divided by the quadratic coefficient, so Heston's function survives xi = 0.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 
@@ -43,6 +44,12 @@ class ForcedRiccati {
         ratio_.fill([&](std::size_t i) {
             return select(size(z_[i]) < unresolved, constant(1.0), ratio_[i] * reciprocal(z_[i]));
         });
+    }
+
+    /// For an equation that was shifted to start at zero, of which the argument above says nothing: whether
+    /// 1 + z has left the right half-plane.
+    bool may_have_wound() const {
+        return std::any_of(z_.re, z_.re + block_size, [](double x) { return x < -1.0; });
     }
 
     /// For the lane that starts at point `i`.

@@ -64,6 +64,8 @@ class Transform {
     /// Whether they are solved on a grid, whose error is no share of exp K. The caller then sets `effort`.
     bool on_a_grid = false;
     Effort effort;
+    /// If not null, its real parts are a further error of K at each of the last points.
+    const Block* measured_error = nullptr;
 
   protected:
     ~Transform() = default;

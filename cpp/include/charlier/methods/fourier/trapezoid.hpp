@@ -38,8 +38,9 @@ class Trapezoid {
             wrap_ = std::exp(-0.5 * period_);
             if (!sample(transform)) return false;
             const double aliasing = place_window();
-            error_ = aliasing + 2.0 * truncation_ + rounding_;
-            if (error_ <= tolerance) return true;
+            error_ = aliasing + 2.0 * truncation_ + rounding_ + solver_error_;
+            // A solver's error shows in the aliasing too, and no period mends it.
+            if (error_ <= tolerance + 2.0 * solver_error_) return true;
             if (!(rounding_ < truncation_share * tolerance)) return false;
             // Suppose exponential tails, and aim a little past the tolerance.
             const double growth = std::log(0.1 * tolerance / deviation) / std::log(aliasing / deviation);
@@ -177,7 +178,7 @@ class Trapezoid {
     /// Fills the weights, and bounds what lies beyond the last node.
     bool sample(Transform& transform) {
         Block cumulant;
-        Lane noise{};
+        Lane noise{}, measured{};
         if (sensitivities_ > 0) slopes_ = std::make_unique_for_overwrite<Block[]>(blocks_ * sensitivities_);
         for (std::size_t b = 0; b < blocks_; ++b) {
             const Block points = nodes(b);
@@ -190,9 +191,12 @@ class Trapezoid {
                 weights_[b].set(i, weight);
                 for (Block& factor : factors) factor.set(i, weight * factor[i]);
                 noise = math::fma(size(weight), 1.0 + size(cumulant[i]), noise);
+                if (transform.measured_error != nullptr)
+                    measured += size(weight) * (*transform.measured_error)[i].re;
             }
         }
         rounding_ = (transform.accuracy + 4 * epsilon) * (total(noise) + 1.0 / (1.0 - wrap_));
+        solver_error_ = total(measured);
         const double reach = step_ * static_cast<double>(blocks_ * block_size - 1);
         const double last = cumulant.re[block_size - 1];
         truncation_ = math::exp(last) / (std::numbers::pi * reach);
@@ -258,7 +262,7 @@ class Trapezoid {
     std::unique_ptr<Block[]> slopes_;
     std::size_t blocks_ = 0, sensitivities_ = 0;
     double step_ = 0.0, period_ = 0.0, wrap_ = 0.0, lower_ = 0.0, upper_root_ = 0.0;
-    double truncation_ = 0.0, rounding_ = 0.0, error_ = 0.0;
+    double truncation_ = 0.0, rounding_ = 0.0, solver_error_ = 0.0, error_ = 0.0;
 };
 
 }  // namespace charlier::methods::fourier::inline CHARLIER_ISA

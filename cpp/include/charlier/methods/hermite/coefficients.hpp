@@ -3,7 +3,8 @@
 // The recipe comes from charlier_codegen.methods.hermite:
 //   formula "coefficients"  of the position: the level, the position's volatility, and four groups of
 //                           Taylor coefficients in the second factor, whose sizes are the table "groups":
-//                           the position's drift, the intensity, and the second factor's drift and variance
+//                           the position's drift, the intensity, and the second factor's drift and variance.
+//                           Killing adds to the intensity, and with jumps theirs alone is then a fifth group
 //   formula "constants"     the level's two bounds, its derivative in the position at the spot, the mean
 //                           jump of the second factor, and the parameters of the jumps' law
 //   table "shape"           the flags of `Flag`
@@ -102,7 +103,9 @@ class Coefficients {
     const Series& level() const { return outputs_[0]; }
     const Series& volatility() const { return outputs_[1]; }
     Group drift() const { return group(0); }
+    /// The rate at which paths jump or are killed, and that at which they jump.
     Group intensity() const { return group(1); }
+    Group jump_intensity() const { return group(groups_.size() > 4 ? 4 : 1); }
 
     /// How many moments of the second factor the coefficient of T^k needs, for a series of `count` terms.
     std::size_t moments(std::size_t k, std::size_t count) const {
@@ -143,7 +146,7 @@ class Coefficients {
         Series sum;
         Real weight(1.0);
         for (std::size_t r = 0; r <= (shape_[is_excited] ? i : 0); ++r) {
-            sum.add(weight, mixture(intensity(), moments, i - r, multiply));
+            sum.add(weight, mixture(jump_intensity(), moments, i - r, multiply));
             weight = weight * constants_[3] * static_cast<double>(i - r);
         }
         return sum;

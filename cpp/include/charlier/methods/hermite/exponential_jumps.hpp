@@ -33,7 +33,7 @@ class ExponentialJumps final : public JumpTerms<Real> {
         sigma_ = model.volatility().at(0);
         if (value_of(sigma_) < 0) sigma_ = -sigma_;
         drift_ = model.drift()[0].at(0);
-        intensity_ = model.intensity()[0].at(0);
+        intensity_ = model.intensity()[0].at(0), jump_intensity_ = model.jump_intensity()[0].at(0);
         tilt_ = Xiu::jump_tilt(sigma_, drift_);
         const Real up = model.law(0), eta_up = model.law(1), eta_down = model.law(2);
         const std::array<Real, place_count> places = {Real(0.0), Real(1.0), eta_up, -eta_down};
@@ -89,7 +89,7 @@ class ExponentialJumps final : public JumpTerms<Real> {
         const Series q = p + Series(tilt_), spreading = Xiu::jump_spreading(q, sigma_);
         const Series psi = Xiu::jump_exponent(p, sigma_, drift_, Series(intensity_));
         for (std::size_t j = 1; j < count_; ++j) {
-            product = (product * jump).times(intensity_ / static_cast<double>(j));
+            product = (product * jump).times(jump_intensity_ / static_cast<double>(j));
             const std::size_t order = place >= up_pole ? j : 1;
             Series regular = product, gaussian = product * q;
             for (std::size_t i = 0; i + j < count_; ++i) {
@@ -184,7 +184,7 @@ class ExponentialJumps final : public JumpTerms<Real> {
     }
 
     std::size_t count_;
-    Real sigma_, drift_, intensity_, tilt_;
+    Real sigma_, drift_, intensity_, jump_intensity_, tilt_;
     std::array<WorkVector<Pole>, shape_count> poles_;
 };
 

@@ -33,6 +33,11 @@ class MonteCarloEngine final : public Engine {
         return setup().spec().traded() ? Engine::forward(expiry) : experiment(expiry)->mean();
     }
 
+    std::optional<Totals> totals(double expiry) const override {
+        const auto paths = experiment(expiry);
+        return Totals{paths->mass(), paths->mean()};
+    }
+
     /// Central differences through the same noise.
     void greeks(const Run& run, const GreekOutputs& out) const override {
         double price[max_run], error[max_run];

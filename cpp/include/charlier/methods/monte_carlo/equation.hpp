@@ -37,6 +37,9 @@ struct Factor {
     bool explosive = false;
 };
 
+// The root of a rounding error: a smaller pivot is that of a singular matrix.
+inline constexpr double least_pivot = 1e-7;
+
 /// The recipe is described in charlier_codegen.methods.monte_carlo.
 struct Equation {
     explicit Equation(const Setup& setup)
@@ -53,9 +56,10 @@ struct Equation {
         }
         for (std::size_t a = 0; a < factors.size(); ++a, next += factors.size())
             std::copy_n(next, a + 1, root[a].begin());
-        // The root of a rounding error: a smaller pivot is that of a singular matrix.
-        constexpr double least_pivot = 1e-7;
         root = Cholesky(root, factors.size(), least_pivot).lower;
+        // The stepper then mixes independent noises itself.
+        for (std::size_t a = 0; has("correlation_varies") && a < factors.size(); ++a)
+            root[a] = {}, root[a][a] = 1.0;
         jump_law.assign(next, next + (has("jumps") ? 3 : 0));
         for (std::size_t a = 0; a < factors.size(); ++a) classify(a);
     }
@@ -102,7 +106,7 @@ struct Equation {
                                            : other.start + offset * std::min(other.upper - other.start,
                                                                              std::abs(other.start) + offset);
         }
-        double out[3 * max_factors + 1];
+        double out[max_equation_outputs];
         recipe.formula("coefficients")(point.data(), +out);
         double sum = 0.0;
         for (std::size_t a = 0; a < factors.size(); ++a) sum += out[3 * a + 1];

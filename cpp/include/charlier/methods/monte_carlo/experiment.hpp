@@ -65,6 +65,8 @@ class Experiment {
     double spread() const { return spread_; }
     Estimate mean() const { return estimate(mean_, 0.0, spread_, true); }
 
+    Estimate mass() const { return estimate(mass_, 0.0, 0.0); }
+
     void evaluate(const Run& run, double* price, double* error) const {
         std::vector<Tally> tallies(run.size()), blurred(run.payoff.is_density() ? run.size() : 0);
         const bool sampled = for_each_block([&](const Block& block, std::size_t count) {
@@ -136,8 +138,8 @@ class Experiment {
         const auto has_nan = [](const auto& outcomes) {
             return std::any_of(outcomes.begin(), outcomes.end(), [](double x) { return std::isnan(x); });
         };
-        return source.sample(index, block) &&
-               std::none_of(block.outcomes.begin(), block.outcomes.end(), has_nan);
+        return source.sample(index, block) && std::ranges::none_of(block.outcomes, has_nan) &&
+               std::ranges::none_of(block.weights, has_nan);
     }
 
     template <class Visit>
@@ -210,6 +212,7 @@ class Experiment {
     void measure_mean() {
         failed_ = !for_each_block([&](const Block& block, std::size_t count) {
             mean_.add(block, count, [](Lane x) { return x; });
+            if (!block.weights.empty()) mass_.add(block, count, [](Lane) { return math::broadcast(1.0); });
             largest_ = std::max(
                 largest_, *std::max_element(block.outcomes[0].data(), block.outcomes[0].data() + count));
         });
@@ -273,7 +276,7 @@ class Experiment {
     /// The strike that parts the two sides, or NaN where there is no parity.
     double pivot_ = math::not_a_number;
     bool calls_by_parity_ = false;
-    Tally mean_;
+    Tally mean_, mass_;
     std::vector<Block> kept_;
 };
 

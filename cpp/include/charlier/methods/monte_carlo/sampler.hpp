@@ -4,6 +4,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 
 #include "charlier/numerics/config.hpp"
 
@@ -16,6 +17,8 @@ inline constexpr std::size_t level_count = 3;
 /// no steps to take, the three outcomes are equal.
 struct Block {
     std::array<std::array<double, block_size>, level_count> outcomes;
+    /// What is left of each path after killing. Empty if the model has none.
+    std::vector<std::array<double, block_size>> weights;
 };
 
 /// Each thread needs its own.

@@ -66,7 +66,7 @@ inline double leapt_over(const Setup& setup, double expiry, std::size_t steps) {
     if (!common.flag("featured")) return 0.0;
     Inputs<double> today = coefficients_today(setup, expiry);
     today.extra(0) = expiry / 2;
-    double coefficients[3 * max_factors + 1], total = 0.0;
+    double coefficients[max_equation_outputs], total = 0.0;
     common.formula("coefficients")(today.data(), +coefficients);
     // The coarsest level has a quarter of the steps, and each spreads a deviation to either side.
     const double stride = 4 / std::sqrt(static_cast<double>(steps));

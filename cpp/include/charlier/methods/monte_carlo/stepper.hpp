@@ -29,13 +29,15 @@ class Stepper final : public Sampler {
           count_(equation_.factors.size()),
           traded_(equation_.has("traded")),
           jumps_(equation_.has("jumps")),
+          killed_(setup.spec().loses_mass),
+          correlation_varies_(equation_.has("correlation_varies")),
           coefficients_(equation_.recipe.formula("coefficients"),
                         {equation_.inputs.data(), equation_.inputs.size() - 2}),
           underlying_(equation_.recipe.formula("underlying"),
                       {equation_.inputs.data(), equation_.inputs.size()}),
           levels_(steps_.size() == 1 ? 1 : level_count),
           inputs_(3 + count_),
-          outputs_(3 * count_ + 1),
+          outputs_(equation_.recipe.formula("coefficients").output_count),
           normals_(2 * count_) {}
 
     bool sample(std::uint64_t index, Block& block) override {
@@ -48,11 +50,16 @@ class Stepper final : public Sampler {
                  ++l, stride *= 2) {
                 const double length = step * static_cast<double>(stride);
                 evaluate(levels_[l], steps_[n + 1 - stride].start, length);
+                if (killed_) kill(levels_[l], length);
+                if (correlation_varies_) correlate(levels_[l]);
                 for (std::size_t a = 0; a < count_; ++a) move(levels_[l], a, n, length);
                 if (jumps_ && !jump(levels_[l], length)) return false;
             }
         }
+        block.weights.resize(killed_ ? level_count : 0);
         for (std::size_t l = 0; l < level_count; ++l) {
+            for (std::size_t i = 0; killed_ && i < block_size; i += lane_width)
+                math::store(&block.weights[l][i], math::exp(-math::load(&levels_[l].killing[i])));
             confine(levels_[std::min(l, levels_.size() - 1)]);
             double* outcomes = block.outcomes[l].data();
             underlying_(block_size, pointers(inputs_).data() + 3, &outcomes);
@@ -76,10 +83,12 @@ class Stepper final : public Sampler {
         /// The integral of the intensity that is left before the next jump, and the jumps so far.
         Values wait;
         std::array<std::uint64_t, block_size> jumps;
+        /// The integral of the rate of killing.
+        Values killing;
     };
 
-    static std::array<double*, 3 * max_factors + 1> pointers(std::vector<Values>& arrays) {
-        std::array<double*, 3 * max_factors + 1> result{};
+    static std::array<double*, max_equation_outputs> pointers(std::vector<Values>& arrays) {
+        std::array<double*, max_equation_outputs> result{};
         for (std::size_t k = 0; k < arrays.size(); ++k) result[k] = arrays[k].data();
         return result;
     }
@@ -94,6 +103,7 @@ class Stepper final : public Sampler {
             level.noise[a].fill(0.0);
         }
         level.jumps.fill(0);
+        level.killing.fill(0.0);
         for (std::size_t i = 0; jumps_ && i < block_size; ++i) level.wait[i] = exponential(i, jump_counters);
     }
 
@@ -145,6 +155,32 @@ class Stepper final : public Sampler {
         coefficients_(block_size, pointers(inputs_).data(), pointers(outputs_).data());
     }
 
+    void kill(Level& level, double length) const {
+        for (std::size_t i = 0; i < block_size; i += lane_width) {
+            const Lane rate = math::load(&outputs_[3 * count_ + 1][i]);
+            math::store(&level.killing[i], math::fma(rate, length, math::load(&level.killing[i])));
+        }
+    }
+
+    /// Cholesky's method for each path, on the correlations at the start of its step.
+    void correlate(Level& level) const {
+        for (std::size_t i = 0; i < block_size; i += lane_width) {
+            Lane root[max_factors][max_factors], own[max_factors];
+            const Values* correlation = &outputs_[3 * count_ + 2];
+            for (std::size_t a = 0; a < count_; ++a) {
+                Lane rest = math::broadcast(1.0), mixed{};
+                for (std::size_t k = 0; k < a; ++k) {
+                    Lane entry = math::load(&(*correlation++)[i]);
+                    for (std::size_t n = 0; n < k; ++n) entry -= root[a][n] * root[k][n];
+                    root[a][k] = math::select(root[k][k] > least_pivot, entry / root[k][k], 0.0);
+                    rest -= root[a][k] * root[a][k], mixed += root[a][k] * own[k];
+                }
+                root[a][a] = math::sqrt(math::max(rest, 0.0)), own[a] = math::load(&level.noise[a][i]);
+                math::store(&level.noise[a][i], math::fma(root[a][a], own[a], mixed));
+            }
+        }
+    }
+
     void move(Level& level, std::size_t a, std::size_t n, double length) {
         const Factor factor = equation_.factors[a];
         const bool grows = a == 0 && traded_;
@@ -194,7 +230,7 @@ class Stepper final : public Sampler {
     bool jump(Level& level, double length) const {
         for (std::size_t i = 0; i < block_size; i += lane_width) {
             const Lane wait =
-                math::load(&level.wait[i]) - length * math::max(math::load(&outputs_.back()[i]), 0.0);
+                math::load(&level.wait[i]) - length * math::max(math::load(&outputs_[3 * count_][i]), 0.0);
             math::store(&level.wait[i], wait);
             if (!math::any(wait < 0.0)) continue;
             for (std::size_t path = i; path < i + lane_width; ++path) {
@@ -218,7 +254,7 @@ class Stepper final : public Sampler {
     std::uint64_t seed_;
     std::vector<Schedule::Step> steps_;
     std::size_t count_;
-    bool traded_, jumps_;
+    bool traded_, jumps_, killed_, correlation_varies_;
     BlockFormula coefficients_, underlying_;
     std::vector<Level> levels_;
     /// The inputs are rate, dividend, time and the states. The normals serve two steps.

@@ -21,7 +21,8 @@ class Tally {
         std::array<double, block_size> values, corrections, changes;
         for (std::size_t i = 0; i < block_size; i += lane_width) {
             const auto amount = [&](std::size_t level) {
-                return payoff(math::load(&block.outcomes[level][i]));
+                const Lane paid = payoff(math::load(&block.outcomes[level][i]));
+                return block.weights.empty() ? paid : paid * math::load(&block.weights[level][i]);
             };
             const Lane fine = amount(0), middle = amount(1), coarse = amount(2);
             math::store(&values[i], fine + (fine - middle));

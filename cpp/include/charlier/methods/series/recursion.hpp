@@ -39,9 +39,10 @@ CHARLIER_INLINE void add_product(const Jet& weight, const double* source, std::s
 
 /// Calls `take(k, n, j, c)` for the coefficient c of t^n p^j in each P_k(t, 0, p), k from 1 to `order`.
 /// `terms` are the generator's coefficients. If `graded`, as in the small-time series, j is 2n - k and needs
-/// no room.
+/// no room. Only killing gives j = 0.
 template <class Real, class Take>
-void expand(const Recipe& recipe, const Real* terms, int order, bool graded, Take&& take) {
+void expand(const Recipe& recipe, const Real* terms, int order, bool graded, Take&& take,
+            int least_power = 1) {
     // A jet's value and its two derivatives each have a store of their own, `plane` apart.
     constexpr bool jets = std::is_same_v<Real, Jet>;
     constexpr std::size_t chunk = 2 * lane_width, cell_fields = 5, edge_fields = 3, planes = jets ? 3 : 1;
@@ -93,7 +94,7 @@ void expand(const Recipe& recipe, const Real* terms, int order, bool graded, Tak
             }
             for (int n = 1; cell[1] == 0 && n <= cell[2]; ++n) {
                 const int power = graded ? 2 * n - cell[0] : static_cast<int>(row);
-                if (power < 1 || power > 2 * n) continue;
+                if (power < least_power || power > 2 * n) continue;
                 if constexpr (jets) {
                     take(cell[0], n, power, Jet(target[n], (target + plane)[n], (target + 2 * plane)[n]));
                 } else {
