@@ -104,4 +104,6 @@ def _greeks(
 def _labelled(planes: Floats, *inputs: object) -> BlackGreeks:
     if planes.ndim == 1:
         return BlackGreeks(*planes.tolist())
+    if (first := planes[0]) is like_inputs(first, *inputs):
+        return BlackGreeks(*planes)
     return BlackGreeks(*(like_inputs(plane, *inputs) for plane in planes))

@@ -1,15 +1,12 @@
 """What a Pricer does for early exercise beyond running its engine: boundaries, and Black-Scholes books in lanes."""
 
 import math
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from . import _core
 from ._american import REGION, Terms, faultless_prices, solve
 from ._arguments import (
-    KINDS,
     Floats,
     Kinds,
     as_floats,
@@ -25,34 +22,13 @@ from ._curve import Curve
 from ._errors import InputError
 from ._exercise import Rights
 from ._generated_models import BlackScholes
-from ._methods import Auto, Method
-from ._model import Model
+from ._methods import Auto
 from ._reports import warn
-
-
-class _Pricer(Protocol):
-    _model: Model
-    _method: Method
-    _spot: float
-    _rate: float | Curve
-    _dividend: float | Curve
-    _threads: int
-    _cash_dividends: tuple[tuple[float, float], ...]
-
-    def _replace(self, **changes: Any) -> "_Pricer": ...
-    def _engine_for(self, rights: Rights, kinds: NDArray[np.uint8]) -> _core.Engine: ...
-
-
-def check_vanillas(kinds: NDArray[np.uint8]) -> None:
-    if kinds.max(initial=0) > KINDS.index("put"):
-        flat = int((kinds > KINDS.index("put")).argmax())
-        raise InputError(
-            f"kind must be call or put for early exercise, got {KINDS[kinds.flat[flat]]!r}{position(flat, kinds.shape)}"
-        )
+from ._runner import Runner
 
 
 def black_scholes_prices(
-    pricer: _Pricer,
+    pricer: Runner,
     rights: Rights,
     contract: tuple[Any, Any, Kinds],
     market: tuple[Any, Any, Any],
@@ -71,7 +47,7 @@ def black_scholes_prices(
     return None if prices is None else like_inputs(prices, *contract, vol, *flat)
 
 
-def _black_scholes_terms(pricer: _Pricer, market: Spot, rights: Rights) -> Terms | None:
+def _black_scholes_terms(pricer: Runner, market: Spot, rights: Rights) -> Terms | None:
     method = pricer._method
     is_flat = not (isinstance(market.rate, Curve) or isinstance(market.dividend, Curve))
     is_plain = type(pricer._model) is BlackScholes and is_flat
@@ -81,7 +57,7 @@ def _black_scholes_terms(pricer: _Pricer, market: Spot, rights: Rights) -> Terms
 
 
 def exercise_regions(
-    pricer: _Pricer, contract: tuple[Any, Any, Any, Kinds], book: Book | None, rights: Rights
+    pricer: Runner, contract: tuple[Any, Any, Any, Kinds], book: Book | None, rights: Rights
 ) -> Floats:
     """The lower and the upper end of each region. `contract` is the strike, expiry, time and kind."""
     if not rights.is_early:
@@ -119,7 +95,7 @@ def exercise_regions(
             "the shapes of strike, expiry, times, kind and the other inputs do not broadcast together"
         ) from None
     regions, failures = np.full((rows.size, 2), np.nan), 0
-    latest: tuple[list[float], _Pricer] = [], pricer
+    latest: tuple[list[float], Runner] = [], pricer
     for flat, row in enumerate(rows):
         numbers = [float(each) for each in row]
         if any(map(math.isnan, numbers)):
@@ -142,7 +118,7 @@ def exercise_regions(
     return regions.T.reshape(2, *rows.shape)
 
 
-def _with_values(pricer: _Pricer, columns: list[tuple[str, int, Floats]], values: list[float]) -> _Pricer:
+def _with_values(pricer: Runner, columns: list[tuple[str, int, Floats]], values: list[float]) -> Runner:
     parameters = dict(pricer._model.parameters)
     market: dict[str, float] = {}
     for (name, index, _), value in zip(columns, values, strict=True):

@@ -252,7 +252,7 @@ class Pricer(Runner):
             and type(kind) is str
             and exercise is _EUROPEAN
         ):
-            planes = self._direct(_GREEKS, strike, expiry, KIND_NUMBERS.get(kind))
+            planes = self._direct(_GREEKS, strike, expiry, 0 if kind == "call" else KIND_NUMBERS.get(kind))
         if type(planes) is not list:
             given: list[Any] = []
             if planes is None:

@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._arguments import (
     DENSITY,
+    KINDS,
     Floats,
     Kinds,
     as_floats,
     as_kinds,
+    position,
 )
 from ._book import Book, Parameters, read_book
 from ._curve import Curve
-from ._early import check_vanillas
 from ._errors import InputError
 from ._exercise import EUROPEAN, Rights
 from ._methods import Auto, Method
@@ -29,6 +30,14 @@ from ._specs import spec_for
 _PRICE, _IMPLIED_VOL, _TERMS, _GREEKS, _GRADIENT, _CAVEATS, _NORMAL_VOL = range(7)
 # Values and, if they were asked for, errors and methods.
 _Results = tuple[Floats, Floats, NDArray[np.uint8]]
+
+
+def _check_vanillas(kinds: NDArray[np.uint8]) -> None:
+    if kinds.max(initial=0) > KINDS.index("put"):
+        flat = int((kinds > KINDS.index("put")).argmax())
+        raise InputError(
+            f"kind must be call or put for early exercise, got {KINDS[kinds.flat[flat]]!r}{position(flat, kinds.shape)}"
+        )
 
 
 class Runner:
@@ -71,7 +80,7 @@ class Runner:
     def _engine_for(self, rights: Rights, kinds: NDArray[np.uint8]) -> _core.Engine:
         if not rights.is_early:
             return self._engine
-        check_vanillas(kinds)
+        _check_vanillas(kinds)
         if self._early is None:
             self._early = self._extended("early exercise")[0]
         return self._early

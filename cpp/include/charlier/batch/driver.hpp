@@ -126,7 +126,7 @@ class BatchVisitor {
     template <class T>
     void scatter(const T* values, std::size_t count, T* array, Places places) const {
         if (array == nullptr) return;
-        if (places.offsets == nullptr && results_.stride == 1)
+        if (count > 1 && places.offsets == nullptr && results_.stride == 1)
             return void(std::copy_n(values, count, array + places.start));
         for (std::size_t i = 0; i < count; ++i) put(array, places[i], values[i]);
     }
@@ -231,7 +231,7 @@ class BatchVisitor {
     }
 
     void scatter_planes(const double* values, std::size_t count, Places places) const {
-        for (std::size_t p = 0; p < plane_count(engine_, quantity_); ++p) {
+        for (std::size_t p = 0, planes = plane_count(engine_, quantity_); p < planes; ++p) {
             scatter(values + p * count, count, results_.value + p * results_.plane, places);
         }
     }

@@ -53,7 +53,7 @@ struct Terms {
     /// These divisions need nothing from the Mills ratios, and are done while those keep the multipliers
     /// busy.
     CHARLIER_INLINE void find_quotients(const Option<Lane>& option) {
-        side = option.side(), ratio = option.strike / option.forward, per_s = 1.0 / s;
+        ratio = option.strike / option.forward, per_s = 1.0 / s;
         s_speed = math::select(option.expiry > 0.0, 0.5 * option.given / root, 0.0);
     }
 
@@ -149,18 +149,21 @@ class GreekBatch : Batch {
         for (std::size_t start = 0; start < out_.size(); start += block * lane_width) {
             const std::size_t count = std::min(block, (out_.size() - start + lane_width - 1) / lane_width);
             read_block(start, count, option, carry);
+            // One kind for all has the same sides in every block.
+            for (std::size_t v = 0; (start == 0 || contracts_.kind.stride() != 0) && v < count; ++v)
+                terms[v].side = option[v].side();
             for (std::size_t v = 0; v < count; ++v) {
                 const Lane f = option[v].forward, k = option[v].strike;
                 work[v] = law == Law::lognormal ? excess_of(f, k) : math::abs(f - k);
             }
             for (std::size_t v = 0; v < count; ++v) {
-                terms[v].root = math::sqrt(option[v].expiry), terms[v].s = option[v].given * terms[v].root;
                 if constexpr (law == Law::lognormal)
                     work[v] = moneyness(option[v].forward, option[v].strike, work[v]).log;
-                fetch_planes(start, v);
             }
-            for (std::size_t v = 0; v < count; ++v)
+            for (std::size_t v = 0; v < count; ++v) {
+                terms[v].root = math::sqrt(option[v].expiry), terms[v].s = option[v].given * terms[v].root;
                 terms[v].find_distance<law>(work[v]), work[v] = terms[v].d;
+            }
             for (std::size_t v = 0; v < count; v += group) {
                 math::normal_pdf_of_each<group>(work + v);
                 for (std::size_t n = v; n < std::min(v + group, count); ++n)
@@ -169,6 +172,7 @@ class GreekBatch : Batch {
             for (std::size_t v = 0; v < count; ++v) {
                 if constexpr (law == Law::lognormal)
                     terms[v].above = secant(terms[v].near, terms[v].far, FineMills::numerator);
+                fetch_planes(start, v);
             }
             for (std::size_t v = 0; v < count; ++v) {
                 if constexpr (law == Law::lognormal)
@@ -177,7 +181,7 @@ class GreekBatch : Batch {
             }
             for (std::size_t v = 0; v < count; ++v) terms[v].find_values<law>(option[v], work[v]);
             for (std::size_t v = 0, i = start; v < count; ++v, i += lane_width) {
-                const Lane value = price<law>(option[v], terms[v].s, terms[v].time_value);
+                const Lane value = price<law>(option[v], terms[v].s, terms[v].time_value, terms[v].side);
                 if (math::any(value != value)) [[unlikely]] {
                     const Lane size = math::abs(read(contracts_.forward, i)) + math::abs(carry[v].drift);
                     note(faults_.invalid,
@@ -245,7 +249,7 @@ class GreekBatch : Batch {
         using One = Option<Lane>;
         column(given_, option, &One::given), column(contracts_.forward, option, &One::forward);
         column(contracts_.strike, option, &One::strike), column(contracts_.expiry, option, &One::expiry);
-        column(contracts_.kind, option, &One::kind);
+        if (start == 0 || contracts_.kind.stride() != 0) column(contracts_.kind, option, &One::kind);
         if (spot_ == nullptr) {
             column(contracts_.discount, option, &One::discount);
             for (std::size_t v = 0; v < count; ++v) {

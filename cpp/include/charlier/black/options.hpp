@@ -80,10 +80,10 @@ inline T binary_price(const Option<T>& option, T s) {
     return math::select(asset, math::fma(f, probability, correction), probability);
 }
 
-/// From the total vol `s`, and the undiscounted price of the out-of-the-money vanilla.
+/// From the total vol `s`, the undiscounted price of the out-of-the-money vanilla, and the option's `side()`.
 template <Law law, math::Real T>
-CHARLIER_INLINE T price(const Option<T>& option, T s, T time_value) {
-    T value = time_value + math::max(option.side() * (option.forward - option.strike), 0.0);
+CHARLIER_INLINE T price(const Option<T>& option, T s, T time_value, T side) {
+    T value = time_value + math::max(side * (option.forward - option.strike), 0.0);
     if (math::all(option.ordinary())) [[likely]] {
         return option.discount * value;
     }
@@ -97,7 +97,8 @@ template <Law law, math::Real T>
 CHARLIER_INLINE T price(const Option<T>& option) {
     const T f = option.forward, k = option.strike, s = option.given * math::sqrt(option.expiry);
     return price<law>(option, s,
-                      law == Law::lognormal ? black_otm_price(f, k, s) : bachelier_otm_price(f, k, s));
+                      law == Law::lognormal ? black_otm_price(f, k, s) : bachelier_otm_price(f, k, s),
+                      option.side());
 }
 
 template <Law law, math::Real T>

@@ -41,7 +41,7 @@ CHARLIER_INLINE V polynomial_at(const C* c, std::size_t size, V x) {
 /// The same at `count` points, as many at a time as the registers hold.
 template <class C, class V>
 CHARLIER_INLINE void polynomial_at_each(const C* c, std::size_t size, const V* x, std::size_t count, V* out) {
-    constexpr std::size_t group = !math::Real<V> ? 1 : lane_width == 8 ? 4 : 3;
+    constexpr std::size_t group = !math::Real<V> ? 1 : lane_width >= 4 ? 4 : 3;
     std::size_t i = 0;
     for (; i + group <= count; i += group) polynomial_together<group>(c, size, x + i, out + i);
     for (; group > 1 && i < count; ++i) out[i] = polynomial_at(c, size, x[i]);

@@ -93,7 +93,8 @@ class GreekTables {
         price_weights(source, at, price);
         // Row r of `whole` is plane `planes[r]`. Each after the first has its last terms in `last`.
         WeightRows whole, last;
-        std::size_t planes[max_greeks] = {greek::price};
+        std::size_t planes[max_greeks];
+        planes[0] = greek::price;
         whole.add(price[0]);
         greek_weights(
             source, at, price, [&](std::size_t plane) { return out.plane(plane) != nullptr; },
@@ -203,11 +204,21 @@ class GreekTables {
                 // In Li's series term k has the power k, and modes up to 3k.
                 const std::size_t lowest =
                     Law::logarithmic || n == 0 ? 0 : static_cast<std::size_t>(owner.order_) / 2;
-                parts[n].fill(owner.size_, [&](std::size_t j, Lane) {
-                    Lane sum{};
-                    for (std::size_t row = std::max(lowest, Law::logarithmic ? 0 : row_of(j / 3)); row < rows;
-                         ++row)
-                        sum = math::fma(powers[j % parities][row], math::load(from + row * stride + j), sum);
+                const double* const top = from + (rows - 1) * stride;
+                const auto from_top = [&](std::size_t j, Lane) {
+                    return powers[j % parities][rows - 1] * math::load(top + j);
+                };
+                if (lowest + 1 == rows) {
+                    parts[n].fill(owner.size_, from_top);
+                    continue;
+                }
+                parts[n].fill(owner.size_, [&](std::size_t j, Lane index) {
+                    Lane sum = from_top(j, index);
+                    const double* weights = top + j;
+                    const Lane* const first =
+                        powers[j % parities] + std::max(lowest, Law::logarithmic ? 0 : row_of(j / 3));
+                    for (const Lane* power = powers[j % parities] + rows - 1; power > first;)
+                        sum = math::fma(*--power, math::load(weights -= stride), sum);
                     return sum;
                 });
             }
