@@ -51,20 +51,20 @@ CHARLIER_OUTLINE void densities_and_ratios(const Lane* __restrict z, Lane* __res
                                            Lane* __restrict ratio) {
     namespace fits = generated::approximations;
     constexpr double peak = math::inverse_sqrt_two_pi;
-    Lane x[Count], exponent[Count], above[Count], below[Count];
+    Lane x[Count], size[Count], exponent[Count], above[Count], below[Count];
     CHARLIER_UNROLL
-    for (std::size_t n = 0; n < Count; ++n) x[n] = math::detail::reduce_exp(-0.5 * z[n] * z[n], exponent[n]);
+    for (std::size_t n = 0; n < Count; ++n)
+        x[n] = math::detail::reduce_exp(-0.5 * z[n] * z[n], exponent[n]), size[n] = math::abs(z[n]);
+    math::polynomial_of_each<Count>(size, fits::mills_denominator, below);
+    math::polynomial_of_each<Count>(size, fits::mills_numerator, above);
+    CHARLIER_UNROLL
+    for (std::size_t n = 0; n < Count; ++n) ratio[n] = below[n] / math::fma(size[n], below[n], above[n]);
     math::polynomial_of_each<Count>(x, fits::exp_remainder, above);
     CHARLIER_UNROLL
     for (std::size_t n = 0; n < Count; ++n) {
         density[n] = math::detail::scale_down(math::fma(math::fma(x[n] * x[n], above[n], x[n]), peak, peak),
                                               exponent[n]);
-        x[n] = math::abs(z[n]);
     }
-    math::polynomial_of_each<Count>(x, fits::mills_denominator, below);
-    math::polynomial_of_each<Count>(x, fits::mills_numerator, above);
-    CHARLIER_UNROLL
-    for (std::size_t n = 0; n < Count; ++n) ratio[n] = below[n] / math::fma(x[n], below[n], above[n]);
 }
 
 /// The same for any number of vectors.
