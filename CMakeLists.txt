@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(charlier VERSION 0.1.0 LANGUAGES CXX)
+project(charlier VERSION 0.2.0 LANGUAGES CXX)
 
 include(CMakePackageConfigHelpers)
 

@@ -34,7 +34,7 @@ from ._pricer import Pricer
 from ._results import Evaluation, Greeks
 from .volatility import bachelier_price, black_price, implied_normal_vol, implied_vol
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Most of these need SymPy, pandas or Matplotlib, so each is imported on first use: name -> module.
 _LAZY = {

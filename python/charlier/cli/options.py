@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import io
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -139,7 +140,7 @@ class ChainOptions:
     def read(self, file: str, source: Any = None) -> "Chain":
         """The chosen quotes of a file. What was read, dropped and inferred goes to standard error.
 
-        `source` stands for a file that has been read already.
+        `source` is the bytes or the table of a file that has been read already.
         """
         from charlier.market import read_chain
 
@@ -150,6 +151,8 @@ class ChainOptions:
         settings["cash_dividends"] = self.dividends() if self.cash_dividends else None
         if self.premium_scale not in (None, "underlying"):
             settings["premium_scale"] = number(settings["premium_scale"], "--premium-scale")
+        if isinstance(source, bytes):
+            source = io.BytesIO(source)
         source = source or (sys.stdin.buffer if file == "-" else file)
         chain = read_chain(source, **settings).select(**limits)
         summary = repr(chain).removeprefix("<").removesuffix(">")

@@ -1,7 +1,6 @@
 """`charlier price`."""
 
 import dataclasses
-import io
 import math
 import sys
 from collections.abc import Callable
@@ -67,7 +66,7 @@ def price(
             with rows.naming_lines():
                 out.show(rows.columns | _results(*rows.pricer(model_class, given, market, chosen), greeks))
             return
-        source = rows or (None if content is None else io.BytesIO(content))
+        source = rows or content
     instance = model_class(**given)
     if file is None:
         if book:
