@@ -5,10 +5,10 @@ SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp/include cpp/bindings p
 	! -name '*.pyc' ! -name '*.so')
 CPP := $(shell find cpp tests examples bench -name '*.[ch]pp' ! -path '*/generated/*' ! -path 'tests/fixtures/*')
 
-.PHONY: demo test lint generate bench figures clean
+.PHONY: demo test lint generate bench figures docs clean
 
 demo: .venv/installed
-	$(BIN)/charlier price --model cev sigma=2 beta=0.5 --method small_time --order 8 examples/chain.csv
+	@$(BIN)/python examples/demo.py
 
 test: .venv/installed .venv/extra-test
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pytest -n auto
@@ -29,6 +29,9 @@ bench: .venv/installed .venv/extra-bench
 
 figures: .venv/installed .venv/extra-bench
 	$(BIN)/python bench/draw.py
+
+docs: .venv/installed .venv/extra-docs
+	$(BIN)/mkdocs build --strict
 
 clean:
 	rm -rf .venv build dist

@@ -9,7 +9,7 @@ import matplotlib
 
 import charlier as ch
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent
 NAMES = sorted(
     path.stem for path in (HERE / "figures").glob("*.py") if "\ndef draw(" in path.read_text("utf-8")
 )

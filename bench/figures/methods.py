@@ -36,8 +36,8 @@ def answers(name, tol):
 
 
 def draw(folder: Path) -> None:
-    figure = Figure(figsize=(11, 4.9), layout="constrained")
-    *panels, key = figure.subplots(3, 6, sharey=True).ravel()
+    figure = Figure(figsize=(11, 6.4), layout="constrained")
+    *panels, key = figure.subplots(4, 6, sharey=True).ravel()
     colours, used = ListedColormap(list(COLOURS.values())), set()
     for name, panel in zip(cases.BUILT_IN, panels, strict=True):
         cells = np.array([answers(name, 10.0**-digits) for digits in DIGITS])
