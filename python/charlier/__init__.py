@@ -1,4 +1,4 @@
-"""European option prices from closed-form series, with an error estimate on every price.
+"""Option prices and Greeks from closed-form series, with an error estimate on every price.
 
 >>> import charlier as ch
 >>> model = ch.Heston(v0=0.04, kappa=1.5, theta=0.04, xi=0.5, rho=-0.7)

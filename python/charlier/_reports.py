@@ -48,6 +48,7 @@ class Batch(NamedTuple):
     engine: "Engine"
     size: int
     strike_name: str = "strike"
+    wants_normal_vols: bool = False
 
 
 def refuse_invalid(report: "Report", strikes: Floats, expiries: Floats, strike_name: str = "strike") -> None:
@@ -84,16 +85,21 @@ def _accuracy_clauses(found: dict[str, Finding], batch: Batch) -> Iterator[str]:
     if "out_of_bounds" in found:
         yield clause("out_of_bounds", "results are outside the no-arbitrage bounds", ": {:.6g}")
     if "no_vol" in found:
-        reason = (
-            "they have expired or are struck at zero"
-            if found["no_vol"].expiry == 0 or found["no_vol"].strike == 0
-            else "the price is missing, or is not strictly between the bounds that a vol can give"
-        )
+        reason = _why_no_vol(found["no_vol"], batch)
         yield f"{clause('no_vol', 'options have no implied vol and give NaN')}, because {reason}"
     if "greeks" in found:
         greek, share = _greek_name(batch.model, found["greeks"].which), found["greeks"].value
         fault = "may be off by {:.2g} of its largest size" if math.isfinite(share) else "could not be found"
         yield clause("greeks", "options have a Greek that misses the tolerance", f": {greek} {fault}")
+
+
+def _why_no_vol(first: Finding, batch: Batch) -> str:
+    if first.expiry == 0 or (first.strike == 0 and not batch.wants_normal_vols):
+        return "they have expired or are struck at zero"
+    reason = "the price is missing, or is not strictly between the bounds that a vol can give"
+    if batch.engine.support()[0] < 0 and not batch.wants_normal_vols:
+        reason += ". A Black vol needs a forward and a strike above zero, and implied_normal_vol does not"
+    return reason
 
 
 def _greek_name(model: Model, plane: int) -> str:

@@ -141,7 +141,8 @@ class Runner:
             refuse_invalid(report, *options[:2], name)
             if not quiet:
                 size = values[0].size if quantity in (_TERMS, _GREEKS, _GRADIENT) else values.size
-                warn_about(report, Batch(self._model, self._method, self._engine, size, name))
+                batch = Batch(self._model, self._method, self._engine, size, name, quantity == _NORMAL_VOL)
+                warn_about(report, batch)
         return values, errors, methods
 
     def _caveats(self, strike: ArrayLike, expiry: ArrayLike, kinds: NDArray[np.uint8]) -> list[str]:

@@ -52,6 +52,24 @@ def test_its_error_is_its_distance_from_the_model(name):
     assert np.all(result.error.max(axis=1) < 30 * distance.max(axis=1))
 
 
+@pytest.mark.parametrize("beta", [0.0, 0.5, 1.0])
+@pytest.mark.parametrize("rate", [0.05, 0.1, -0.08, ch.Curve([0.5, 1], [-0.1, 0.02])], ids=str)
+def test_its_error_counts_the_growth_of_the_spot(rate, beta):
+    model = ch.SABR(alpha=0.2 * 100 ** (1 - beta), beta=beta, nu=0.4, rho=-0.3)
+    strikes, expiries = np.array([80.0, 100.0, 125.0]), np.array([[0.25], [1.0], [3.0]])
+    result = hagan(model, 100, rate=rate).evaluate(strikes, expiries)
+    distance = np.abs(result.price - ch.Pricer(model, spot=100, rate=rate).price(strikes, expiries))
+    assert np.all(distance <= result.error + 1e-4)
+    assert np.all(result.error.max(axis=1) < 30 * distance.max(axis=1))
+
+
+def test_a_negative_forward_has_no_black_vol_and_the_warning_names_the_normal_one():
+    pricer = ch.Pricer(ch.Bachelier(sigma=0.01), spot=-0.002)
+    with pytest.warns(ch.AccuracyWarning, match="above zero, and implied_normal_vol"):
+        assert np.isnan(pricer.implied_vol(0.01, 1.0))
+    assert pricer.implied_normal_vol(0.01, 1.0) == pytest.approx(0.01)
+
+
 def test_digitals_and_greeks_follow_the_smile():
     model, strikes = ch.SABR(alpha=2, beta=0.5, nu=0.6, rho=-0.4), np.array([70.0, 100.0, 130.0])
     pricer = hagan(model, 100, rate=0.03)

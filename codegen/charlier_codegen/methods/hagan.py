@@ -6,6 +6,7 @@ Each formula takes the model's inputs, then the forward, the strike and the expi
          model's own
   slope  the derivative of the vol in the strike
   floor  of the model's inputs alone; minus infinity for the normal model
+  power  of the model's inputs alone: |1 - beta|, the power of the price by which its vol moves
 """
 
 from functools import lru_cache
@@ -115,6 +116,6 @@ def derive(declaration: Declaration, order: int) -> Recipe:
         builder = Builder(inputs)
         bindings = {_SIDE: builder.call(sp.sign, builder.lower(z - model.rho))}
         formulas[name] = builder.finish([builder.lower(value, bindings) for value in values])
-    return Recipe(
-        0, {**formulas, "floor": from_expressions(declaration.inputs, [model.floor], compiled=True)}
-    )
+    for name, value in (("floor", model.floor), ("power", sp.Abs(1 - model.beta))):
+        formulas[name] = from_expressions(declaration.inputs, [value], compiled=True)
+    return Recipe(0, formulas)

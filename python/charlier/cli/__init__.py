@@ -26,7 +26,7 @@ _BAD_INPUT = 2
 _INTERRUPTED = 130
 
 app = typer.Typer(
-    help="Price European options, read option chains, and fit models to them.",
+    help="Price options, read option chains, and fit surfaces and models to them.",
     context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     pretty_exceptions_enable=False,

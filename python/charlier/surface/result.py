@@ -247,7 +247,8 @@ def _report_missing(
         if np.broadcast_to(is_zero, is_missing.shape).flat[first]:
             cause = f"there is none where the {names[0]} or the {names[1]} is 0"
         count = f"{np.count_nonzero(is_missing)} of {is_missing.size}"
-        warn(f"the surface has no value for {count} (first{position(first, is_missing.shape)}): {cause}")
+        where = f" (first{position(first, is_missing.shape)})" if is_missing.ndim else ""
+        warn(f"the surface has no value for {count}{where}: {cause}")
 
 
 def fitted_to(chain: Chain, numbers: Numbers) -> Surface:

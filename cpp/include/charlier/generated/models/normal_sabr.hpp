@@ -458,10 +458,16 @@ void hagan_floor([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = -std::numeric_limits<double>::infinity();
 }
 
+template <class T>
+void hagan_power([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    out[0] = 1.0;
+}
+
 inline constexpr Formula hagan_formulas[] = {
     {"vol", 9, 2, hagan_vol_constants, hagan_vol_code, hagan_vol_outputs},
     {"slope", 9, 1, hagan_slope_constants, hagan_slope_code, hagan_slope_outputs},
     {"floor", 6, 1, {}, {}, {}, hagan_floor<double>, hagan_floor<Jet>},
+    {"power", 6, 1, {}, {}, {}, hagan_power<double>, hagan_power<Jet>},
 };
 
 inline constexpr Parameter parameters[] = {

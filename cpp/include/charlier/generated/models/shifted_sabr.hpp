@@ -1151,10 +1151,20 @@ void hagan_floor([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
     out[0] = x0;
 }
 
+template <class T>
+void hagan_power([[maybe_unused]] const T* in, [[maybe_unused]] T* out) {
+    const T& in_beta = in[1];
+    const T x0 = in_beta - 1.0;
+    const T x1 = -x0;
+    const T x2 = select(x0, x0, x1);
+    out[0] = x2;
+}
+
 inline constexpr Formula hagan_formulas[] = {
     {"vol", 11, 2, hagan_vol_constants, hagan_vol_code, hagan_vol_outputs},
     {"slope", 11, 1, hagan_slope_constants, hagan_slope_code, hagan_slope_outputs},
     {"floor", 8, 1, {}, {}, {}, hagan_floor<double>, hagan_floor<Jet>},
+    {"power", 8, 1, {}, {}, {}, hagan_power<double>, hagan_power<Jet>},
 };
 
 inline constexpr Parameter parameters[] = {

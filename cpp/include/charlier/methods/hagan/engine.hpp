@@ -34,10 +34,10 @@ class HaganEngine final : public Engine {
     void evaluate(const Run& run, double* price, double* error) const override {
         const Inputs<double> in = setup().inputs(run.expiry);
         const double forward = in.forward(setup().spec().growth), root = std::sqrt(run.expiry),
-                     discount = run.payoff.discounting(in.discount());
+                     discount = run.payoff.discounting(in.discount()), carried = carry_error(in);
         for_each_vector(run.size(), [&](std::size_t i, auto load) {
             const Lane strike = load(run.strikes.data());
-            const auto [vol, off] = vols(in, forward, strike);
+            const auto [vol, off] = vols(in, forward, strike, carried);
             const Lane total = vol * root, inside = math::max(run.payoff.side() * (forward - strike), 0.0);
             const auto outside = [&](Lane deviation) {
                 return normal_ ? black::bachelier_otm_price(forward, strike, deviation)
@@ -76,9 +76,9 @@ class HaganEngine final : public Engine {
     bool implied_vols(const Run& run, VolKind kind, double* vol, double* error, double*) const override {
         if (kind == VolKind::normal ? !normal_ : floor_ != 0.0) return false;
         const Inputs<double> in = setup().inputs(run.expiry);
-        const double forward = in.forward(setup().spec().growth);
+        const double forward = in.forward(setup().spec().growth), carried = carry_error(in);
         for_each_vector(run.size(), [&](std::size_t i, auto load) {
-            const auto [value, off] = vols(in, forward, load(run.strikes.data()));
+            const auto [value, off] = vols(in, forward, load(run.strikes.data()), carried);
             math::store_partial(vol + i, value, run.size() - i);
             math::store_partial(error + i, off, run.size() - i);
         });
@@ -109,13 +109,34 @@ class HaganEngine final : public Engine {
         return floor;
     }
 
+    /// The formula gives the forward the vol that the model gives the spot. Where the spot grows, it is at
+    /// another level than the forward until the expiry, and this is the share of the vol that is so lost.
+    double carry_error(const Inputs<double>& in) const {
+        if (setup().spec().growth != Growth::carry) return 0.0;
+        const Market& market = setup().market();
+        const auto growth = [&](double time) {
+            return (market.rate.zero_rate(time) - market.dividend.zero_rate(time)) * time;
+        };
+        // The root mean square of log(forward / spot) over the life. Its mean would do at the money, but a far
+        // strike is reached by paths that move early.
+        constexpr int times = 8;
+        const double whole = growth(in.expiry);
+        double power, square = 0.0;
+        for (int n = 0; n < times; ++n) {
+            const double left = whole - growth((n + 0.5) / times * in.expiry);
+            square += left * left / times;
+        }
+        recipe_.formula("power")(in.data(), &power);
+        return std::expm1(power * std::sqrt(square));
+    }
+
     /// NaN where the formula is not positive, as it can be at a long expiry.
-    CHARLIER_OUTLINE Vols vols(const Inputs<double>& in, double forward, Lane strike) const {
+    CHARLIER_OUTLINE Vols vols(const Inputs<double>& in, double forward, Lane strike, double carried) const {
         Lanes given[max_parameters + 6], out[2], registers[max_registers];
         Lanes* const extra = std::copy_n(in.data(), in.size(), given);
         extra[0] = forward, extra[1] = strike, extra[2] = in.expiry;
         vol_.interpret(+given, +out, +registers);
-        return {math::select(out[0].value >= 0.0, out[0].value, math::not_a_number), out[1].value};
+        return {math::select(out[0].value >= 0.0, out[0].value, math::not_a_number), out[1].value + carried * math::abs(out[0].value)};
     }
 
     /// Undiscounted. A digital is minus the derivative of a call in the strike, the skew included.
