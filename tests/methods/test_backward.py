@@ -61,6 +61,15 @@ def test_the_solvers_reproduce_european_laws(name):
     assert misses.max() <= 1
 
 
+@pytest.mark.parametrize(
+    ("name", "index"),
+    [("GarchDiffusion", 21), ("GarchDiffusion", 24), ("SABR", 16), ("Heston", 95)],
+    ids=["a vol with a vast range", "the same again", "a far strike against the correlation", "rho = 1"],
+)
+def test_a_harsh_plane_is_right_or_warns(name, index):
+    assert scoring.silent_misses(exercise.against_the_european_law(name, index, 2)).max(initial=0) <= 1
+
+
 def test_bates_against_quantlib():
     model = cases.typical("Bates")
     level = ql.QuoteHandle(ql.SimpleQuote(100))

@@ -39,7 +39,10 @@ class Extent {
     // In deviations, and as the exponent of the same probability. A value feels a cut only through paths that
     // come back.
     static constexpr double push = 5.0, exponent = 14.0;
-    static constexpr std::size_t steps = 128, plane_directions = 12;
+    static constexpr std::size_t steps = 128;
+    // Under a strong negative correlation few directions raise both a price and its vol, and those go
+    // furthest.
+    static constexpr std::size_t plane_directions = 36;
     // The shares of the life from which and to which a push lasts. A state that reverts goes furthest under a
     // short one.
     static constexpr std::array<double, 2> spells[] = {

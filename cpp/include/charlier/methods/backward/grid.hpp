@@ -23,7 +23,8 @@ class GridSolver final : public Solver {
         const Extent extent(setup, schedule, {focus.lowest, focus.highest, spot});
         moving_ = extent.moving;
         lay_out_first(equation, extent, focus);
-        if (equation.factors == 2) lay_out_second(equation, extent);
+        if (equation.factors == 2)
+            lay_out_second(equation, extent), caution_ = caution_at(equation.correlation);
         plan_steps(setup, schedule, equation, extent);
     }
 
@@ -38,6 +39,7 @@ class GridSolver final : public Solver {
         const double ratio =
             static_cast<double>(refinement) / static_cast<double>(refinement_of(std::max(level, 1) - 1));
         today.weight = level == 0 ? 0.0 : 1 / (ratio * ratio - 1);
+        today.caution = std::max(today.caution, caution_);
         return today;
     }
 
@@ -49,6 +51,14 @@ class GridSolver final : public Solver {
     /// 2, 3, 4, 6, 8, 12, ...: each level has about three times the work of the last.
     static std::size_t refinement_of(int level) {
         return std::size_t{level % 2 == 0 ? 2U : 3U} << (level / 2);
+    }
+
+    /// Near a correlation of 1 or -1 no noise smooths the values across one direction, and the levels
+    /// converge far more slowly than extrapolation supposes. Heston's error at 1 was measured at 14 times the
+    /// last change.
+    static double caution_at(double correlation) {
+        constexpr double most = 16.0, scale = 0.02;
+        return std::min(scale / (1 - std::abs(correlation)), most);
     }
 
     /// Cells of equal length in the spacing's stretched coordinate.
@@ -117,7 +127,9 @@ class GridSolver final : public Solver {
         const double start = equation.start[1], margin = least_share * std::max(std::abs(start), least_size);
         const std::array range{std::max(extent.low[1] - margin, equation.lower[1]),
                                std::min(extent.high[1] + margin, equation.upper[1])};
-        const double inset = least_share * (range[1] - range[0]),
+        // A lognormal state's range may be thousands of times its usual size, and is then no measure of it.
+        const double size = extent.typical_second == 0.0 ? math::infinity : std::abs(extent.typical_second);
+        const double inset = least_share * std::min(range[1] - range[0], size),
                      typical = std::clamp(extent.typical_second, range[0] + inset, range[1] - inset);
         Spacing spacing = spacing_of(equation, 1, range, {typical, typical}, near, cushion);
         const auto position = [&](double v) { return spacing.chart.position(v); };
@@ -184,7 +196,7 @@ class GridSolver final : public Solver {
 
     std::array<Axis, 2> axes_;
     std::vector<Stretch> stretches_;
-    double spot_;
+    double spot_, caution_ = 0.0;
     bool moving_ = false, usable_ = true;
 };
 

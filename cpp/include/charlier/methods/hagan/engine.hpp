@@ -117,8 +117,8 @@ class HaganEngine final : public Engine {
         const auto growth = [&](double time) {
             return (market.rate.zero_rate(time) - market.dividend.zero_rate(time)) * time;
         };
-        // The root mean square of log(forward / spot) over the life. Its mean would do at the money, but a far
-        // strike is reached by paths that move early.
+        // The root mean square of log(forward / spot) over the life. Its mean would do at the money, but a
+        // far strike is reached by paths that move early.
         constexpr int times = 8;
         const double whole = growth(in.expiry);
         double power, square = 0.0;
@@ -136,7 +136,8 @@ class HaganEngine final : public Engine {
         Lanes* const extra = std::copy_n(in.data(), in.size(), given);
         extra[0] = forward, extra[1] = strike, extra[2] = in.expiry;
         vol_.interpret(+given, +out, +registers);
-        return {math::select(out[0].value >= 0.0, out[0].value, math::not_a_number), out[1].value + carried * math::abs(out[0].value)};
+        return {math::select(out[0].value >= 0.0, out[0].value, math::not_a_number),
+                out[1].value + carried * math::abs(out[0].value)};
     }
 
     /// Undiscounted. A digital is minus the derivative of a call in the strike, the skew included.
