@@ -1,16 +1,13 @@
 """Early exercise and cash dividends, against QuantLib's engines."""
 
-import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 import QuantLib as ql
 
 import charlier as ch
 from harness import Row, compare
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from peers import priced_again
 from support.early_exercise import (
     DAYS,
     TODAY,
@@ -32,17 +29,6 @@ def draws(size):
     """Vols, strikes and days."""
     rng = np.random.default_rng(1)
     return rng.uniform(0.15, 0.5, size), rng.uniform(70, 130, size), rng.integers(30, 731, size)
-
-
-def priced_again(options):
-    """QuantLib's objects are built once, so that only its engine is timed."""
-
-    def prices():
-        for option in options:
-            option.recalculate()
-        return np.array([option.NPV() for option in options])
-
-    return prices
 
 
 def fast_scheme(vols, strikes, days):
@@ -95,9 +81,9 @@ def implied_vols():
         return ch.implied_vol(prices, strike=strikes, expiry=days / DAYS, **MARKET, **PUTS)
 
     return compare(
-        "implied vols, each of its own option",
+        "Implied vols, each of its own option",
         ours,
-        "one price by the same",
+        "one price by the same, as a yardstick",
         peer,
         units=len(vols),
         peer_units=len(truth),
@@ -149,28 +135,41 @@ def heston():
         warnings.simplefilter("ignore", ch.AccuracyWarning)
         truth = ch.Pricer(model, **market, method=ch.Auto(1e-7)).price(STRIKES, 1.0, **PUTS)
 
-    def ours():
+    def together():
         return ch.Pricer(model, **market).price(STRIKES, 1.0, **PUTS)
 
-    errors = np.max(np.abs(ours() - truth)) / 100, np.max(np.abs(peer() - truth[::24])) / 100
-    return compare(
-        "50 Heston puts at one year, Pricer included",
-        ours,
-        "QuantLib's 100 by 100 by 50 grid",
-        peer,
-        units=50,
-        peer_units=3,
-        target=10,
-        accuracy="{:.0e} of spot; the peer {:.0e}".format(*errors),
-        turns=3,
-    )
+    def one_by_one():
+        return np.array([ch.Pricer(model, **market).price(strike, 1.0, **PUTS) for strike in STRIKES[::24]])
+
+    return [
+        compare(
+            "One Heston put at one year, Pricer included",
+            one_by_one,
+            "QuantLib's 100 by 100 by 50 grid",
+            peer,
+            units=3,
+            accuracy=accuracy(one_by_one(), peer(), truth[::24]),
+            turns=3,
+        ),
+        compare(
+            "50 such puts, which for us share solves",
+            together,
+            "the same, option by option",
+            peer,
+            units=50,
+            peer_units=3,
+            target=10,
+            accuracy=accuracy(together()[::24], peer(), truth[::24]),
+            turns=3,
+        ),
+    ]
 
 
 def run() -> list[Row]:
     return [
-        puts("2,000 puts with their own strike, expiry and vol", *draws(2000), 15),
-        puts("50 strikes of one vol and expiry", 0.25, STRIKES, DAYS, 60),
+        puts("2,000 American puts with their own strike, expiry and vol", *draws(2000), 15),
+        puts("50 strikes of one vol and expiry, which for us share a boundary", 0.25, STRIKES, DAYS, 60),
         implied_vols(),
         cash_dividends(),
-        heston(),
+        *heston(),
     ]

@@ -1,9 +1,11 @@
 """A moving book: options with their own inputs, and their Greeks."""
 
 import numpy as np
-from scipy.special import chndtr, ndtr
+from scipy.special import ndtr
 
 import charlier as ch
+import peers
+from fourier import typical
 from harness import Row, compare
 from series import SURFACE
 
@@ -24,13 +26,7 @@ def draws():
     )
 
 
-def exact_cev(spot, strike, expiry, sigma):
-    scale = 1 / (sigma**2 * (1 - BETA) ** 2 * expiry)
-    x, y, degrees = scale * spot ** (2 - 2 * BETA), scale * strike ** (2 - 2 * BETA), 1 / (1 - BETA)
-    return spot * (1 - chndtr(y, degrees + 2, x)) - strike * chndtr(x, degrees, y)
-
-
-def own_inputs(method, target):
+def own_inputs(label, method, target):
     spot, strike, expiry, vol = draws()
     sigma, pricer = vol * spot ** (1 - BETA), ch.Pricer(ch.CEV(sigma=2, beta=BETA), spot=100, method=method)
     sample = [column[:PEER_SIZE] for column in (spot, strike, expiry, sigma)]
@@ -38,12 +34,12 @@ def own_inputs(method, target):
     def ours():
         return pricer.price(strike, expiry, spot=spot, parameters={"sigma": sigma})
 
-    error = np.max(np.abs(ours()[:PEER_SIZE] - exact_cev(*sample)) / sample[0])
+    error = np.max(np.abs(ours()[:PEER_SIZE] - peers.cev_calls(*sample, BETA)) / sample[0])
     return compare(
-        f"CEV, `{method!r}`, 100,000 options with their own spot, sigma, strike and expiry",
+        f"CEV, {label}, 100,000 options with their own spot, sigma, strike and expiry",
         ours,
-        "`chndtr`",
-        lambda: exact_cev(*sample),
+        "SciPy's `chndtr`",
+        lambda: peers.cev_calls(*sample, BETA),
         units=SIZE,
         peer_units=PEER_SIZE,
         target=target,
@@ -81,7 +77,7 @@ def black_greeks():
 
 def greeks_against_price(name, work, options, most):
     """The ratio is the price's time over the Greeks', so a cost of at most `most` prices is a target of its inverse."""
-    model = ch.models[name](**ch.models[name].typical)
+    model = typical(name)
     pricer, exact = (
         ch.Pricer(model, spot=100, rate=0.03, method=method)
         for method in ("auto", "exact" if name == "CEV" else ch.Fourier(1e-12))
@@ -103,8 +99,8 @@ def greeks_against_price(name, work, options, most):
 
 def run() -> list[Row]:
     return [
-        own_inputs(ch.SmallTime(8), 25),
-        own_inputs(ch.Auto(), 15),
+        own_inputs("small time 8", ch.SmallTime(8), 25),
+        own_inputs("`Auto`", ch.Auto(), 15),
         black_greeks(),
         *(greeks_against_price(name, "20 by 50", SURFACE, 8) for name in ("CEV", "Heston", "Bates")),
         greeks_against_price("CEV", "one option", (105.0, 0.5), 5),

@@ -1,10 +1,17 @@
-"""Heston fitted to 200 quotes, against QuantLib's fastest setting."""
+"""Heston fitted to 200 quotes, against SciPy on a cosine series and QuantLib's fastest setting."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import QuantLib as ql
+from scipy import optimize
 
 import charlier as ch
+import peers
 from harness import Row, compare
+from support.paths import MARKET
 
 TRUE = {"v0": 0.03, "kappa": 1.8, "theta": 0.05, "xi": 0.6, "rho": -0.7}
 START = {"v0": 0.04, "kappa": 1.0, "theta": 0.04, "xi": 0.4, "rho": -0.5}
@@ -33,14 +40,8 @@ class QuantLibFit:
     """Everything is built beforehand, so only the calibration is timed."""
 
     def __init__(self, table: dict[str, np.ndarray], error_type: int) -> None:
-        today = ql.Settings.instance().evaluationDate = ql.Date(15, 1, 2026)
-        rate, dividend = (
-            ql.YieldTermStructureHandle(ql.FlatForward(today, each, ql.Actual365Fixed()))
-            for each in (RATE, DIVIDEND)
-        )
-        self.model = ql.HestonModel(
-            ql.HestonProcess(rate, dividend, ql.makeQuoteHandle(SPOT), *START.values())
-        )
+        rate, dividend = peers.flat(RATE), peers.flat(DIVIDEND)
+        self.model = ql.HestonModel(peers.heston_process(SPOT, START.values(), RATE, DIVIDEND))
         self.start = ql.Array(list(self.model.params()))
         engine = ql.AnalyticHestonEngine(self.model, LAGUERRE_NODES)
         self.helpers = []
@@ -60,30 +61,65 @@ class QuantLibFit:
         return ch.Heston(v0=v0, kappa=kappa, theta=theta, xi=xi, rho=rho)
 
 
-def race(label: str, noise: float, peer: str, error_type: int) -> Row:
+def numpy_fit(table: dict[str, np.ndarray]) -> ch.Heston:
+    """MINPACK's Levenberg-Marquardt on the cosine series. Prices over vegas stand for vols, and need no inversion."""
+    strike, forward, vol, expiry = (
+        column.reshape(len(DAYS), -1)
+        for column in (*map(table.get, ("strike", "forward", "implied_vol")), table["days"] / 365)
+    )
+    quoted = ch.black_greeks(vol, spot=forward, strike=strike, expiry=expiry)
+
+    def residuals(parameters: np.ndarray) -> np.ndarray:
+        calls = peers.heston_calls(forward, strike, expiry[:, :1], 0.0, parameters)
+        return ((calls - quoted.price) / quoted.vega).ravel()
+
+    return ch.Heston(**dict(zip(START, optimize.leastsq(residuals, list(START.values()))[0], strict=True)))
+
+
+def against_peers(label: str, noise: float, error_type: int) -> list[Row]:
     table = quotes(noise)
     chain = ch.read_chain(table, spot=SPOT, rate=RATE)
-    theirs = QuantLibFit(table, error_type)
 
-    def ours() -> ch.Fit:
-        return ch.calibrate(ch.Heston, chain, start=START)
+    def ours() -> ch.Model:
+        return ch.calibrate(ch.Heston, chain, start=START).model
 
-    own, other = (
-        ch.calibrate(ch.Heston, chain, fixed=model.parameters).rmse for model in (ours().model, theirs())
-    )
+    def rmse(fit: Callable[[], ch.Model]) -> str:
+        return f"{ch.calibrate(ch.Heston, chain, fixed=fit().parameters).rmse:.3g}"
+
+    return [
+        compare(
+            f"Heston fitted to 200 {label} quotes",
+            ours,
+            peer,
+            theirs,
+            target=target,
+            accuracy=f"rmse in vol {rmse(ours)}; the peer {rmse(theirs)}",
+        )
+        for peer, theirs, target in (
+            ("SciPy's `leastsq` on the NumPy surface", partial(numpy_fit, table), None),
+            ("QuantLib, option by option", QuantLibFit(table, error_type), 15),
+        )
+    ]
+
+
+def sabr_on_spx() -> Row:
+    chain = ch.read_chain(MARKET / "yf_spx_2026-01-30.csv")
+    sabr, heston = (partial(ch.calibrate, model, chain) for model in (ch.SABR, ch.Heston))
     return compare(
-        f"Heston fitted to 200 {label} quotes",
-        ours,
-        f"QuantLib, Levenberg-Marquardt on {peer}, {LAGUERRE_NODES} nodes",
-        theirs,
-        target=15,
-        accuracy=f"rmse in vol {own:.3g}, QuantLib {other:.3g}",
+        "SABR fitted to the SPX chain of 30 January 2026",
+        sabr,
+        "our fit of Heston",
+        heston,
+        target=1 / 20,
+        accuracy=f"rmse in vol {sabr().rmse:.3g}; Heston {heston().rmse:.3g}",
+        turns=2,
     )
 
 
 def run() -> list[Row]:
     errors = ql.BlackCalibrationHelper
-    return [
-        race("exact", 0.0, "prices", errors.PriceError),
-        race("noisy", 0.002, "vols", errors.ImpliedVolError),
-    ]
+    rows = against_peers("exact", 0.0, errors.PriceError) + against_peers(
+        "noisy", 0.002, errors.ImpliedVolError
+    )
+    with warnings.catch_warnings(action="ignore", category=ch.AccuracyWarning):
+        return [*rows, sabr_on_spx()] if MARKET.is_dir() else rows

@@ -8,9 +8,9 @@ import time
 from pathlib import Path
 
 import charlier as ch
-from harness import Row
+from harness import Row, Table
+from report import ROOT, duration
 
-ROOT = Path(__file__).parents[1]
 FLAGS = ["-std=c++20", "-O2", "-march=native"]
 
 
@@ -24,13 +24,20 @@ def build(source: Path, program: Path) -> float:
 
 def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        program = Path(folder) / "program"
-        seconds = build(ROOT / "examples" / "cpp" / "price.cpp", program)
-        build(ROOT / "bench" / "latency.cpp", program)
-        output = subprocess.run([program], capture_output=True, text=True, check=True).stdout
-    rows = [Row(f"compiling examples/cpp/price.cpp, {' '.join(FLAGS[1:])} (at most 10 s)", ours=seconds)]
-    for line in output.splitlines():
-        name, median, tail = line.split("\t")
-        rows.append(Row(f"{name}: median", ours=float(median) * 1e-9))
-        rows.append(Row(f"{name}: 99.9th percentile", ours=float(tail) * 1e-9))
-    return rows
+        seconds = build(ROOT / "examples" / "cpp" / "price.cpp", Path(folder) / "program")
+    return [Row(f"Compiling `examples/cpp/price.cpp` with `{' '.join(FLAGS[1:])}`", ours=seconds, limit=10)]
+
+
+def tables() -> dict[str, Table]:
+    with tempfile.TemporaryDirectory() as folder:
+        build(ROOT / "bench" / "latency.cpp", Path(folder) / "program")
+        output = subprocess.check_output(Path(folder) / "program", text=True)
+    rows = [
+        {
+            "Call": name,
+            "Median": duration(float(median) * 1e-9),
+            "99.9th percentile": duration(float(tail) * 1e-9),
+        }
+        for name, median, tail in (line.split("\t") for line in output.splitlines())
+    ]
+    return {"latency": rows}

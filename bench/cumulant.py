@@ -1,9 +1,8 @@
-"""The cumulant series against QuantLib's Heston engine, its error estimate, and the smile fitters."""
+"""The cumulant series against a cosine series, its error estimate, and the smile fitters."""
 
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,57 +10,41 @@ import QuantLib as ql
 from numpy.typing import NDArray
 
 import charlier as ch
-from harness import Row, compare
+import peers
+from harness import Row, Table, compare, percent
+from support.paths import MARKET
 
 Floats = NDArray[np.float64]
 
-TODAY = ql.Date(2, 1, 2024)
 # Section 4.3 of the paper.
 HESTON = ch.Heston(v0=0.5, kappa=1, theta=0.3, xi=0.7, rho=-0.3)
-SPX = Path(__file__).parents[2] / "shared" / "market" / "gatheral_spx_iv_2023-02-15.csv"
+SPX = MARKET / "gatheral_spx_iv_2023-02-15.csv"
 KINDS = ("call", "digital_put", "asset_call", "density")
 
 
-def heston_vols() -> Iterator[Row]:
-    strikes = np.exp(np.linspace(-2, 2, 1000))
-    method = ch.Cumulant(order=3, cumulants=6)
-    flat = ql.YieldTermStructureHandle(ql.FlatForward(TODAY, 0.0, ql.Actual365Fixed()))
-    model = ql.HestonModel(ql.HestonProcess(flat, flat, ql.makeQuoteHandle(1.0), *HESTON.parameters.values()))
-    contracts = [(ql.Option.Put if strike < 1 else ql.Option.Call, strike) for strike in strikes.tolist()]
-    exercise = ql.EuropeanExercise(TODAY + 365)
-    options = [ql.VanillaOption(ql.PlainVanillaPayoff(*contract), exercise) for contract in contracts]
+def heston_vols() -> Row:
+    """The peer has the fewest terms with which it is as accurate as the series."""
+    strikes, method = np.exp(np.linspace(-2, 2, 1000)), ch.Cumulant(order=3, cumulants=6)
 
-    def ours() -> Floats:
+    def ours(method: ch.Cumulant | ch.Fourier = method) -> Floats:
         return np.asarray(ch.Pricer(HESTON, spot=1, method=method).implied_vol(strikes, 1.0))
 
-    def theirs() -> list[float]:
-        for option in options:
-            option.recalculate()
-        return [
-            ql.blackFormulaImpliedStdDev(*contract, 1.0, option.NPV())
-            for contract, option in zip(contracts, options, strict=True)
-        ]
+    def theirs(terms: int) -> Floats:
+        calls = peers.heston_calls(1.0, strikes, np.ones((1, 1)), 0.0, HESTON.parameters.values(), terms)
+        return np.asarray(ch.implied_vol(calls[0], forward=1.0, strike=strikes, expiry=1.0))
 
-    laguerre = ql.FourierIntegration.gaussLaguerre(24)
-    for name, engine, target in (
-        ("default settings", ql.AnalyticHestonEngine(model), 200),
-        (
-            "OptimalCV, 24 nodes",
-            ql.AnalyticHestonEngine(model, ql.AnalyticHestonEngine.OptimalCV, laguerre),
-            None,
-        ),
-    ):
-        for option in options:
-            option.setPricingEngine(engine)
-        yield compare(
-            "Heston vols at (3, 6), 1,000 strikes, building the Pricer included",
-            ours,
-            f"QuantLib AnalyticHestonEngine ({name}), then inversion",
-            theirs,
-            units=len(strikes),
-            target=target,
-            accuracy=f"within {abs(ours() / theirs() - 1).max():.1%} of the peer's vol",
-        )
+    def off(vols: Floats) -> float:
+        return float(np.max(np.abs(vols / ours(ch.Fourier(1e-12)) - 1)))
+
+    terms = next(terms for terms in range(8, 200, 4) if off(theirs(terms)) <= off(ours()))
+    return compare(
+        "Heston vols at (3, 6), 1,000 strikes, Pricer included",
+        ours,
+        f"{terms} cosine terms in NumPy, then our `implied_vol`",
+        partial(theirs, terms),
+        units=len(strikes),
+        accuracy=f"{off(ours()):.1%} of the vol; the peer {off(theirs(terms)):.1%}",
+    )
 
 
 def smile_fit() -> Iterator[Row]:
@@ -77,14 +60,14 @@ def smile_fit() -> Iterator[Row]:
         # QuantLib fits on first use, and starts again only if it is more than 20 bp off.
         free, vega_weighted = [False] * 5, False
         section = ql.SviInterpolatedSmileSection(
-            TODAY + 73, 1.0, strikes, False, at_the_money, quotes, *start, *free, vega_weighted
+            peers.TODAY + 73, 1.0, strikes, False, at_the_money, quotes, *start, *free, vega_weighted
         )
         return float(section.rmsError())
 
     for form, target in (("cumulant", 1 / 50), ("svi", None)):
         fit = partial(ch.fit_smile, k, vols, expiry, form)
         yield compare(
-            f"fit_smile, {form} form, 100 quotes with 1 bp of noise",
+            f"`fit_smile`, {form} form, 100 quotes with 1 bp of noise",
             fit,
             "QuantLib SVI, one start, unconstrained",
             theirs,
@@ -93,7 +76,7 @@ def smile_fit() -> Iterator[Row]:
         )
 
 
-def spx_fits() -> Iterator[Row]:
+def spx_fits() -> Iterator[dict[str, str]]:
     if not SPX.exists():
         return
     slices = []
@@ -104,11 +87,13 @@ def spx_fits() -> Iterator[Row]:
     for form in ("cumulant", "svi"):
         fits = [ch.fit_smile(*quotes, form) for quotes in slices]
         errors = [1e4 * fit.rmse for fit in fits]
-        yield Row(
-            f"fit_smile, {form} form, {len(fits)} SPX slices from -4 to +2 standard deviations",
-            accuracy=f"median {np.median(errors):.1f} bp, worst {max(errors):.1f} bp; "
-            f"{sum(fit.is_arbitrage_free for fit in fits)} free of arbitrage",
-        )
+        yield {
+            "Form": f"`{form}`",
+            "Slices": str(len(fits)),
+            "Median error, bp": f"{np.median(errors):.1f}",
+            "Worst, bp": f"{max(errors):.1f}",
+            "Free of arbitrage": str(sum(fit.is_arbitrage_free for fit in fits)),
+        }
 
 
 def random_models(random: np.random.Generator) -> Iterator[ch.Model]:
@@ -144,14 +129,15 @@ def measure(pricer: ch.Pricer, strikes: Floats, expiry: float, kind: str) -> tup
     return result.price, result.error
 
 
-def coverage(draws: int = 60) -> Iterator[Row]:
-    methods = [
-        ch.Cumulant(),
-        ch.Cumulant(1, 4),
-        ch.Cumulant(5, 12),
-        ch.Cumulant(base_vol=0.5),
-        ch.Cumulant(smooth=True),
-    ]
+def coverage(draws: int = 60) -> Iterator[dict[str, str]]:
+    labels = {
+        ch.Cumulant(): "",
+        ch.Cumulant(1, 4): "1, 4",
+        ch.Cumulant(5, 12): "5, 12",
+        ch.Cumulant(base_vol=0.5): "base_vol=0.5",
+        ch.Cumulant(smooth=True): "smooth=True",
+    }
+    methods = list(labels)
     random = np.random.default_rng(2015)
     found: dict[tuple[ch.Cumulant, str], list[Floats]] = {
         (method, kind): [] for method in methods for kind in KINDS
@@ -167,19 +153,19 @@ def coverage(draws: int = 60) -> Iterator[Row]:
                 price, error = measure(pricer, strikes, expiry, kind)
                 found[method, kind].append(np.array([abs(price - value) - slack, error]))
     for method in methods:
-        shares = []
+        row = {"Method": f"`Cumulant({labels[method]})`"}
         for kind in KINDS:
             off, estimate = np.concatenate(found[method, kind], axis=1)
             priced = ~np.isnan(off)
-            shares.append(f"{kind} {np.mean(off[priced] <= estimate[priced]):.2%}")
-        yield Row(
-            f"{method!r}: {len(off):,} random options of each kind, a day to 30 years",
-            accuracy=f"estimate covers the error for {', '.join(shares)}; no vol for {np.mean(~priced):.1%}",
-        )
+            row[f"`{kind}`"] = percent(off[priced] <= estimate[priced])
+        yield row | {"No vol": percent(~priced)}
 
 
 def run() -> list[Row]:
-    ql.Settings.instance().evaluationDate = TODAY
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ch.AccuracyWarning)
-        return [*heston_vols(), *smile_fit(), *spx_fits(), *coverage()]
+    with warnings.catch_warnings(action="ignore", category=ch.AccuracyWarning):
+        return [heston_vols(), *smile_fit()]
+
+
+def tables() -> dict[str, Table]:
+    with warnings.catch_warnings(action="ignore", category=ch.AccuracyWarning):
+        return {"smiles of SPX": list(spx_fits()), "cumulant estimate": list(coverage())}

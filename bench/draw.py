@@ -13,6 +13,7 @@ HERE = Path(__file__).resolve().parent
 NAMES = sorted(
     path.stem for path in (HERE / "figures").glob("*.py") if "\ndef draw(" in path.read_text("utf-8")
 )
+sys.path.append(str(HERE.parent / "tests"))  # for `support`
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(NAMES):

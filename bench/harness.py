@@ -5,13 +5,19 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 # Each turn repeats its call for at least this long, so that the clock's resolution does not matter.
 TURN_SECONDS = 0.004
+
+# Cells by row, and by the name of their column.
+Table = list[dict[str, str]]
 
 
 @dataclass(frozen=True)
 class Row:
-    """One line of the report. Times are seconds a unit; a row that only reports accuracy or a fact has none."""
+    """One timed line. Times are seconds a unit. `target` is the least ratio aimed for, and `limit` the most time."""
 
     work: str
     peer: str = ""
@@ -19,6 +25,7 @@ class Row:
     theirs: float | None = None
     target: float | None = None
     accuracy: str = ""
+    limit: float | None = None
 
     @property
     def ratio(self) -> float | None:
@@ -47,6 +54,12 @@ def compare(
     """`units` is how many options a call of ours handles, and `peer_units` the peer's if that differs."""
     own, other = race(ours, theirs, turns=turns)
     return Row(work, peer, own / units, other / (peer_units or units), target, accuracy)
+
+
+def percent(flags: ArrayLike) -> str:
+    """The share that is true, rounded away from all or none, so that 100% and 0% mean just that."""
+    share = np.mean(flags)
+    return f"{100 * (share if share in (0, 1) else np.clip(share, 1e-4, 1 - 1e-4)):.2f}%".replace(".00", "")
 
 
 def _repeats(call: Callable[[], object]) -> int:

@@ -57,7 +57,7 @@ def run() -> list[Row]:
         theirs = abs(np.concatenate(peer()) / vol_by_side - 1).max()
         return f"relative error {abs(found / true - 1).max():.0e}; lbriv {theirs:.0e}"
 
-    work = f"implied_vol, {QUOTES:,} quotes"
+    work = f"`implied_vol`, {QUOTES:,} quotes"
     return [
         compare(
             work,
@@ -78,9 +78,9 @@ def run() -> list[Row]:
             accuracy=accuracy(mixed(), vol),
         ),
         compare(
-            f"black_price, {QUOTES:,} options",
+            f"`black_price`, {QUOTES:,} options",
             calls,
-            "NumPy and ndtr",
+            "NumPy and SciPy's `ndtr`",
             numpy_calls,
             units=QUOTES,
             accuracy=f"largest difference {abs(calls() - numpy_calls()).max():.0e}",

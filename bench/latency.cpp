@@ -52,22 +52,22 @@ int main() {
     std::array<double, 50> strip, prices;
     for (std::size_t i = 0; i < strip.size(); ++i) strip[i] = 75.0 + static_cast<double>(i);
 
-    measure("the clock alone, included below", [](double strike, double) { return strike; });
-    measure("CEV, SmallTime<8>, one price",
+    measure("The clock alone, included below", [](double strike, double) { return strike; });
+    measure("CEV, `SmallTime<8>`, one price",
             [&](double strike, double expiry) { return cev.price(strike, expiry); });
-    measure("CEV, Adjoint<4>, one price",
+    measure("CEV, `Adjoint<4>`, one price",
             [&](double strike, double expiry) { return adjoint.price(strike, expiry); });
-    measure("Heston, SmallTime<8>, one price",
+    measure("Heston, `SmallTime<8>`, one price",
             [&](double strike, double expiry) { return heston.price(strike, expiry); });
-    measure("CEV, SmallTime<8>, 50 strikes", [&](double, double expiry) {
+    measure("CEV, `SmallTime<8>`, 50 strikes", [&](double, double expiry) {
         cev.price(strip, expiry, prices);
         return prices.back();
     });
-    measure("CEV, SmallTime<8>, one price at a new spot", [&](double strike, double expiry) {
+    measure("CEV, `SmallTime<8>`, one price at a new spot", [&](double strike, double expiry) {
         cev.price({.strike = strike, .expiry = expiry, .spot = 100 + expiry}, std::span(prices).first(1));
         return prices.front();
     });
-    measure("CEV, SmallTime<8>, one option's Greeks",
+    measure("CEV, `SmallTime<8>`, one option's Greeks",
             [&](double strike, double expiry) { return cev.greeks(strike, expiry).gamma; });
     const auto at_a_new_spot = [&](const char* name, const auto& pricer, std::size_t parameters,
                                    std::size_t calls) {
@@ -78,14 +78,14 @@ int main() {
         };
         measure((name + std::string(", one price and its Greeks at a new spot")).c_str(), call, calls);
     };
-    at_a_new_spot("CEV, SmallTime<8>", cev, 2, 200'000);
-    at_a_new_spot("Heston, SmallTime<8>", heston, 5, 200'000);
-    at_a_new_spot("Heston, Cumulant<3, 8>", Pricer{random_vol, market, Cumulant<3, 8>{}}, 5, 10'000);
+    at_a_new_spot("CEV, `SmallTime<8>`", cev, 2, 200'000);
+    at_a_new_spot("Heston, `SmallTime<8>`", heston, 5, 200'000);
+    at_a_new_spot("Heston, `Cumulant<3, 8>`", Pricer{random_vol, market, Cumulant<3, 8>{}}, 5, 10'000);
     // These two have no printed series, and build an engine at each spot.
-    at_a_new_spot("SABR, SmallTime<8>",
+    at_a_new_spot("SABR, `SmallTime<8>`",
                   Pricer{SABR{.alpha = 2, .beta = 0.5, .nu = 0.4, .rho = -0.3}, market, SmallTime<8>{}}, 4,
                   5'000);
-    at_a_new_spot("CEV, Hermite<3>", Pricer{model, market, Hermite<3>{}}, 2, 5'000);
-    measure("one implied vol",
+    at_a_new_spot("CEV, `Hermite<3>`", Pricer{model, market, Hermite<3>{}}, 2, 5'000);
+    measure("One implied vol",
             [](double strike, double expiry) { return implied_vol(1.5, {100, strike, expiry}); });
 }

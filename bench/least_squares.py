@@ -6,7 +6,6 @@ import time
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -16,9 +15,14 @@ import charlier as ch
 from calibration import RATE, SPOT, START, quotes
 from charlier.calibration import least_squares, search
 from harness import Row
+from support.paths import MARKET
 
-MARKET = Path(__file__).parents[2] / "shared" / "market"
-TURNS = 5
+TURNS = 3
+FILES = {
+    "DAX 2002": "dax_2002-07-05.csv",
+    "SPX 2011": "cboe_spx_2011-01-24.csv",
+    "SPX 2026": "yf_spx_2026-01-30.csv",
+}
 
 
 def by_scipy(method, evaluate, point, trial, lower, upper, limits):
@@ -52,10 +56,10 @@ SOLVERS = {
 def cases() -> Iterator[tuple[str, type[ch.Model], ch.Chain, dict[str, float] | None]]:
     for label, noise in (("exact", 0.0), ("noisy", 0.002)):
         yield f"200 {label} quotes", ch.Heston, ch.read_chain(quotes(noise), spot=SPOT, rate=RATE), START
-    for name in ("dax_2002-07-05.csv", "cboe_spx_2011-01-24.csv", "yf_spx_2026-01-30.csv"):
+    for label, name in FILES.items():
         if (MARKET / name).exists():
             chain = ch.read_chain(MARKET / name)
-            yield from ((name, model, chain, None) for model in (ch.Heston, ch.Bates))
+            yield from ((label, model, chain, None) for model in (ch.Heston, ch.Bates))
 
 
 def import_seconds() -> float:
@@ -66,7 +70,7 @@ def import_seconds() -> float:
 
 def run() -> list[Row]:
     """Times are of the processor, the least of interleaved turns."""
-    rows = [Row("Importing scipy.optimize", "SciPy", theirs=import_seconds())]
+    rows = [Row("Importing `scipy.optimize`", theirs=import_seconds())]
     with warnings.catch_warnings(action="ignore", category=ch.AccuracyWarning):
         for label, model, chain, start in cases():
             seconds, results = dict.fromkeys(SOLVERS, np.inf), {}
@@ -75,8 +79,16 @@ def run() -> list[Row]:
                     began = time.process_time()
                     fit = ch.calibrate(model, chain, start=start)
                     seconds[name] = min(seconds[name], time.process_time() - began)
-                results[name] = f"rmse {fit.rmse:.6g} in {fit.evaluations} evaluations"
-            for name in ("trf", "dogbox"):
-                work, accuracy = f"{model.__name__}, {label}", f"{results['own']}; SciPy {results[name]}"
-                rows.append(Row(work, f"SciPy, {name}", seconds["own"], seconds[name], accuracy=accuracy))
+                results[name] = f"{fit.rmse:.4g} in {fit.evaluations}"
+            best = min(("trf", "dogbox"), key=seconds.get)
+            accuracy = f"rmse {results['own']} evaluations; the peer {results[best]}"
+            rows.append(
+                Row(
+                    f"{model.__name__}, {label}",
+                    f"`{best}`",
+                    seconds["own"],
+                    seconds[best],
+                    accuracy=accuracy,
+                )
+            )
     return rows

@@ -6,8 +6,20 @@ from functools import partial
 import numpy as np
 
 import charlier as ch
-from fourier import EXPIRIES, OPTIONS, RATE, SPOT, STRIKES, gap, numpy_surface, surface
-from harness import Row, compare
+from fourier import (
+    EXPIRIES,
+    OPTIONS,
+    RATE,
+    SPOT,
+    STRIKES,
+    YARDSTICK,
+    gap,
+    numpy_surface,
+    spot_of,
+    surface,
+    typical,
+)
+from harness import Row, Table, compare, percent
 
 TARGETS = {
     "GarchDiffusion": 0.7,
@@ -18,10 +30,6 @@ TARGETS = {
     "DoubleLognormalVix": 0.02,
 }
 SECOND = 1 / (365 * 86400)
-
-
-def typical(name):
-    return ch.models[name](**ch.models[name].typical)
 
 
 def finer(model):
@@ -35,11 +43,11 @@ def built_afresh(name):
     return compare(
         f"{name} surface, Pricer included",
         partial(surface, model),
-        "the NumPy surface",
+        YARDSTICK,
         numpy_surface,
         units=OPTIONS,
         target=TARGETS[name],
-        accuracy=f"{gap(surface(model), truth, SPOT if model.traded else 0.2)} of spot",
+        accuracy=f"{gap(surface(model), truth, spot_of(model))} of spot",
     )
 
 
@@ -54,9 +62,9 @@ def after_a_tick(name):
 
     truth = ch.Pricer(model, spot=1.01 * SPOT, rate=RATE, method=finer(model)).price(STRIKES, EXPIRIES)
     return compare(
-        f"{name} surface, after the clock and the spot have moved",
+        f"{name} surface, after a tick",
         moved,
-        "the NumPy surface",
+        YARDSTICK,
         numpy_surface,
         units=OPTIONS,
         target=4,
@@ -68,7 +76,11 @@ def hagan_vols(model, expiry):
     """Hagan's vols less the model's, from two standard deviations below the forward to two above."""
     strikes = SPOT * np.exp(0.2 * np.sqrt(expiry) * np.array([-2.0, 0.0, 2.0]))
     formula, exact = (ch.Pricer(model, spot=SPOT, method=method) for method in (ch.Hagan(), ch.Auto(1e-7)))
-    return formula.implied_vol(strikes, expiry) - exact.implied_vol(strikes, expiry)
+    off = formula.implied_vol(strikes, expiry) - exact.implied_vol(strikes, expiry)
+    columns = ("Two deviations below", "At the money", "Two above")
+    return {"Years": str(expiry)} | {
+        name: f"{1e4 * each:,.1f}" for name, each in zip(columns, off, strict=True)
+    }
 
 
 def hagan_coverage(draws=300):
@@ -76,22 +88,26 @@ def hagan_coverage(draws=300):
     for _ in range(draws):
         vol, beta, nu, rho, log_expiry = random.uniform([0.1, 0, 0.1, -0.8, -2.3], [0.5, 1, 1.2, 0.5, 2.7])
         model, expiry = ch.SABR(alpha=vol, beta=beta, nu=nu, rho=rho), np.exp(log_expiry)
-        strikes = np.exp(vol * np.sqrt(expiry) * np.linspace(-2, 2, 7))
-        price, error, _ = ch.Pricer(model, spot=1, method=ch.Hagan()).evaluate(strikes, expiry)
-        distance = np.abs(price - ch.Pricer(model, spot=1, method=ch.Fourier(1e-7)).price(strikes, expiry))
+        market = {"spot": 1, "rate": random.choice([0, random.uniform(-0.05, 0.1)])}
+        strikes = np.exp(market["rate"] * expiry + vol * np.sqrt(expiry) * np.linspace(-2, 2, 7))
+        price, error, _ = ch.Pricer(model, **market, method=ch.Hagan()).evaluate(strikes, expiry)
+        distance = np.abs(price - ch.Pricer(model, **market, method=ch.Fourier(1e-7)).price(strikes, expiry))
         covered += list(~(distance > error + 1e-7))
         missed += list(distance[error < 1e-3])
-    return Row(
-        f"Hagan's error estimate, {len(covered):,} random options to 15 years",
-        accuracy=f"covers the distance from the model for {np.mean(covered):.1%}; with no warning, at most"
-        f" {max(missed):.1e} of spot off",
-    )
+    return {
+        "Random options, to 15 years": f"{len(covered):,}",
+        "Estimate covers the distance": percent(covered),
+        "Furthest with no warning, in spots": f"{max(missed):.1e}",
+    }
 
 
 def run() -> list[Row]:
-    rows = [*map(built_afresh, TARGETS), *map(after_a_tick, ("Heston", "SABR", "GarchDiffusion"))]
+    return [*map(built_afresh, TARGETS), *map(after_a_tick, ("Heston", "SABR", "GarchDiffusion"))]
+
+
+def tables() -> dict[str, Table]:
     with warnings.catch_warnings(action="ignore"):
-        for expiry in (0.25, 1, 2, 5, 10, 30):
-            points = ", ".join(f"{1e4 * off:.1f}" for off in hagan_vols(typical("SABR"), expiry))
-            rows.append(Row(f"Hagan less SABR at {expiry} years", accuracy=f"{points} bp of vol"))
-        return [*rows, hagan_coverage()]
+        return {
+            "hagan": [hagan_vols(typical("SABR"), expiry) for expiry in (0.25, 1, 2, 5, 10, 30)],
+            "hagan estimate": [hagan_coverage()],
+        }

@@ -1,16 +1,12 @@
-"""Do the methods of a user's model agree within their own error estimates? Random models from a small grammar.
-
-`python bench/random_models.py [MODELS]` prints the table of docs/choosing-a-method.md.
-"""
+"""Do the methods of a user's model agree within their own error estimates? Random models from a small grammar."""
 
 import sys
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from harness import Table
 from support import random_models
 
 FIRST_SEED, MODELS, DRAWS = 1000, 112, 6
@@ -27,15 +23,18 @@ def compared(seed):
     return shares
 
 
-def main(models=MODELS):
-    seeds, by_form = range(FIRST_SEED, FIRST_SEED + models), defaultdict(list)
+def tables() -> dict[str, Table]:
+    seeds, by_form = range(FIRST_SEED, FIRST_SEED + MODELS), defaultdict(list)
     with ProcessPoolExecutor() as pool:
         for seed, shares in zip(seeds, pool.map(compared, seeds), strict=True):
             by_form[random_models.form_of(seed).__name__.replace("_", " ")].extend(shares)
-    print("| Form | Comparisons | Outside the estimates | Worst, in estimates |\n|---|--:|--:|--:|")
-    for form, shares in by_form.items():
-        print(f"| {form} | {len(shares):,} | {np.sum(~np.less_equal(shares, 1))} | {np.max(shares):.2f} |")
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:2]))
+    rows = [
+        {
+            "Form": form,
+            "Comparisons": f"{len(shares):,}",
+            "Outside the estimates": str(np.sum(~np.less_equal(shares, 1))),
+            "Worst, in estimates": f"{np.max(shares):.2f}",
+        }
+        for form, shares in by_form.items()
+    ]
+    return {"random models": rows}

@@ -1,14 +1,16 @@
 """The small-time and adjoint series against the exact CEV formula, and the cost of building a Pricer."""
 
+import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from scipy.special import chndtr, ndtr
+from scipy.special import ndtr
 
 import charlier as ch
+import peers
 from harness import Row, compare, race
 
 SIGMA, BETA, SPOT = 2.0, 0.5, 100.0
@@ -18,9 +20,7 @@ HESTON = {"v0": 0.04, "kappa": 1.5, "theta": 0.04, "xi": 0.5, "rho": -0.7}
 
 
 def exact_cev(strike, expiry):
-    scale = 1 / (SIGMA**2 * (1 - BETA) ** 2 * expiry)
-    x, y, degrees = scale * SPOT ** (2 - 2 * BETA), scale * strike ** (2 - 2 * BETA), 1 / (1 - BETA)
-    return SPOT * (1 - chndtr(y, degrees + 2, x)) - strike * chndtr(x, degrees, y)
+    return peers.cev_calls(SPOT, strike, expiry, SIGMA, BETA)
 
 
 def numpy_black(strike, expiry):
@@ -41,7 +41,7 @@ def against_exact(work, ours, strike, expiry, target=None, peer_share=slice(None
     return compare(
         work,
         ours,
-        "`chndtr`",
+        "SciPy's `chndtr`",
         lambda: exact_cev(*sample),
         units=np.size(prices),
         peer_units=np.size(exact),
@@ -57,7 +57,7 @@ def headline() -> list[Row]:
             "CEV, small time 8, 10,000 strikes", lambda: series.price(STRIKES, 1.0), STRIKES, 1.0, 300
         ),
         compare(
-            "the same",
+            "The same",
             lambda: series.price(STRIKES, 1.0),
             "Black-Scholes in NumPy",
             lambda: numpy_black(STRIKES, 1.0),
@@ -76,7 +76,7 @@ def headline() -> list[Row]:
         against_exact(
             "CEV, `Auto`, 20 by 50, with model and Pricer", lambda: cev("auto").price(*SURFACE), *SURFACE, 50
         ),
-        against_exact("one `price(105.0, 0.5)`", lambda: series.price(105.0, 0.5), 105.0, 0.5, 10),
+        against_exact("One `price(105.0, 0.5)`", lambda: series.price(105.0, 0.5), 105.0, 0.5, 10),
     ]
 
 
@@ -84,7 +84,7 @@ def batch_shapes() -> list[Row]:
     rng = np.random.default_rng(1)
     strikes = rng.uniform(70, 130, 100_000)
     layouts = {
-        "its own expiry": rng.uniform(0.08, 2, strikes.size),
+        "each with its own expiry": rng.uniform(0.08, 2, strikes.size),
         "20 expiries in random order": rng.choice(SURFACE[1].ravel(), strikes.size),
     }
     return [
@@ -101,16 +101,8 @@ def batch_shapes() -> list[Row]:
 
 
 def heston() -> list[Row]:
-    import QuantLib as ql
-
-    today = ql.Settings.instance().evaluationDate
-    flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
-    process = ql.HestonProcess(flat, flat, ql.QuoteHandle(ql.SimpleQuote(SPOT)), *HESTON.values())
-    laguerre = ql.FourierIntegration.gaussLaguerre(24)
-    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(today + 14))
-    option.setPricingEngine(
-        ql.AnalyticHestonEngine(ql.HestonModel(process), ql.AnalyticHestonEngine.OptimalCV, laguerre)
-    )
+    engine = peers.fastest_heston_engine(peers.heston_process(SPOT, HESTON.values()))
+    (option,) = peers.european_calls(engine, 100.0, 14)
     model, method = ch.Heston(**HESTON), ch.SmallTime(8)
     pricer, series = ch.Pricer(model, spot=SPOT, method=method), cev(method)
     strikes = np.linspace(92, 106, 10_000)
@@ -126,7 +118,7 @@ def heston() -> list[Row]:
         compare(
             "Heston, small time 8, 10,000 strikes",
             lambda: pricer.price(strikes, 14 / 365),
-            "CEV, the same",
+            "our CEV",
             lambda: series.price(strikes, 14 / 365),
             units=strikes.size,
             accuracy="one kernel serves both",
@@ -149,11 +141,11 @@ def own_model() -> list[Row]:
     first, second = ours(), theirs()
     gap = np.abs(first.price(STRIKES, 1.0) - second.price(STRIKES, 1.0)).max() / SPOT
     return [
-        compare("a user's CEV, building the Pricer", ours, "built-in CEV", theirs, target=0.05),
+        compare("A user's CEV, building the Pricer", ours, "our built-in CEV", theirs, target=0.05),
         compare(
-            "a user's CEV, 10,000 strikes",
+            "A user's CEV, 10,000 strikes",
             lambda: first.price(STRIKES, 1.0),
-            "built-in CEV",
+            "our built-in CEV",
             lambda: second.price(STRIKES, 1.0),
             units=STRIKES.size,
             accuracy=f"{gap:.0e} of spot apart",
@@ -172,9 +164,7 @@ def first_price() -> list[Row]:
     for name, factors, limit in (("fading_cev", "one factor", 3), ("three_halves", "two factors", 10)):
         with tempfile.TemporaryDirectory() as cache:
             seconds = float(in_new_process(code.format(name), CHARLIER_CACHE=cache))
-        rows.append(
-            Row(f"from a definition to an order-6 price, {factors} (at most {limit} s)", ours=seconds)
-        )
+        rows.append(Row(f"From a definition to an order-6 price, {factors}", ours=seconds, limit=limit))
     return rows
 
 
@@ -189,7 +179,7 @@ def scaling() -> list[Row]:
     )
     return [
         Row(
-            "ten million options, `threads=2`",
+            "Ten million options, `threads=2`",
             "one thread",
             threaded / 1e7,
             large / 1e7,
@@ -197,7 +187,7 @@ def scaling() -> list[Row]:
             f"identical: {same}",
         ),
         Row(
-            "ten million options",
+            "Ten million options",
             "one million",
             large / 1e7,
             tenth / 1e6,
@@ -208,10 +198,8 @@ def scaling() -> list[Row]:
 
 
 def in_new_process(code: str, **variables: str) -> str:
-    setup = "".join(f"import os; os.environ[{name!r}] = {value!r}\n" for name, value in variables.items())
-    return subprocess.run(
-        [sys.executable, "-c", setup + code], capture_output=True, text=True, cwd=Path(__file__).parent
-    ).stdout.strip()
+    command, folder = [sys.executable, "-c", code], Path(__file__).parent
+    return subprocess.check_output(command, text=True, cwd=folder, env=os.environ | variables).strip()
 
 
 def memory_beyond_output() -> str:
@@ -224,22 +212,14 @@ def memory_beyond_output() -> str:
     )
 
 
-def instruction_sets() -> list[Row]:
+def without_wide_vectors() -> list[Row]:
     code = (
         "import series\n"
         "pricer = series.cev('small_time')\n"
         "print(*series.race(lambda: pricer.price(series.STRIKES, 1.0), lambda: series.exact_cev(series.STRIKES, 1.0)))"
     )
-    outputs = {level: in_new_process(code, CHARLIER_SIMD=level) for level in ("avx512", "avx2", "baseline")}
-    return [
-        Row(
-            f"CEV, small time 8, 10,000 strikes, {level}",
-            "`chndtr`",
-            *(float(t) / STRIKES.size for t in times.split()),
-        )
-        for level, times in outputs.items()
-        if times
-    ]
+    times = (float(each) / STRIKES.size for each in in_new_process(code, CHARLIER_SIMD="baseline").split())
+    return [Row("CEV, small time 8, 10,000 strikes, with no AVX", "SciPy's `chndtr`", *times)]
 
 
 def import_time() -> list[Row]:
@@ -248,12 +228,22 @@ def import_time() -> list[Row]:
     )
     return [
         Row(
-            "`import charlier` after NumPy (at most 30 ms)",
+            "`import charlier` after NumPy",
+            limit=0.03,
             ours=min(float(in_new_process(code)) for _ in range(7)),
         )
     ]
 
 
 def run() -> list[Row]:
-    parts = (headline, batch_shapes, heston, own_model, first_price, scaling, instruction_sets, import_time)
+    parts = (
+        headline,
+        batch_shapes,
+        heston,
+        own_model,
+        first_price,
+        scaling,
+        without_wide_vectors,
+        import_time,
+    )
     return [row for part in parts for row in part()]

@@ -4,10 +4,8 @@ It uses the real SPX files if they are present, and made-up Bates quotes if not.
 """
 
 import dataclasses
-import sys
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,12 +13,14 @@ import QuantLib as ql
 
 import charlier as ch
 from harness import Row, compare
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import model_quotes
 from support.paths import MARKET
 
-FILES = ("yf_spx_2026-01-30.csv", "cboe_spx_2020-03-22.dat", "cboe_spx_2011-01-24.csv")
+FILES = {
+    "SPX of 30 January 2026": "yf_spx_2026-01-30.csv",
+    "SPX of 20 March 2020": "cboe_spx_2020-03-22.dat",
+    "SPX of 24 January 2011": "cboe_spx_2011-01-24.csv",
+}
 # The fastest of three settings tried. The default, with cubic splines, takes up to seven times as long.
 SETTINGS = (ql.AndreasenHugeVolatilityInterpl.Linear, ql.AndreasenHugeVolatilityInterpl.CallPut)
 TODAY = ql.Date(2, 1, 2026)
@@ -108,7 +108,7 @@ def reading(surface: ch.Surface, expiry: float, what: str) -> Row:
     return compare(
         f"A vol, of 10,000 at {what}",
         lambda: surface.implied_vol(strikes, expiry),
-        "`ch.implied_vol`",
+        "our `implied_vol`",
         lambda: ch.implied_vol(prices, **market),
         units=strikes.size,
         target=0.1,
@@ -132,9 +132,9 @@ def repricing(surface: ch.Surface) -> Row:
     )
 
 
-def run() -> Iterator[Row]:
+def rows() -> Iterator[Row]:
     if MARKET.is_dir():
-        chains = {name: ch.read_chain(MARKET / name) for name in FILES}
+        chains = {label: ch.read_chain(MARKET / name) for label, name in FILES.items()}
     else:
         expiries = np.unique(np.ceil(np.geomspace(3, 1500, 60))) / 365
         chains = {
@@ -151,3 +151,7 @@ def run() -> Iterator[Row]:
     yield reading(surface, surface.expiries[-5], "a quoted expiry")
     yield reading(surface, surface.expiries[0] / 2, "an expiry before the first")
     yield repricing(surface)
+
+
+def run() -> list[Row]:
+    return list(rows())

@@ -1,20 +1,13 @@
-"""Is any price wrong in silence? Every built-in model against independent values, over wide parameters.
+"""Is any price wrong in silence? Every built-in model against independent values, over wide parameters."""
 
-`python bench/sweep.py [SHARE]` prints the tables of docs/choosing-a-method.md; SHARE scales the number of draws.
-"""
-
-import math
 import sys
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 
 import charlier as ch
-from harness import Row
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from harness import Table, percent
 from support.truth import exercise, greeks, scoring
 from support.truth.scenarios import MAKERS, scenario
 
@@ -80,30 +73,20 @@ def judged_exercise(draw):
     return label, table
 
 
-def sweep(share=1.0):
+def sweep():
     """The records of each check, by model."""
-    draws = [(name, i) for name, count in (COUNTS | PLANES).items() for i in range(math.ceil(share * count))]
+    draws = [(name, i) for name, count in (COUNTS | PLANES).items() for i in range(count)]
     parts = defaultdict(lambda: defaultdict(list))
     with ProcessPoolExecutor() as pool:
         for (name, _), results in zip(draws, pool.map(judged, draws, chunksize=4), strict=True):
             for label, table in results:
                 parts[label][name].append(table)
-        early = [
-            (label, check, (*first, i))
-            for label, check, first, count in EXERCISE
-            for i in range(math.ceil(share * count))
-        ]
+        early = [(label, check, (*first, i)) for label, check, first, count in EXERCISE for i in range(count)]
         for label, table in pool.map(judged_exercise, early, chunksize=4):
             parts[label]["all"].append(table)
     return {
         label: {name: np.concatenate(each) for name, each in part.items()} for label, part in parts.items()
     }
-
-
-def percent(flags):
-    """Rounded away from all or none, so that 100% and 0% mean just that."""
-    share = np.mean(flags)
-    return f"{100 * (share if share in (0, 1) else np.clip(share, 1e-4, 1 - 1e-4)):.2f}%".replace(".00", "")
 
 
 def verdict(table):
@@ -128,31 +111,24 @@ def coverage(table):
     }
 
 
-def tables(results):
-    """For each table its title, and its cells by row and column."""
+def tables() -> dict[str, Table]:
+    results = sweep()
     joined = {label: np.concatenate(list(by_model.values())) for label, by_model in results.items()}
-    by_model = {
-        name: {**verdict(table), "By a series": percent(np.isin(table["method"], scoring.SERIES))}
-        for name, table in results[VANILLAS].items()
-    }
     return {
-        "`Auto`": {label: verdict(table) for label, table in joined.items() if label not in scoring.SERIES},
-        "Named series": {f"`{label}`": coverage(joined[label]) for label in scoring.SERIES},
-        "Calls and puts under `Auto`": by_model,
+        "sweep": [
+            {"`Auto`": label, **verdict(table)}
+            for label, table in joined.items()
+            if label not in scoring.SERIES
+        ],
+        "sweep by series": [
+            {"Named series": f"`{name}`", **coverage(joined[name])} for name in scoring.SERIES
+        ],
+        "sweep by model": [
+            {
+                "Calls and puts under `Auto`": name,
+                **verdict(table),
+                "By a series": percent(np.isin(table["method"], scoring.SERIES)),
+            }
+            for name, table in results[VANILLAS].items()
+        ],
     }
-
-
-def run() -> list[Row]:
-    return [
-        Row(f"{title}: {label}", accuracy="; ".join(f"{key.lower()} {value}" for key, value in cells.items()))
-        for title, rows in list(tables(sweep()).items())[:2]
-        for label, cells in rows.items()
-    ]
-
-
-if __name__ == "__main__":
-    for title, rows in tables(sweep(*map(float, sys.argv[1:2]))).items():
-        columns = list(next(iter(rows.values())))
-        print(f"\n| {title} | {' | '.join(columns)} |\n|---{'|--:' * len(columns)}|")
-        for label, cells in rows.items():
-            print(f"| {label} | {' | '.join(cells.values())} |")

@@ -1,6 +1,5 @@
 """The accuracy figures of Xiu's paper: each model's error by order, and section 5's errors in implied vol."""
 
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import charlier as ch
-
-sys.path.append(str(Path(__file__).parents[2] / "tests"))
 from support.heat_kernel import quadratic_model, section_five_models, vol_errors
 
 ORDER_COLOURS = ("#a8c8e8", "#5b9bd5", "#2163a8", "#0b2c52")

@@ -1,6 +1,5 @@
 """Which method answers under `Auto`: a call at the money, by expiry and tolerance, for each built-in model."""
 
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 import charlier as ch
-
-sys.path.append(str(Path(__file__).parents[2] / "tests"))
 from support import cases
 
 COLOURS = {

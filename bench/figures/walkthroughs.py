@@ -1,11 +1,9 @@
 """The pictures of the walk-throughs, drawn by the code on their pages."""
 
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
-sys.path.append(str(Path(__file__).parents[2] / "tests"))
 from support.pages import WALKTHROUGHS, as_in_a_clone, follow
 
 

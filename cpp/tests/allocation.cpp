@@ -22,9 +22,18 @@ namespace {
 
 std::size_t allocations = 0;
 
+// Windows has no std::aligned_alloc.
+#ifdef _WIN32
+void* obtain(std::size_t alignment, std::size_t size) { return _aligned_malloc(size, alignment); }
+void release(void* memory) { _aligned_free(memory); }
+#else
+void* obtain(std::size_t alignment, std::size_t size) { return std::aligned_alloc(alignment, size); }
+void release(void* memory) { std::free(memory); }
+#endif
+
 void* counted(std::size_t size, std::size_t alignment) {
     ++allocations;
-    void* const memory = std::aligned_alloc(alignment, (size / alignment + 1) * alignment);
+    void* const memory = obtain(alignment, (size / alignment + 1) * alignment);
     if (memory == nullptr) throw std::bad_alloc();
     return memory;
 }
@@ -36,10 +45,10 @@ void* operator new(std::size_t size) { return counted(size, alignof(std::max_ali
 void* operator new(std::size_t size, std::align_val_t alignment) {
     return counted(size, static_cast<std::size_t>(alignment));
 }
-void operator delete(void* memory) noexcept { std::free(memory); }
-void operator delete(void* memory, std::size_t) noexcept { std::free(memory); }
-void operator delete(void* memory, std::align_val_t) noexcept { std::free(memory); }
-void operator delete(void* memory, std::size_t, std::align_val_t) noexcept { std::free(memory); }
+void operator delete(void* memory) noexcept { release(memory); }
+void operator delete(void* memory, std::size_t) noexcept { release(memory); }
+void operator delete(void* memory, std::align_val_t) noexcept { release(memory); }
+void operator delete(void* memory, std::size_t, std::align_val_t) noexcept { release(memory); }
 
 namespace {
 
