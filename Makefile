@@ -17,7 +17,8 @@ lint: .venv/installed .venv/extra-test .venv/extra-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(CPP)
+	@echo clang-format
+	@$(BIN)/clang-format --dry-run --Werror $(CPP)
 
 # Needs no build, so it also works when the checked-in code does not compile.
 generate: $(BIN)/python
