@@ -53,7 +53,7 @@ def test_a_small_sweep(check, count):
     assert misses.max() <= 1
 
 
-@pytest.mark.parametrize("name", exercise.TRADED[:8])
+@pytest.mark.parametrize("name", exercise.TRADED[:10])
 def test_the_solvers_reproduce_european_laws(name):
     table = np.concatenate([exercise.against_the_european_law(name, index, 3) for index in (3, 4)])
     misses = scoring.silent_misses(table)

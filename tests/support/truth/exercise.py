@@ -14,6 +14,8 @@ TRADED = [
     "Merton",
     "Kou",
     "VarianceGamma",
+    "CGMY",
+    "NIG",
     "Heston",
     "Bates",
     "Hawkes",
