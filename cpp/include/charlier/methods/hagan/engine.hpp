@@ -29,12 +29,13 @@ class HaganEngine final : public Engine {
           normal_(std::isinf(floor_)) {
         if (vol_.registers() > max_registers)
             throw Refusal("hagan: the model's parameters are too long as formulas");
+        recipe_.formula("power")(setup.inputs(0.0).data(), &power_);
     }
 
     void evaluate(const Run& run, double* price, double* error) const override {
         const Inputs<double> in = setup().inputs(run.expiry);
         const double forward = in.forward(setup().spec().growth), root = std::sqrt(run.expiry),
-                     discount = run.payoff.discounting(in.discount()), carried = carry_error(in);
+                     discount = run.payoff.discounting(in.discount()), carried = carry_error(run.expiry);
         for_each_vector(run.size(), [&](std::size_t i, auto load) {
             const Lane strike = load(run.strikes.data());
             const auto [vol, off] = vols(in, forward, strike, carried);
@@ -76,7 +77,7 @@ class HaganEngine final : public Engine {
     bool implied_vols(const Run& run, VolKind kind, double* vol, double* error, double*) const override {
         if (kind == VolKind::normal ? !normal_ : floor_ != 0.0) return false;
         const Inputs<double> in = setup().inputs(run.expiry);
-        const double forward = in.forward(setup().spec().growth), carried = carry_error(in);
+        const double forward = in.forward(setup().spec().growth), carried = carry_error(run.expiry);
         for_each_vector(run.size(), [&](std::size_t i, auto load) {
             const auto [value, off] = vols(in, forward, load(run.strikes.data()), carried);
             math::store_partial(vol + i, value, run.size() - i);
@@ -111,7 +112,7 @@ class HaganEngine final : public Engine {
 
     /// The formula gives the forward the vol that the model gives the spot. Where the spot grows, it is at
     /// another level than the forward until the expiry, and this is the share of the vol that is so lost.
-    double carry_error(const Inputs<double>& in) const {
+    double carry_error(double expiry) const {
         if (setup().spec().growth != Growth::carry) return 0.0;
         const Market& market = setup().market();
         const auto growth = [&](double time) {
@@ -120,14 +121,13 @@ class HaganEngine final : public Engine {
         // The root mean square of log(forward / spot) over the life. Its mean would do at the money, but a
         // far strike is reached by paths that move early.
         constexpr int times = 8;
-        const double whole = growth(in.expiry);
-        double power, square = 0.0;
+        const double whole = growth(expiry);
+        double square = 0.0;
         for (int n = 0; n < times; ++n) {
-            const double left = whole - growth((n + 0.5) / times * in.expiry);
+            const double left = whole - growth((n + 0.5) / times * expiry);
             square += left * left / times;
         }
-        recipe_.formula("power")(in.data(), &power);
-        return std::expm1(power * std::sqrt(square));
+        return std::expm1(power_ * std::sqrt(square));
     }
 
     /// NaN where the formula is not positive, as it can be at a long expiry.
@@ -164,7 +164,7 @@ class HaganEngine final : public Engine {
 
     const Recipe& recipe_;
     const Formula &vol_, &slope_;
-    double floor_;
+    double floor_, power_ = 0.0;
     bool normal_;
 };
 
