@@ -42,8 +42,8 @@ def gap(prices, truth, spot=SPOT):
     return f"{np.max(np.abs(np.ravel(prices) - np.ravel(truth))) / spot:.0e}"
 
 
-def by_quantlib(engine, strikes=STRIKES):
-    return peers.priced_again(peers.european_calls(engine, strikes, DAYS))
+def by_quantlib(engine):
+    return peers.priced_again(peers.european_calls(engine, STRIKES, DAYS))
 
 
 def heston_rows() -> list[Row]:
@@ -123,8 +123,7 @@ def rough_heston() -> list[Row]:
     """QuantLib keeps its solves from call to call, and we do not. In the first row it starts afresh too."""
     process = peers.heston_process(SPOT, list(ROUGH.parameters.values())[:5], RATE)
     engine = ql.AnalyticRoughHestonEngine(model := ql.RoughHestonModel(process, ROUGH.hurst))
-    options = peers.european_calls(engine, STRIKES, DAYS)
-    again, pricer = peers.priced_again(options), ch.Pricer(ROUGH, spot=SPOT, rate=RATE)
+    again, pricer = by_quantlib(engine), ch.Pricer(ROUGH, spot=SPOT, rate=RATE)
 
     def afresh():
         model.setParams(model.params())  # The engine forgets its solves.
